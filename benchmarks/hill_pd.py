@@ -46,12 +46,8 @@ class HillPd(gnc.Controller):
         self.durations = np.full(count, self.period_s) if self.params.held else None
 
     def step(self, estimate, setpoint):
-        return gnc.Command(
-            time_ns=estimate.time_ns,
-            frame=estimate.frame,
-            delta_v_mps=pulses(estimate.reference, estimate.relative, setpoint.relative),
-            duration_s=self.durations,
-        )
+        delta_v = pulses(estimate.reference, estimate.relative, setpoint.relative)
+        return gnc.Command.pulse(estimate, delta_v, self.durations)
 
 
 @njit(cache=True)

@@ -48,14 +48,16 @@ class Valves(IntEnum):
     CLOSED = 2
 
 
-class Inputs(NamedTuple):
+@dataclass(slots=True)
+class Inputs:
     measurement: Measurement | Readings
     delivered_mps: Array
-    """Each spacecraft's delta-v so far, from its accelerometer."""
+    """Each spacecraft's delta-v so far, from its accelerometer. It is only lent."""
     heard: tuple[Shared, ...] = ()
 
 
-class Telemetry(NamedTuple):
+@dataclass(slots=True)
+class Telemetry:
     """The flight side's view at one instant. NaN marks what it does not have."""
 
     estimated: Array
@@ -63,12 +65,13 @@ class Telemetry(NamedTuple):
     desired: Array
     """Relative states, (spacecraft, 6)."""
     channels: Array
-    """Shaped (channels, spacecraft)."""
+    """Shaped (channels, spacecraft). It is only lent, until the next cycle."""
     covariance: Array | None = None
     """Of `estimated`, at the navigator's own cycles."""
 
 
-class Cycle(NamedTuple):
+@dataclass(slots=True)
+class Cycle:
     command: Command | None
     telemetry: Telemetry
     next_time_ns: int

@@ -1,48 +1,61 @@
 """What the executive demands of a component's output, and how it words a failure."""
 
 from collections.abc import Sequence
+from typing import Generic, TypeVar
 
 from pydantic import ValidationError
 
 from gnc.components import Component, Context
 from gnc.errors import FlightError
 from gnc.events import describe_time
-from gnc.messages import Message, RowError
+from gnc.messages import Command, Estimate, Message
 from gnc.plugins import explain
+from gnc.sealing import RowError
 
 _NAMES_SHOWN = 6
+_Kind = TypeVar("_Kind", bound=Message)
 
 
 class ContractError(ValueError):
     """A valid message that does not fit this cycle."""
 
 
-def check_output(
-    message: object, kinds: tuple[type[Message], ...], context: Context, time_ns: int
-) -> None:
-    """Check what a message cannot check alone: its type, time, frame and number of rows."""
-    if not isinstance(message, kinds):
-        wanted = " or ".join(kind.__name__ for kind in kinds)
-        raise ContractError(f"it returned {type(message).__name__}, not {wanted}")
-    fields = message.__dict__
-    if fields["time_ns"] != time_ns:
-        raise ContractError(f"its message is stamped {message.time_ns} ns, not {time_ns} ns")
-    commands = "delta_v_mps" in fields
-    rows = fields["delta_v_mps"] if commands else fields.get("relative")
-    if rows is None:
-        return
-    frame, count = context.model.frame, len(context.spacecraft)
-    if fields["frame"] != frame and not (commands and fields["frame"] == "inertial"):
-        raise ContractError(f"its message is in the {fields['frame']} frame, not {frame}")
-    if len(rows) != count:
-        raise ContractError(
-            f"its message has the shape {rows.shape}, but needs one row for each of "
-            f"{count} spacecraft"
-        )
-    if "surprise" in fields and len(message.__pydantic_fields_set__) > 5:
-        for name in ("covariance", "age_s", "surprise"):
-            if fields[name] is not None and len(fields[name]) != count:
-                raise ContractError(f"its {name} needs one row for each spacecraft")
+class Contract(Generic[_Kind]):
+    """Checks what a message cannot check alone: its type, time, frame and number of rows."""
+
+    def __init__(self, kinds: tuple[type[_Kind], ...], context: Context) -> None:
+        commands, frame = kinds == (Command,), context.model.frame
+        self._kinds, self._count = kinds, len(context.spacecraft)
+        self._rows_field = "delta_v_mps" if commands else "relative"
+        self._frames = (frame, "inertial") if commands else (frame,)
+        self._estimates = kinds == (Estimate,)
+
+    def check(self, message: object, time_ns: int) -> _Kind:
+        """The message, if it fits."""
+        if not isinstance(message, self._kinds):
+            wanted = " or ".join([kind.__name__ for kind in self._kinds])
+            raise ContractError(f"it returned {type(message).__name__}, not {wanted}")
+        fields = message.__dict__
+        if fields["time_ns"] != time_ns:
+            raise ContractError(f"its message is stamped {message.time_ns} ns, not {time_ns} ns")
+        rows = fields.get(self._rows_field)
+        if rows is None:
+            return message
+        if fields["frame"] not in self._frames:
+            own, wanted = fields["frame"], self._frames[0]
+            raise ContractError(f"its message is in the {own} frame, not {wanted}")
+        if len(rows) != self._count:
+            raise ContractError(
+                f"its message has the shape {rows.shape}, but needs one row for each of "
+                f"{self._count} spacecraft"
+            )
+        if self._estimates and not (
+            fields["covariance"] is fields["age_s"] is fields["surprise"] is None
+        ):
+            for name in ("covariance", "age_s", "surprise"):
+                if fields[name] is not None and len(fields[name]) != self._count:
+                    raise ContractError(f"its {name} needs one row for each spacecraft")
+        return message
 
 
 def diagnose(error: BaseException) -> tuple[str, list[int]]:

@@ -1,6 +1,7 @@
 """Runs the navigator, guidance and controller, in that order, each at its own period."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from gnc.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.components import Component, Controller, Guidance, Navigator
 from gnc.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
-from gnc.contracts import ContractError, check_output, failure
+from gnc.contracts import Contract, ContractError, failure
 from gnc.crosslink import Neighbours
 from gnc.events import Event, EventLog
 from gnc.guidance.hold import HoldSetpoint, hold_reference
@@ -18,7 +19,7 @@ from gnc.prediction import last_ns, predict
 from gnc.protection.supervisor import Mode, Supervisor
 from gnc.wiring import build, check_controller, preview, sabotage
 
-_ESTIMATE, _COMMAND = (Estimate,), (Command,)
+_COMMANDS_KEPT = 16  # before those that have ended are looked for
 
 
 class Executive:
@@ -32,6 +33,10 @@ class Executive:
         self.controller: Controller = build(config.controller, context, self._log)
         self._components = (self.navigator, self.guidance, self.controller)
         self._periods_ns = tuple({component.period_ns for component in self._components})
+        self._common_period_ns = math.lcm(*self._periods_ns)
+        self._estimates = Contract((Estimate,), context)
+        self._setpoints = Contract(self.controller.setpoints, context)
+        self._requests = Contract((Command,), context)
         setpoints = preview(config)
         check_controller(self.controller, setpoints)
         for component in self._components:
@@ -59,7 +64,7 @@ class Executive:
         self._unread: list[Readings] = []
         self._down_until_ns: dict[Component, int] = {}
         self._fallback_used = False
-        self._wake_ns, self._commands_end_ns = 0, -1
+        self._wake_ns, self._most_commands = 0, _COMMANDS_KEPT
 
     def _protect(self, config: FlightConfig, setpoints: list[Setpoint]) -> None:
         assert config.protection is not None
@@ -97,15 +102,16 @@ class Executive:
     def step(self, inputs: Inputs) -> Cycle:
         measurement = inputs.measurement
         now = self._log.time_ns = measurement.time_ns
-        woken = now >= self._wake_ns
-        estimate = self._navigate(measurement, now, woken)
+        lag_ns = now % self._common_period_ns
+        all_due = not lag_ns or now >= self._wake_ns
+        estimate = self._navigate(measurement, now, all_due)
         if self._modulator is not None or self._neighbours is not None:
             estimate = self._enriched(estimate, inputs.heard)
-        setpoint = self._guide(estimate, now, woken)
-        command = None
-        if woken or not now % self.controller.period_ns:
+        setpoint = self._guide(estimate, now, all_due)
+        command, controller = None, self.controller
+        if all_due or not now % controller.period_ns:
             if self._supervisor is None:
-                command = self._run(self.controller, _COMMAND, now, estimate, setpoint)
+                command = self._control(controller, estimate, setpoint, now)
             else:
                 command = self._supervised(
                     self._supervisor, estimate, setpoint, inputs.delivered_mps
@@ -113,18 +119,10 @@ class Executive:
         if command is not None:
             command = self._issue(command, estimate)
 
-        wake_ns = NEVER_NS
-        for component in self._components:
-            if (own_ns := component.wake_ns) is not NEVER_NS:
-                if not isinstance(own_ns, int | np.integer):
-                    raise failure(
-                        component, ContractError("wake_ns must be an integer of nanoseconds"), now
-                    )
-                if now < own_ns < wake_ns:
-                    wake_ns = int(own_ns)
-        next_ns = self._wake_ns = wake_ns
+        asleep = controller.wake_ns is self.guidance.wake_ns is self.navigator.wake_ns is NEVER_NS
+        next_ns = self._wake_ns = NEVER_NS if asleep else self._next_wake_ns(now)
         for period_ns in self._periods_ns:
-            if (tick_ns := now - now % period_ns + period_ns) < next_ns:
+            if (tick_ns := now + period_ns - lag_ns % period_ns) < next_ns:
                 next_ns = tick_ns
         telemetry = self._telemetry(estimate, setpoint)
         if self._supervisor is None and self._neighbours is None:
@@ -140,68 +138,77 @@ class Executive:
     def drain_events(self) -> list[Event]:
         return self._log.drain()
 
-    def _navigate(self, measurement: Measurement | Readings, now: int, woken: bool) -> Estimate:
+    def _next_wake_ns(self, now: int) -> int:
+        wake_ns = NEVER_NS
+        for component in self._components:
+            if not isinstance(own_ns := component.wake_ns, int | np.integer):
+                error = ContractError("wake_ns must be an integer of nanoseconds")
+                raise failure(component, error, now)
+            if now < own_ns < wake_ns:
+                wake_ns = int(own_ns)
+        return wake_ns
+
+    def _navigate(self, measurement: Measurement | Readings, now: int, due: bool) -> Estimate:
         navigator = self.navigator
         if type(measurement) is Readings:  # none may be lost between the navigator's cycles
             self._unread.append(measurement)
-        if woken or not now % navigator.period_ns:
+        if due or not now % navigator.period_ns:
             if self._unread:
                 measurement, self._unread = Readings.joined(self._unread), []
-            estimate: Estimate | None = self._run(navigator, _ESTIMATE, now, measurement)
-            if estimate is not None:
-                self._estimate = estimate
-                if self._commands_end_ns < now:
-                    self._commands.clear()
-                else:
-                    self._commands = [each for each in self._commands if last_ns(each) >= now]
-                return estimate
+            try:
+                if not self._down_until_ns or self._is_up(navigator, now):
+                    self._estimate = self._estimates.check(navigator.step(measurement), now)
+                    return self._estimate
+            except (Exception, SystemExit) as error:
+                self._fail(navigator, error, now)
         return self._predicted(now)
 
-    def _guide(self, estimate: Estimate, now: int, woken: bool) -> Setpoint:
-        if woken or not now % self.guidance.period_ns:
-            setpoint: Setpoint | None = self._run(
-                self.guidance, self.controller.setpoints, now, estimate
-            )
-            if setpoint is not None:
-                self._setpoint = setpoint
-                return setpoint
+    def _guide(self, estimate: Estimate, now: int, due: bool) -> Setpoint:
+        guidance = self.guidance
+        if due or not now % guidance.period_ns:
+            try:
+                if not self._down_until_ns or self._is_up(guidance, now):
+                    self._setpoint = self._setpoints.check(guidance.step(estimate), now)
+                    return self._setpoint
+            except (Exception, SystemExit) as error:
+                self._fail(guidance, error, now)
         return self._carried(estimate)
 
     def _control(
-        self, controller: Controller, estimate: Estimate, setpoint: Setpoint
+        self, controller: Controller, estimate: Estimate, setpoint: Setpoint, now: int
     ) -> Command | None:
-        command: Command | None = self._run(
-            controller, _COMMAND, estimate.time_ns, estimate, setpoint
-        )
-        return command
-
-    def _run(self, component: Any, kinds: tuple[Any, ...], now: int, *inputs: Any) -> Any:
-        """One step. Under protection a failure gives None, and the component is restarted later."""
         try:
-            if self._down_until_ns and component in self._down_until_ns:
-                if now < self._down_until_ns[component]:
-                    return None
-                del self._down_until_ns[component]
-                component.resume(self._predicted(now))
-                self._protection_log.info("component_restarted", component=component.name)
-            output = component.step(*inputs)
-            if output is not None or kinds is not _COMMAND:
-                check_output(output, kinds, self.context, now)
+            if not self._down_until_ns or self._is_up(controller, now):
+                command = controller.step(estimate, setpoint)
+                if command is not None:
+                    self._requests.check(command, now)
+                return command
         except (Exception, SystemExit) as error:
-            if self._supervisor is None:
-                raise failure(component, error, now) from error
-            self._protection_log.error(
-                "component_failed", message=str(failure(component, error, now))
-            )
-            self._down_until_ns[component] = now + self._supervisor.recover_ns
-            return None
-        return output
+            self._fail(controller, error, now)
+        return None
+
+    def _fail(self, component: Component, error: BaseException, now: int) -> None:
+        """End the flight, or under protection take the component down for a while."""
+        if self._supervisor is None:
+            raise failure(component, error, now) from error
+        self._protection_log.error("component_failed", message=str(failure(component, error, now)))
+        self._down_until_ns[component] = now + self._supervisor.recover_ns
+
+    def _is_up(self, component: Component, now: int) -> bool:
+        """Restarts a component that has been down for long enough."""
+        if component in self._down_until_ns:
+            if now < self._down_until_ns[component]:
+                return False
+            del self._down_until_ns[component]
+            component.resume(self._predicted(now))
+            self._protection_log.info("component_restarted", component=component.name)
+        return True
 
     def _supervised(
         self, supervisor: Supervisor, estimate: Estimate, setpoint: Setpoint, delivered_mps: Array
     ) -> Command | None:
         # The controller keeps running whatever the mode, so it is up to date when it is needed.
-        nominal = self._control(self.controller, estimate, setpoint)
+        nominal = self._control(self.controller, estimate, setpoint, estimate.time_ns)
         fallback, backing = self._fallback, None
         least = Mode.NOMINAL
         if self.controller in self._down_until_ns:
@@ -216,6 +223,7 @@ class Executive:
                     fallback,
                     estimate,
                     hold_reference(estimate) if self._fallback_holds else setpoint,
+                    estimate.time_ns,
                 )
                 if fallback in self._down_until_ns:
                     supervisor.inhibit_fallback()
@@ -234,8 +242,8 @@ class Executive:
             command = self._modulator.shape(request, estimate, until_ns)
         if command is not None:
             self._commands.append(command)
-            if (end_ns := last_ns(command)) > self._commands_end_ns:
-                self._commands_end_ns = end_ns
+            if len(self._commands) > self._most_commands:
+                self._forget_commands()
             try:
                 self.navigator.commanded(command)
             except Exception as error:
@@ -243,6 +251,12 @@ class Executive:
             if self._supervisor is not None:
                 self._supervisor.monitors.commanded(command)
         return command
+
+    def _forget_commands(self) -> None:
+        """Drop those that the last estimate already accounts for."""
+        since_ns = self._estimate.time_ns
+        self._commands = [each for each in self._commands if last_ns(each) >= since_ns]
+        self._most_commands = _COMMANDS_KEPT + 2 * len(self._commands)
 
     def _enriched(self, estimate: Estimate, heard: tuple[Shared, ...]) -> Estimate:
         extras: dict[str, Any] = {}
@@ -254,6 +268,7 @@ class Executive:
         return estimate.model_copy(update=extras)
 
     def _predicted(self, time_ns: int) -> Estimate:
+        self._forget_commands()
         try:
             return predict(self.context.model, self._estimate, self._commands, time_ns)
         except Exception as error:
@@ -262,11 +277,11 @@ class Executive:
     def _carried(self, estimate: Estimate) -> Setpoint:
         try:
             setpoint = self._setpoint.carried_to(estimate)
-            check_output(setpoint, (Setpoint,), self.context, estimate.time_ns)
+            self._setpoints.check(setpoint, estimate.time_ns)
         except Exception as error:
             raise failure(self.guidance, error, estimate.time_ns) from error
         return setpoint
 
     def _telemetry(self, estimate: Estimate, setpoint: Setpoint) -> Telemetry:
         desired = setpoint.__dict__.get("relative", self._unknown)
-        return Telemetry(estimate.relative, desired, self._board.copy(), estimate.covariance)
+        return Telemetry(estimate.relative, desired, self._board, estimate.covariance)

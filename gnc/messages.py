@@ -3,7 +3,6 @@
 They are frozen and validated. Arrays are read-only float64, with one row per spacecraft.
 """
 
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
@@ -13,77 +12,18 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validat
 
 from gnc.arrays import NS_PER_S, Array, Integers, Mask
 from gnc.astro.model import Frame
+from gnc.sealing import RowError, seal_integers, sealer
 
+seal_states, seal_scalars = sealer(None, 6), sealer(None)
 
-class RowError(ValueError):
-    """A fault in some rows of a message. The executive turns the rows into spacecraft names."""
+State = Annotated[Array, PlainValidator(sealer(6))]
+States = Annotated[Array, PlainValidator(seal_states)]
+Vectors = Annotated[Array, PlainValidator(sealer(None, 3))]
+Matrices = Annotated[Array, PlainValidator(sealer(None, 6, 6))]
+Scalars = Annotated[Array, PlainValidator(seal_scalars)]
+Times = Annotated[Integers, PlainValidator(seal_integers)]
 
-    def __init__(self, message: str, faulty: ArrayLike) -> None:
-        super().__init__(message)
-        self.rows: list[int] = np.flatnonzero(faulty).tolist()
-
-
-class _Sealed(bytes):
-    """The memory of a validated array. It cannot change, so it need not be checked again."""
-
-    __slots__ = ()
-
-
-_FLOAT = np.dtype(np.float64)
-_TOP = 7 if sys.byteorder == "little" else 0
-# By a double's sign and exponent byte: 1 from 2^497 (4e149) up, where squares would overflow.
-_HUGE = bytes((byte & 0x7F) >= 0x5F for byte in range(256))
-
-
-def seal(array: Array, by_row: bool = True) -> Array:
-    """A finite, immutable copy of a float64 array."""
-    data = _Sealed(array.tobytes())
-    if 1 in data[_TOP::8].translate(_HUGE):  # several times quicker than any test in numpy
-        faulty = ~(np.abs(array) < 2.0**497).reshape(len(array), -1).all(axis=1)
-        raise RowError("is not finite (NaN or infinity)", faulty & by_row)
-    return np.ndarray(array.shape, _FLOAT, data)
-
-
-def _checker(*shape: int | None) -> Callable[[Any], Array]:
-    """The validator of an array of that shape. None stands for the number of spacecraft."""
-    skipped, dimensions = int(shape[0] is None), len(shape)
-    fixed, by_row = shape[skipped:], shape[0] is None
-
-    def check(value: Any) -> Array:
-        if type(value) is not np.ndarray or value.dtype is not _FLOAT:
-            value = np.asarray(value)
-            if value.dtype.kind not in "fiu":
-                raise ValueError(f"must hold real numbers, not {value.dtype.name}")
-            value = value.astype(np.float64)
-        if value.ndim != dimensions or value.shape[skipped:] != fixed:
-            wanted = ", ".join("spacecraft" if each is None else str(each) for each in shape)
-            raise ValueError(f"must have the shape ({wanted}), not {value.shape}")
-        owner = value.base
-        if type(owner) is np.ndarray:
-            owner = owner.base
-        return value if type(owner) is _Sealed else seal(value, by_row)
-
-    return check
-
-
-check_states, check_scalars = _checker(None, 6), _checker(None)
-
-
-def _times(value: Any) -> Integers:
-    array = np.array(value)
-    if array.dtype.kind not in "iu" or array.ndim != 1:
-        raise ValueError("must be one integer of nanoseconds per spacecraft")
-    array = array.astype(np.int64)
-    array.setflags(write=False)
-    return array
-
-
-State = Annotated[Array, PlainValidator(_checker(6))]
-States = Annotated[Array, PlainValidator(check_states)]
-Vectors = Annotated[Array, PlainValidator(_checker(None, 3))]
-Matrices = Annotated[Array, PlainValidator(_checker(None, 6, 6))]
-Scalars = Annotated[Array, PlainValidator(check_scalars)]
-Times = Annotated[Integers, PlainValidator(_times)]
+_LONGEST_BURN_S = 1e9
 
 
 class Message(BaseModel):
@@ -110,7 +50,8 @@ class _Snapshot(Message):
 
     @model_validator(mode="after")
     def _same_rows(self) -> Self:
-        if len(self.absolute) != len(self.relative):
+        fields = self.__dict__
+        if len(fields["absolute"]) != len(fields["relative"]):
             raise ValueError("absolute and relative must have the same number of rows")
         return self
 
@@ -210,27 +151,36 @@ class Command(Message):
 
     @model_validator(mode="after")
     def _burns_can_be_flown(self) -> Self:
-        times, durations = self.burn_time_ns, self.duration_s
+        fields = self.__dict__
+        times, durations = fields["burn_time_ns"], fields["duration_s"]
         if times is None and durations is None:
             return self
-        for column in (times, durations):
-            if column is not None and len(column) != len(self.delta_v_mps):
-                raise ValueError(
-                    "burn_time_ns and duration_s need one entry per row of delta_v_mps"
-                )
+        rows = len(fields["delta_v_mps"])
+        if (times is not None and len(times) != rows) or (
+            durations is not None and len(durations) != rows
+        ):
+            raise ValueError("burn_time_ns and duration_s need one entry per row of delta_v_mps")
         if times is not None and (times < self.time_ns).any():
             raise RowError("burn_time_ns lies in the past", times < self.time_ns)
-        if (
-            durations is not None
-            and not 0 <= min(spans := durations.tolist() or [0]) <= max(spans) <= 1e9
-        ):
-            raise RowError("duration_s must be from 0 to 1e9", (durations < 0) | (durations > 1e9))
+        if durations is not None and rows:
+            # On short arrays these take a fifth of the time of `min` and `max`.
+            least, most = durations.item(durations.argmin()), durations.item(durations.argmax())
+            if least < 0.0 or most > _LONGEST_BURN_S:
+                faulty = (durations < 0.0) | (durations > _LONGEST_BURN_S)
+                raise RowError("duration_s must be from 0 to 1e9", faulty)
         return self
 
     @classmethod
-    def pulse(cls, estimate: Estimate, delta_v_mps: ArrayLike) -> Self:
+    def pulse(
+        cls, estimate: Estimate, delta_v_mps: ArrayLike, duration_s: ArrayLike | None = None
+    ) -> Self:
         """Burn now, in the axes of the estimate's relative frame."""
-        return cls(time_ns=estimate.time_ns, frame=estimate.frame, delta_v_mps=delta_v_mps)
+        known = estimate.__dict__
+        fields = {"time_ns": known["time_ns"], "frame": known["frame"], "delta_v_mps": delta_v_mps}
+        if duration_s is not None:
+            fields["duration_s"] = duration_s
+        command: Self = cls.__pydantic_validator__.validate_python(fields)
+        return command
 
 
 class Setpoint(Message):
@@ -251,8 +201,11 @@ class RelativeSetpoint(Setpoint):
     @classmethod
     def along(cls, estimate: Estimate, path: Callable[[int], Array], **fields: Any) -> Self:
         """The setpoint that follows `path`, a function from nanoseconds to relative states."""
-        now = estimate.time_ns
-        return cls(time_ns=now, frame=estimate.frame, relative=path(now), path=path, **fields)
+        now, frame = estimate.time_ns, estimate.frame
+        setpoint: Self = cls.__pydantic_validator__.validate_python(
+            {"time_ns": now, "frame": frame, "relative": path(now), "path": path, **fields}
+        )
+        return setpoint
 
     def carried_to(self, estimate: Estimate) -> Self:
         now = estimate.time_ns
@@ -260,4 +213,4 @@ class RelativeSetpoint(Setpoint):
 
     def state_at(self, time_ns: int) -> Array:
         """The wanted relative states, shaped (spacecraft, 6)."""
-        return self.relative if time_ns == self.time_ns else check_states(self.path(time_ns))
+        return self.relative if time_ns == self.time_ns else seal_states(self.path(time_ns))

@@ -21,12 +21,9 @@ class Firing(NamedTuple):
 
 def last_ns(command: Command) -> int:
     """A time by which all of a command's burns have ended."""
-    start = command.time_ns if command.burn_time_ns is None else int(command.burn_time_ns.max())
-    return (
-        start
-        if command.duration_s is None
-        else start + round(max(command.duration_s.tolist()) * NS_PER_S)
-    )
+    times, spans_s = command.burn_time_ns, command.duration_s
+    start = command.time_ns if times is None else int(times.max())
+    return start if spans_s is None else start + round(spans_s.item(spans_s.argmax()) * NS_PER_S)
 
 
 def firing(command: Command, model: Model, reference: Array, reference_s: float) -> Firing:

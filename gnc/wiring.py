@@ -6,7 +6,7 @@ from typing import Any
 
 from gnc.components import Component, Context, Controller
 from gnc.computer import FlightConfig, Slot
-from gnc.contracts import check_output, diagnose
+from gnc.contracts import Contract, diagnose
 from gnc.errors import SetupError
 from gnc.events import EventLog
 from gnc.messages import Setpoint
@@ -38,7 +38,7 @@ def preview(config: FlightConfig) -> list[Setpoint]:
                     f"use the guidance {goal.guidance!r}"
                 )
         setpoints = list(build(config.guidance, config.context, EventLog()).preview())
-        check_output(setpoints[0], (Setpoint,), config.context, 0)
+        Contract((Setpoint,), config.context).check(setpoints[0], 0)
     return setpoints
 
 

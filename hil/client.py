@@ -4,6 +4,7 @@ import time
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -79,7 +80,7 @@ class RemoteComputer:
         took_s = time.perf_counter() - started
         self._cycles, self._total_s = self._cycles + 1, self._total_s + took_s
         self._longest_s = max(self._longest_s, took_s)
-        return cycle if self._complete else cycle._replace(telemetry=self._filled(cycle.telemetry))
+        return cycle if self._complete else replace(cycle, telemetry=self._filled(cycle.telemetry))
 
     def observe(self, time_ns: int) -> Telemetry:
         telemetry = self._ask(
@@ -161,4 +162,4 @@ class RemoteComputer:
     def _filled(self, telemetry: Telemetry) -> Telemetry:
         channels = np.full((len(self.channels), self._count), np.nan)
         channels[self._places] = telemetry.channels
-        return telemetry._replace(channels=channels)
+        return replace(telemetry, channels=channels)

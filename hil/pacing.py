@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -72,7 +73,7 @@ class Paced:
             latency_s = jitter_s = np.nan
         elif latency_s > self._deadline_s:
             cycle = self._missed(cycle, now, latency_s)
-        return cycle._replace(telemetry=self._timed(cycle.telemetry, latency_s, jitter_s))
+        return replace(cycle, telemetry=self._timed(cycle.telemetry, latency_s, jitter_s))
 
     def observe(self, time_ns: int) -> Telemetry:
         self._clock.wait_for(time_ns)
@@ -96,10 +97,10 @@ class Paced:
             asked = command.burn_time_ns
             times = np.full(len(command.delta_v_mps), now) if asked is None else asked
             command = command.model_copy(update={"burn_time_ns": np.maximum(times, arrival_ns)})
-        return cycle._replace(command=command, valves=None, shared=None)
+        return replace(cycle, command=command, valves=None, shared=None)
 
     def _timed(self, telemetry: Telemetry, latency_s: float, jitter_s: float) -> Telemetry:
         channels = np.empty((len(self.channels), len(telemetry.estimated)))
         channels[:-3] = telemetry.channels
         channels[-3], channels[-2], channels[-1] = latency_s, jitter_s, self._misses
-        return telemetry._replace(channels=channels)
+        return replace(telemetry, channels=channels)

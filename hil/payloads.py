@@ -13,7 +13,7 @@ from gnc.components import Context
 from gnc.computer import Cycle, Inputs, Telemetry, Valves
 from gnc.contracts import diagnose
 from gnc.events import Event
-from gnc.messages import Command, Measurement, Readings, Shared, seal
+from gnc.messages import Command, Measurement, Readings, Shared, seal_scalars
 from gnc.params import nesting
 from hil.fields import Reader, doubles, integers, text
 from hil.packets import WireError
@@ -62,7 +62,7 @@ def read_inputs(data: bytes, context: Context) -> Inputs:
     with validating():
         if form != bool(context.sensors) or time_ns > context.duration_ns:
             raise WireError("its form or time does not fit the configuration")
-        delivered = seal(reader.doubles(count))
+        delivered = seal_scalars(reader.doubles(count))
         if form:
             size = reader.unsigned(4)
             taken, sensors = reader.integers(size), reader.integers(size)
@@ -72,7 +72,7 @@ def read_inputs(data: bytes, context: Context) -> Inputs:
                 time_ns=time_ns, taken_ns=taken, sensors=sensors, values=reader.doubles(size, 3)
             )
         else:
-            states = seal(reader.doubles(2 * count + 1, 6))
+            states = reader.doubles(2 * count + 1, 6)
             measurement = Measurement(
                 time_ns=time_ns,
                 frame=context.model.frame,
@@ -145,8 +145,9 @@ def read_cycle(reader: Reader, context: Context, channels: int, time_ns: int) ->
 
 
 def pack_telemetry(telemetry: Telemetry) -> bytes:
-    arrays = [array for array in telemetry if array is not None]
-    return bytes([telemetry.covariance is not None]) + doubles(*arrays)
+    always = doubles(telemetry.estimated, telemetry.desired, telemetry.channels)
+    covariance = telemetry.covariance
+    return b"\0" + always if covariance is None else b"\1" + always + doubles(covariance)
 
 
 def read_telemetry(reader: Reader, count: int, channels: int) -> Telemetry:

@@ -10,9 +10,10 @@ from gnc.computer import FlightComputer, Telemetry
 from gnc.errors import FlightError
 from gnc.events import Event, EventLog, describe_time
 from sim.avionics import Avionics
+from sim.motion import Snapshot
 from sim.recorder import Recorder
 from sim.scenario.load import Scenario
-from sim.truth import Snapshot, Truth
+from sim.truth import Truth
 
 _LEAST_INSTANTS_PER_ORBIT = 24  # so that metrics see the motion, however slow the cycles
 
@@ -27,7 +28,7 @@ class Loop:
         self._events = EventLog()
         self._log = self._events.logger("run")
         self._truth = Truth(scenario, self._events, recorder.add_burns)
-        self._avionics = Avionics(scenario, computers, self._truth.thrusters)
+        self._avionics = Avionics(scenario, computers, self._truth)
         self.stop_reason: str | None = None
         """Set this, from a signal handler for one, to end the run at the next instant."""
 
@@ -60,12 +61,11 @@ class Loop:
         report_every_ns = max(1, end_ns // 500)
         sample_ns = report_ns = 0
         longest_ns = max(1, to_ns(scenario.model.period_s / _LEAST_INSTANTS_PER_ORBIT))
-        events, fire, mark_ns = self._events, truth.thrusters.fire, marks.pop()
+        events, motion, mark_ns, now = self._events, truth.motion, marks.pop(), 0
+        drain_events = avionics.drain_events
         while True:
-            snapshot = truth.snapshot()
-            now = snapshot.time_ns
+            snapshot = motion.snapshot()
             telemetry = avionics.visit(snapshot)
-            fire()
             sampled = now == sample_ns
             if sampled:
                 sample_ns += sample_period_ns
@@ -74,7 +74,7 @@ class Loop:
             else:
                 self._record_edge(snapshot, telemetry, sampled, now == end_ns)
                 mark_ns = marks.pop() if marks else end_ns
-            if (heard := avionics.drain_events()) or events.waiting:
+            if (heard := drain_events()) or events.waiting:
                 self._collect_events(heard)
             if progress is not None and (now >= report_ns or now == end_ns):
                 progress(now / end_ns)
@@ -82,25 +82,28 @@ class Loop:
             if now == end_ns:
                 return
             if self.stop_reason:
+                truth.thrusters.fire()
                 raise FlightError(self._stopped())
-            truth.advance(min(avionics.next_time_ns, sample_ns, mark_ns, now + longest_ns))
+            now = min(avionics.next_time_ns, sample_ns, mark_ns, now + longest_ns)
+            truth.advance(now)
 
     def _record_edge(
         self, before: Snapshot, telemetry: Telemetry, sampled: bool, last: bool
     ) -> None:
         """A window's final values count the impulse at its last instant."""
-        after = self._truth.snapshot()
-        row = before._replace(totals=after.totals) if last else before
+        self._truth.thrusters.fire()
+        after = self._truth.motion.snapshot()
+        row = before.with_totals_of(after) if last else before
         self._recorder.add(row, telemetry, sampled or last)
-        if (after.totals[1] != before.totals[1]).any():
+        if (after.burn_counts != before.burn_counts).any():
             telemetry = self._avionics.observe(after.time_ns + 1)
         self._recorder.add(after, telemetry, sampled=False)
 
     def _stopped(self) -> str:
-        return f"{self.stop_reason} at t = {describe_time(self._truth.time_ns / NS_PER_S)}"
+        return f"{self.stop_reason} at t = {describe_time(self._truth.motion.time_ns / NS_PER_S)}"
 
     def _abort(self, reason: str) -> str:
-        snapshot = self._truth.snapshot()
+        snapshot = self._truth.motion.snapshot()
         unknown = np.full_like(snapshot.relative, np.nan)
         channels = np.full((len(self._avionics.channels), len(unknown)), np.nan)
         telemetry = Telemetry(unknown, unknown, channels)

@@ -1,5 +1,6 @@
 """Gathers a run in blocks, scores each block and streams it to disk, so memory stays flat."""
 
+import io
 from collections.abc import Iterable
 from typing import Protocol
 
@@ -10,9 +11,9 @@ from gnc.computer import Channel, Telemetry
 from gnc.events import Event
 from sim.ledger import BURN_COLUMNS
 from sim.metrics import Scorecard, available_metrics
+from sim.motion import Snapshot
 from sim.observers import Block
 from sim.scenario.load import Scenario
-from sim.truth import Snapshot
 
 STATE = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
 DELTA_V = Channel("delta_v_mps", "Delta-v spent", "Delta-v")
@@ -45,29 +46,42 @@ class Recorder:
             scenario.flight.context.duration_ns,
         )
         self.last_sample_ns = -1
-        count, channels = len(scenario.spacecraft), len(scenario.channels)
-        size = self._flush_at = min(_BLOCK_INSTANTS, max(4, _BLOCK_ROWS // count))
+        count = len(scenario.spacecraft)
+        self._size = self._flush_at = min(_BLOCK_INSTANTS, max(4, _BLOCK_ROWS // count))
         if scenario.file.link.realtime:  # a long pause would miss deadlines, so warm up at once
-            size, self._flush_at = min(size, _REAL_TIME_INSTANTS), 1
+            self._size, self._flush_at = min(self._size, _REAL_TIME_INSTANTS), 1
         self._times_ns: list[int] = []
         self._unsampled: list[int] = []
-        self._states, self._totals = np.empty((size, 2 * count + 1, 6)), np.empty((size, 2, count))
-        self._estimated, self._desired = np.empty((2, size, count, 6))
-        self._channels = np.empty((size, channels, count))
         self._covariance: Array | None = None
+        # Bytes, since appending them takes half as long as assigning to an array's rows.
+        self._records = io.BytesIO()
+        states = np.float64, (count, 6)
+        self._layout = np.dtype(
+            [
+                ("reference", np.float64, 6),
+                ("absolute", *states),
+                ("relative", *states),
+                ("totals", np.float64, (2, count)),
+                ("estimated", *states),
+                ("desired", *states),
+                ("channels", np.float64, (len(scenario.channels), count)),
+            ]
+        )
 
     def add(self, snapshot: Snapshot, telemetry: Telemetry, sampled: bool) -> None:
         """Every instant is scored. Only sampled ones are written."""
-        k = len(self._times_ns)
-        time_ns, self._states[k], self._totals[k] = snapshot
-        self._estimated[k], self._desired[k], self._channels[k], covariance = telemetry
-        self._times_ns.append(time_ns)
-        if covariance is not None:
+        k, records = len(self._times_ns), self._records
+        records.write(snapshot.memory)
+        records.write(telemetry.estimated.tobytes())
+        records.write(telemetry.desired.tobytes())
+        records.write(telemetry.channels.tobytes())
+        self._times_ns.append(snapshot.time_ns)
+        if telemetry.covariance is not None:
             if self._covariance is None:
-                self._covariance = np.full((*self._estimated.shape, 6), np.nan)
-            self._covariance[k] = covariance
+                self._covariance = np.full((self._size, *telemetry.covariance.shape), np.nan)
+            self._covariance[k] = telemetry.covariance
         if sampled:
-            self.last_sample_ns = time_ns
+            self.last_sample_ns = snapshot.time_ns
         else:
             self._unsampled.append(k)
         if k + 1 == self._flush_at:
@@ -83,26 +97,27 @@ class Recorder:
     def flush(self) -> None:
         time_ns, unsampled, covariance = np.array(self._times_ns), self._unsampled, self._covariance
         self._times_ns, self._unsampled, self._covariance = [], [], None
-        self._flush_at, size = len(self._states), len(time_ns)
+        self._flush_at, size = self._size, len(time_ns)
         if not size:
             return
-        count = len(self._scenario.spacecraft)
-        states, totals = self._states[:size], self._totals[:size]
+        self._records.seek(0)
+        records = np.frombuffer(self._records.getvalue(), self._layout, size)
+        totals = records["totals"]
         series = {DELTA_V.name: totals[:, 0]}
         block = Block(
             time_ns,
-            states[:, 0].copy(),
-            states[:, 1 : count + 1],
-            states[:, count + 1 :],
-            self._estimated[:size],
-            self._desired[:size],
+            records["reference"].copy(),
+            records["absolute"],
+            records["relative"],
+            records["estimated"],
+            records["desired"],
             None if covariance is None else covariance[:size],
             series,
         )
         for observer in self.observers:
             series.update(observer.observe(block))
         for k, channel in enumerate(self._scenario.channels):
-            series[channel.name] = self._channels[:size, k]
+            series[channel.name] = records["channels"][:, k]
         self.scorecard.add(time_ns, series | {"burn_count": totals[:, 1]})
         if len(unsampled) < size:
             self._write(block, np.delete(np.arange(size), unsampled) if unsampled else slice(None))

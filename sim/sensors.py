@@ -11,10 +11,10 @@ from gnc.components import Context
 from gnc.hardware import Sensor
 from gnc.messages import Readings
 from gnc.navigation.observations import observe
+from sim.motion import Snapshot
 from sim.randomness import stream
 from sim.scenario.faults import Fault, SensorTable
 from sim.scenario.load import Scenario
-from sim.truth import Snapshot
 
 
 @dataclass
@@ -78,7 +78,7 @@ class Sensors:
 
     def sample(self, snapshot: Snapshot) -> None:
         now = snapshot.time_ns
-        offsets = snapshot.absolute - snapshot.states[0] if self._rtn else snapshot.relative
+        offsets = snapshot.absolute - snapshot.reference if self._rtn else snapshot.relative
         for index, instrument in enumerate(self._instruments):
             if instrument.next_ns == now:
                 instrument.next_ns += to_ns(instrument.sheet.period_s)

@@ -2,20 +2,18 @@
 
 import heapq
 import itertools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from structlog.typing import FilteringBoundLogger
 
-from gnc.arrays import NEVER_NS, Array, Integers, Mask, norms
-from gnc.astro.fleet import Fleet
+from gnc.arrays import NEVER_NS, Array, Integers, Mask, frozen, norms
 from gnc.astro.model import Frame
 from gnc.computer import Valves
+from gnc.events import EventLog
 from gnc.goals import LONGEST_S
 from gnc.hardware import Propulsion
 from gnc.messages import Command
-from sim.ledger import Ledger
+from sim.motion import Motion
 from sim.scenario.load import Scenario
 from sim.thruster_health import ThrusterHealth
 
@@ -23,30 +21,18 @@ _ROUNDING_NS = 1000
 
 
 class Thrusters:
-    def __init__(
-        self,
-        fleet: Fleet,
-        scenario: Scenario,
-        log: FilteringBoundLogger,
-        on_burns: Callable[[Array], None],
-    ) -> None:
-        self._fleet, self._log = fleet, log
+    def __init__(self, motion: Motion, scenario: Scenario, events: EventLog) -> None:
+        self._motion, self._events, self._log = motion, events, events.logger("truth")
         self._names, count = scenario.spacecraft, len(scenario.spacecraft)
         self._propulsion = Propulsion(scenario.flight.context.vehicles)
         self._health = ThrusterHealth(scenario)
-        self.ledger = Ledger(fleet, count, on_burns)
         self._ideal = self._propulsion.ideal and self._health.perfect
-        self._no_time_s, self._no_limit_s = np.zeros(count), np.full(count, LONGEST_S / 4)
+        self._lit = scenario.model.surfaces is not None
+        self._no_limit_s = np.full(count, LONGEST_S / 4)
         self._shares = np.ones(count)
-        self._nobody, self._stuck, self._empty = np.zeros((3, count), dtype=bool)
+        self._stuck, self._empty = np.zeros((2, count), dtype=bool)
         self._orders: list[tuple[int, int, Frame, Array, Array | None]] = []
         self._sequence = itertools.count()
-
-    @property
-    def next_time_ns(self) -> int:
-        """When a burn next starts or ends."""
-        end_ns = self.ledger.first_end_ns
-        return min(self._orders[0][0], end_ns) if self._orders else end_ns
 
     def accept(self, command: Command, rows: slice | list[int]) -> None:
         """`rows` are the fleet's rows that the command's own stand for."""
@@ -60,7 +46,7 @@ class Thrusters:
             heapq.heappush(self._orders, order)
             return
         for time_ns in sorted(set(times[delta_v.any(axis=1)].tolist())):
-            part = delta_v * (times == time_ns)[:, None]
+            part = frozen(delta_v * (times == time_ns)[:, None])
             heapq.heappush(
                 self._orders, (time_ns, next(self._sequence), command.frame, part, durations)
             )
@@ -74,60 +60,75 @@ class Thrusters:
 
     def review_health(self) -> None:
         """Follow a fault or a valve that has just changed."""
-        self._shares, directions = self._health.condition(self._fleet.time_ns)
+        self._shares, directions = self._health.condition(self._motion.time_ns)
         stuck = norms(directions) > 0.0
         self._stop(stuck != self._stuck)
         sticking, self._stuck = stuck & ~self._stuck, stuck
         if sticking.any():
-            propulsion, spent_mps = self._propulsion, self.ledger.spent_mps
+            propulsion, spent_mps = self._propulsion, self._motion.spent_mps
             rate = np.where(sticking, propulsion.thrust_n / propulsion.mass_kg(spent_mps), 0.0)
             left_mps = np.maximum(0.0, propulsion.capacity_mps - spent_mps)
             durations = np.minimum(left_mps / np.where(sticking, rate, 1.0), self._no_limit_s)
-            axes = self._fleet.axes(self._fleet.model.frame)
-            self.ledger.start(directions * (rate * durations)[:, None], axes, durations)
+            delta_v = directions * (rate * durations)[:, None]
+            self._start(self._motion.model.frame, delta_v, durations)
 
     def fire(self) -> None:
-        """End and start whatever is due now."""
-        now, orders, ledger = self._fleet.time_ns, self._orders, self.ledger
-        if ledger.first_end_ns <= now:
-            self._stop(self._nobody)
-        while orders and orders[0][0] <= now:
+        """Start whatever is due now."""
+        orders, motion = self._orders, self._motion
+        while orders and orders[0][0] <= motion.time_ns:
             _, _, frame, delta_v, durations = heapq.heappop(orders)
-            if durations is None:
-                durations = self._no_time_s
-            if ledger.first_end_ns != NEVER_NS:
+            if motion.first_end_ns != NEVER_NS:
                 self._make_way(delta_v.any(axis=1) & ~self._stuck)
             if self._ideal:
-                ledger.start(delta_v, self._fleet.axes(frame), durations)
+                motion.fly(motion.time_ns, frame, delta_v, durations)
             else:
-                delta_v, durations = self._as_fired(delta_v, durations)
-                ledger.start(delta_v, self._fleet.axes(frame), durations)
+                self._start(frame, *self._as_fired(delta_v, durations))
                 self._after_spending()
 
+    def fly(self, until_ns: int) -> None:
+        """Fire, then fly one leg towards `until_ns`. It ends where a burn starts or ends."""
+        orders, motion = self._orders, self._motion
+        if self._ideal and len(orders) == 1 and motion.first_end_ns == NEVER_NS and not self._lit:
+            time_ns, _, frame, delta_v, durations = orders[0]
+            if time_ns <= motion.time_ns:  # nothing comes between the burn and the leg
+                del orders[0]
+                motion.fly(until_ns, frame, delta_v, durations)
+                return
+        self.fire()
+        end_ns = motion.first_end_ns
+        motion.coast(min(until_ns, end_ns, orders[0][0] if orders else NEVER_NS))
+        if motion.time_ns == end_ns and not self._ideal:
+            self._events.time_ns = end_ns
+            self._after_spending()
+
     def shut_down(self) -> None:
-        self._stop(~self._nobody)
-        self.ledger.flush()
+        self._stop(np.ones(len(self._names), dtype=bool))
+        self._motion.flush()
+
+    def _start(self, frame: Frame, delta_v: Array, durations: Array) -> None:
+        self._motion.fly(self._motion.time_ns, frame, frozen(delta_v), frozen(durations))
 
     def _spread(self, values: Any, rows: list[int]) -> Any:
         if values is None:
             return None
         whole = np.zeros((len(self._names), *values.shape[1:]), dtype=values.dtype)
         whole[rows] = values
+        whole.setflags(write=False)
         return whole
 
-    def _as_fired(self, asked: Array, asked_s: Array) -> tuple[Array, Array]:
-        sizes, spent_mps = norms(asked) * ~self._stuck, self.ledger.spent_mps
+    def _as_fired(self, asked: Array, asked_s: Array | None) -> tuple[Array, Array]:
+        sizes, spent_mps = norms(asked) * ~self._stuck, self._motion.spent_mps
         fired, durations = self._propulsion.firable(sizes, spent_mps, self._no_limit_s)
         delta_v = asked * (fired / np.maximum(sizes, 1e-300))[:, None]
         if not (self._health.perfect and self._shares.all()):
             delta_v = self._health.delivered(delta_v, self._shares)
             left_mps = np.maximum(0.0, self._propulsion.capacity_mps - spent_mps)
             delta_v *= np.minimum(1.0, left_mps / np.maximum(norms(delta_v), 1e-100))[:, None]
-        return delta_v, np.maximum(durations, asked_s)
+        return delta_v, durations if asked_s is None else np.maximum(durations, asked_s)
 
     def _make_way(self, starting: Mask) -> None:
-        ends_ns = self.ledger.ends_ns
-        cut = starting & (ends_ns != NEVER_NS) & (ends_ns > self._fleet.time_ns + _ROUNDING_NS)
+        ends_ns = self._motion.ends_ns
+        cut = starting & (ends_ns != NEVER_NS) & (ends_ns > self._motion.time_ns + _ROUNDING_NS)
         if self._health.perfect and cut.any():
             self._log.warning(
                 "burn_cut_short",
@@ -137,15 +138,15 @@ class Thrusters:
         self._stop(starting)
 
     def _stop(self, early: Mask) -> None:
-        self.ledger.stop(early)
+        self._motion.stop(early)
         if not self._ideal:
             self._after_spending()
 
     def _after_spending(self) -> None:
-        propulsion, spent_mps = self._propulsion, self.ledger.spent_mps
+        propulsion, spent_mps = self._propulsion, self._motion.spent_mps
         empty = spent_mps >= propulsion.capacity_mps * (1.0 - 1e-9)
         for row in (empty > self._empty).nonzero()[0]:
             self._log.warning("tank_empty", spacecraft=self._names[row])
         self._empty = empty
-        if self._fleet.model.surfaces is not None:
-            self._fleet.lighten(propulsion.mass_kg(spent_mps) / propulsion.start_mass_kg)
+        if self._lit:
+            self._motion.lighten(propulsion.mass_kg(spent_mps) / propulsion.start_mass_kg)

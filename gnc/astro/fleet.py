@@ -60,12 +60,12 @@ class Fleet:
         self._lit = model.surfaces is not None and model.sun is not None
         if model.surfaces is not None:
             self._feel_surfaces(model.surfaces)
+        self._legged = self._longest_ns != NEVER_NS
         self._mode = integrator.SOLID if solid else integrator.EXACT
         self._tolerance = tolerance
         self._step_s = 0.0
         self._absolute_frame, self._form = model.absolute_frame, _FORMS[model.frame]
-        self._states = np.empty((2 * len(relative) + 1, 6))
-        self._rtn, self._rtn_ns = np.eye(3), NEVER_NS
+        self._rtn = np.eye(3)
 
     def _feel_surfaces(self, surfaces: Array) -> None:
         self.loads[:, 3:], sun, dynamics = surfaces, self.model.sun, self.model.dynamics
@@ -95,13 +95,12 @@ class Fleet:
 
     @property
     def relative(self) -> Array:
-        return self.states()[len(self.rows) :].copy()
+        return self._states()[len(self.rows) :]
 
-    def states(self) -> Array:
-        """The reference, then every absolute state, then every relative one. It is only lent."""
-        self._rtn_ns = self.time_ns
-        frames.fleet_states(self._constants, self.rows, self._form, self._rtn, self._states)
-        return self._states
+    def _states(self) -> Array:
+        states = np.empty((2 * len(self.rows) - 1, 6))
+        frames.fleet_states(self._constants, self.rows, self._form, self._rtn, states)
+        return states
 
     def axes(self, frame: Frame) -> Array:
         """The matrix that turns rows of vectors, given in `frame` now, into the absolute axes."""
@@ -109,8 +108,7 @@ class Fleet:
             return _SAME
         if frame == "inertial":
             return self.model.frame_motion(self.time_ns / NS_PER_S, self.rows[0])[0].T.copy()
-        if self._rtn_ns != self.time_ns:
-            self.states()
+        self._states()
         return self._rtn
 
     def kick(self, delta_v_mps: Array) -> None:
@@ -119,27 +117,38 @@ class Fleet:
 
     def advance(self, time_ns: int) -> None:
         """Fly to `time_ns`, forwards or backwards."""
-        model, longest_ns = self.model, self._longest_ns
-        while span_ns := time_ns - self.time_ns:
-            if not -longest_ns <= span_ns <= longest_ns:
-                span_ns = longest_ns if span_ns > 0 else -longest_ns
-            if self._lit:  # the Sun is held over a span
-                middle_s = (self.time_ns + span_ns / 2) / NS_PER_S
-                self._constants[TOWARDS_SUN : TOWARDS_SUN + 3] = model.towards_sun(middle_s)
+        while self.time_ns != time_ns:
+            end_ns = self._begin_leg(time_ns) if self._legged else time_ns
             status, covered_s, self._step_s, row, body = integrator.advance(
                 self._constants,
                 self.rows,
                 self.loads,
-                span_ns / NS_PER_S,
+                (end_ns - self.time_ns) / NS_PER_S,
                 self._step_s,
                 self._tolerance,
                 self._mode,
             )
             if status != integrator.DONE:
                 self.time_ns += to_ns(covered_s)
-                if status == integrator.HIT:
-                    raise Collision(row - 1, model.dynamics.bodies[body].name)
-                raise ConvergenceError("the integrator could not meet its tolerance")
-            self.time_ns += span_ns
-            if model.orbit is not None:
-                self.rows[0] = model.orbit.states(self.time_ns / NS_PER_S)
+                raise self._failure(status, row, body)
+            self.time_ns = end_ns
+            self._anchor()
+
+    def _begin_leg(self, towards_ns: int) -> int:
+        """When the next leg ends. The Sun is held over a leg."""
+        span_ns = max(-self._longest_ns, min(towards_ns - self.time_ns, self._longest_ns))
+        if self._lit:
+            middle_s = (self.time_ns + span_ns / 2) / NS_PER_S
+            self._constants[TOWARDS_SUN : TOWARDS_SUN + 3] = self.model.towards_sun(middle_s)
+        return self.time_ns + span_ns
+
+    def _anchor(self) -> bool:
+        """Put a periodic reference back on its stored orbit."""
+        if (orbit := self.model.orbit) is not None:
+            self.rows[0] = orbit.states(self.time_ns / NS_PER_S)
+        return orbit is not None
+
+    def _failure(self, status: int, row: int, body: int) -> Exception:
+        if status == integrator.HIT:
+            return Collision(int(row) - 1, self.model.dynamics.bodies[body].name)
+        return ConvergenceError("the integrator could not meet its tolerance")

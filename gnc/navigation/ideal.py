@@ -1,6 +1,8 @@
 from gnc.components import Navigator
 from gnc.messages import Estimate, Measurement
 
+_estimate = Estimate.__pydantic_validator__.validate_python
+
 
 class Ideal(Navigator):
     """Passes measurements through."""
@@ -8,10 +10,5 @@ class Ideal(Navigator):
     name = "ideal"
 
     def step(self, measurement: Measurement) -> Estimate:
-        return Estimate(
-            time_ns=measurement.time_ns,
-            frame=measurement.frame,
-            reference=measurement.reference,
-            absolute=measurement.absolute,
-            relative=measurement.relative,
-        )
+        estimate: Estimate = _estimate(measurement.__dict__)
+        return estimate

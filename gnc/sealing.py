@@ -1,0 +1,72 @@
+"""Arrays that are checked once, and cannot change afterwards."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+from numpy.typing import ArrayLike
+
+from gnc.arrays import Array, Integers
+
+FLOAT = np.dtype(np.float64)
+_TOP = 7 if sys.byteorder == "little" else 0
+# By a double's sign and exponent byte: 1 from 2^497 (4e149) up, where squares would overflow.
+_HUGE = bytes((byte & 0x7F) >= 0x5F for byte in range(256))
+
+
+class RowError(ValueError):
+    """A fault in some rows of a message. The executive turns the rows into spacecraft names."""
+
+    def __init__(self, message: str, faulty: ArrayLike) -> None:
+        super().__init__(message)
+        self.rows: list[int] = np.flatnonzero(faulty).tolist()
+
+
+class _Sealed(bytes):
+    """Finite doubles. They cannot change, so an array over them need not be scanned again."""
+
+    __slots__ = ()
+
+
+def sealed_memory(array: Array, by_row: bool = True) -> bytes:
+    """A copy of a float64 array's finite values, for `ndarray(shape, FLOAT, memory, offset)`."""
+    memory = _Sealed(array.tobytes())
+    if 1 in memory[_TOP::8].translate(_HUGE):  # several times quicker than any test in numpy
+        faulty = ~(np.abs(array) < 2.0**497).reshape(len(array), -1).all(axis=1)
+        raise RowError("is not finite (NaN or infinity)", faulty & by_row)
+    return memory
+
+
+def sealer(*shape: int | None) -> Callable[[Any], Array]:
+    """The validator of an array of that shape. None stands for the number of spacecraft."""
+    by_row = shape[0] is None
+    fitting: tuple[int, ...] | None = None  # the last shape that passed, which the next will have
+
+    def seal(value: Any) -> Array:
+        nonlocal fitting
+        if type(value) is ndarray and (own := value.shape) == fitting:
+            if type(value.base) is _Sealed:  # type: ignore[comparison-overlap]
+                return value
+            if value.dtype == FLOAT:
+                return ndarray(own, FLOAT, sealed_memory(value, by_row))
+        value = np.asarray(value)
+        if value.dtype.kind not in "fiu":
+            raise ValueError(f"must hold real numbers, not {value.dtype.name}")
+        if value.ndim != len(shape) or value.shape[by_row:] != shape[by_row:]:
+            wanted = ", ".join("spacecraft" if each is None else str(each) for each in shape)
+            raise ValueError(f"must have the shape ({wanted}), not {value.shape}")
+        fitting = value.shape
+        return ndarray(value.shape, FLOAT, sealed_memory(value.astype(FLOAT), by_row))
+
+    return seal
+
+
+def seal_integers(value: Any) -> Integers:
+    array = np.array(value)
+    if array.dtype.kind not in "iu" or array.ndim != 1:
+        raise ValueError("must be one integer of nanoseconds per spacecraft")
+    array = array.astype(np.int64)
+    array.setflags(write=False)
+    return array

@@ -1,0 +1,173 @@
+"""The true fleet under its burns. One compiled call takes it from one instant to the next."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numba import njit
+from numpy import ndarray
+
+from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
+from gnc.astro import frames, integrator
+from gnc.astro.fleet import Fleet
+from gnc.astro.model import Frame
+from gnc.sealing import FLOAT, sealed_memory
+from sim import ledger
+from sim.scenario.load import Scenario
+
+_LOG_FULL = -1
+_STEP, _TOLERANCE = 0, 1
+_LOGGED, _ROW, _BODY, _FORM, _MODE = range(5)
+
+
+class Snapshot:
+    """The truth at one instant."""
+
+    __slots__ = ("absolute", "memory", "reference", "relative", "time_ns")
+
+    def __init__(self, time_ns: int, memory: bytes, count: int) -> None:
+        self.time_ns = time_ns
+        self.memory = memory
+        """The three arrays below, then delta-v so far and the number of burns."""
+        shape = count, 6
+        self.reference: Array = ndarray(6, FLOAT, memory)
+        self.absolute: Array = ndarray(shape, FLOAT, memory, 48)
+        self.relative: Array = ndarray(shape, FLOAT, memory, 48 + 48 * count)
+
+    @property
+    def burn_counts(self) -> Array:
+        return np.frombuffer(self.memory)[-len(self.relative) :]
+
+    def with_totals_of(self, other: "Snapshot") -> "Snapshot":
+        split = -16 * len(self.relative)
+        return Snapshot(
+            self.time_ns, self.memory[:split] + other.memory[split:], len(self.relative)
+        )
+
+
+class Motion(Fleet):
+    """`on_burns` is lent a table of BURN_COLUMNS, shaped (columns, burns)."""
+
+    def __init__(self, scenario: Scenario, on_burns: Callable[[Array], None]) -> None:
+        model, tolerance = scenario.model, scenario.file.integration.tolerance
+        super().__init__(model, 0, model.start, scenario.start, solid=True, tolerance=tolerance)
+        self._count = count = len(scenario.spacecraft)
+        self._on_burns = on_burns
+        self._view = np.zeros(6 + 14 * count)
+        self._totals, self._times, self._log = ledger.blank(count)
+        self._marks = np.array([0, -1, -1, self._form, self._mode])
+        self._leg = partial(
+            _leg,
+            self._constants,
+            self.rows,
+            self.loads,
+            self._rtn,
+            self._view,
+            self._totals,
+            self._times,
+            self._log,
+            self._marks,
+            np.array([0.0, tolerance]),
+        )
+        self._axes = {"rtn": self._rtn, model.absolute_frame: np.eye(3)}
+        self._coasting, self._at_once = frozen(np.zeros((0, 3))), frozen(np.zeros(count))
+        # These three change in place.
+        self.spent_mps: Array = self._totals[ledger.SPENT]
+        """By finished burns."""
+        self.delivered_mps: Array = self._view[-2 * count : -count]
+        """By burns in progress too."""
+        self.ends_ns: Integers = self._times[ledger.ENDS]
+        self.first_end_ns = NEVER_NS
+        self.coast(0)
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.time_ns, sealed_memory(self._view), self._count)
+
+    def fly(self, until_ns: int, frame: Frame, delta_v: Array, durations_s: Array | None) -> None:
+        """Fire now, then fly towards `until_ns`: a leg stops short where a burn ends, for one.
+
+        The arrays must be read-only, and the thrusters that they ask for idle.
+        """
+        now = self.time_ns
+        if self._legged and until_ns != now:
+            until_ns = self._begin_leg(until_ns)
+        status, self.time_ns, self.first_end_ns = self._leg(
+            now,
+            until_ns,
+            delta_v,
+            self._axes[frame] if frame in self._axes else self.axes(frame),
+            self._at_once if durations_s is None else durations_s,
+        )
+        if status == _LOG_FULL:
+            self.flush()
+        elif status:
+            raise self._failure(status, self._marks[_ROW], self._marks[_BODY])
+        if self._legged and self.time_ns != now and self._anchor():
+            self.coast(self.time_ns)
+
+    def coast(self, until_ns: int) -> None:
+        """Fly a leg with no new burn."""
+        self.fly(until_ns, self._absolute_frame, self._coasting, None)
+
+    def stop(self, early: Mask) -> None:
+        """End those rows' burns now."""
+        self._marks[_LOGGED], self.first_end_ns = ledger.stop(
+            self.time_ns,
+            early,
+            self.loads,
+            self._totals,
+            self._times,
+            self._log,
+            self._marks[_LOGGED],
+        )
+        if self._marks[_LOGGED] >= ledger.LOG_ROWS:
+            self.flush()
+
+    def flush(self) -> None:
+        logged, self._marks[_LOGGED] = self._marks[_LOGGED], 0
+        self._on_burns(self._log[:, :logged])
+
+
+@njit(cache=True)
+def _leg(
+    constants: Array,
+    rows: Array,
+    loads: Array,
+    rtn: Array,
+    view: Array,
+    totals: Array,
+    times: Integers,
+    log: Array,
+    marks: Integers,
+    stepping: Array,
+    now: int,
+    until: int,
+    delta_v: Array,
+    axes: Array,
+    durations: Array,
+) -> tuple[int, int, int]:
+    """The integrator's status, the time reached, and when a burn next ends."""
+    logged, first_end = ledger.start(
+        now, delta_v, axes, durations, rows, loads, totals, times, log, marks[_LOGGED]
+    )
+    status, until = integrator.DONE, min(until, first_end)
+    if until > now:
+        status, covered_s, stepping[_STEP], marks[_ROW], marks[_BODY] = integrator.advance(
+            constants,
+            rows,
+            loads,
+            (until - now) / NS_PER_S,
+            stepping[_STEP],
+            stepping[_TOLERANCE],
+            marks[_MODE],
+        )
+        now = until if status == integrator.DONE else now + int(np.rint(covered_s * NS_PER_S))
+    if first_end <= now:
+        nobody = np.zeros(times.shape[1], np.bool_)
+        logged, first_end = ledger.stop(now, nobody, loads, totals, times, log, logged)
+    marks[_LOGGED] = logged
+    split = 12 * len(rows) - 6
+    frames.fleet_states(constants, rows, marks[_FORM], rtn, view[:split].reshape(-1, 6))
+    ledger.so_far(now, loads, totals, times, view[split:])
+    full = status == integrator.DONE and logged >= ledger.LOG_ROWS
+    return _LOG_FULL if full else status, now, first_end
