@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask
+from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers
 
 BURN_COLUMNS = ("time_s", "row", "dv_x_mps", "dv_y_mps", "dv_z_mps", "duration_s")
 LOG_ROWS = 32_768
@@ -13,8 +13,8 @@ SPENT, _COUNT, _STARTED, ENDS = 0, 1, 0, 1
 
 
 def blank(count: int) -> tuple[Array, Integers, Array]:
-    """Each spacecraft's totals and burn times, and a log with room for one more burn of each."""
-    log = np.empty((len(BURN_COLUMNS), LOG_ROWS + count))
+    """Each spacecraft's totals and burn times, and a log with room for two more burns of each."""
+    log = np.empty((len(BURN_COLUMNS), LOG_ROWS + 2 * count))
     return np.zeros((2, count)), np.full((2, count), NEVER_NS), log
 
 
@@ -66,12 +66,12 @@ def start(
 
 @njit(cache=True)
 def stop(
-    now: int, early: Mask, loads: Array, totals: Array, times: Integers, log: Array, logged: int
+    now: int, loads: Array, totals: Array, times: Integers, log: Array, logged: int
 ) -> tuple[int, int]:
-    """End the burns that are due, and the `early` ones."""
+    """End the burns that are due."""
     first_end = NEVER_NS
-    for n in range(len(early)):
-        if times[ENDS, n] <= now or (early[n] and times[ENDS, n] != NEVER_NS):
+    for n in range(times.shape[1]):
+        if times[ENDS, n] <= now:
             started = times[_STARTED, n]
             if now > started:
                 took = (now - started) / NS_PER_S

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from numba import njit
+from numba import njit, typeof
 from numpy import ndarray
 
 from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
@@ -56,13 +56,13 @@ class Motion(Fleet):
         self._view = np.zeros(6 + 14 * count)
         self._totals, self._times, self._log = ledger.blank(count)
         self._marks = np.array([0, -1, -1, self._form, self._mode])
-        self._leg = partial(
-            _leg,
+        fixed = (
             self._constants,
             self.rows,
             self.loads,
             self._rtn,
-            self._view,
+            self._view[: -2 * count].reshape(-1, 6),
+            self._view[-2 * count :],
             self._totals,
             self._times,
             self._log,
@@ -71,6 +71,8 @@ class Motion(Fleet):
         )
         self._axes = {"rtn": self._rtn, model.absolute_frame: np.eye(3)}
         self._coasting, self._at_once = frozen(np.zeros((0, 3))), frozen(np.zeros(count))
+        varying = (0, 0, self._coasting, self._rtn, self._at_once)
+        self._leg = partial(_leg.compile(tuple(map(typeof, fixed + varying))), *fixed)
         # These three change in place.
         self.spent_mps: Array = self._totals[ledger.SPENT]
         """By finished burns."""
@@ -111,30 +113,24 @@ class Motion(Fleet):
 
     def stop(self, early: Mask) -> None:
         """End those rows' burns now."""
-        self._marks[_LOGGED], self.first_end_ns = ledger.stop(
-            self.time_ns,
-            early,
-            self.loads,
-            self._totals,
-            self._times,
-            self._log,
-            self._marks[_LOGGED],
-        )
-        if self._marks[_LOGGED] >= ledger.LOG_ROWS:
-            self.flush()
+        burning = early & (self.ends_ns != NEVER_NS)
+        if burning.any():
+            self.ends_ns[burning] = self.time_ns
+            self.coast(self.time_ns)
 
     def flush(self) -> None:
         logged, self._marks[_LOGGED] = self._marks[_LOGGED], 0
         self._on_burns(self._log[:, :logged])
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _leg(
     constants: Array,
     rows: Array,
     loads: Array,
     rtn: Array,
-    view: Array,
+    states: Array,
+    so_far: Array,
     totals: Array,
     times: Integers,
     log: Array,
@@ -163,11 +159,9 @@ def _leg(
         )
         now = until if status == integrator.DONE else now + int(np.rint(covered_s * NS_PER_S))
     if first_end <= now:
-        nobody = np.zeros(times.shape[1], np.bool_)
-        logged, first_end = ledger.stop(now, nobody, loads, totals, times, log, logged)
+        logged, first_end = ledger.stop(now, loads, totals, times, log, logged)
     marks[_LOGGED] = logged
-    split = 12 * len(rows) - 6
-    frames.fleet_states(constants, rows, marks[_FORM], rtn, view[:split].reshape(-1, 6))
-    ledger.so_far(now, loads, totals, times, view[split:])
+    frames.fleet_states(constants, rows, marks[_FORM], rtn, states)
+    ledger.so_far(now, loads, totals, times, so_far)
     full = status == integrator.DONE and logged >= ledger.LOG_ROWS
     return _LOG_FULL if full else status, now, first_end
