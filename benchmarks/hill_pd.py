@@ -43,20 +43,20 @@ class HillPd(gnc.Controller):
 
     def reset(self):
         count = len(self.context.spacecraft)
+        self.delta_v = np.empty((count, 3))
         self.durations = np.full(count, self.period_s) if self.params.held else None
 
     def step(self, estimate, setpoint):
-        delta_v = pulses(estimate.reference, estimate.relative, setpoint.relative)
-        return gnc.Command.pulse(estimate, delta_v, self.durations)
+        pulses(estimate.reference, estimate.relative, setpoint.relative, self.delta_v)
+        return gnc.Command.pulse(estimate, self.delta_v, self.durations)
 
 
 @njit(cache=True)
-def pulses(chief, states, wanted):
+def pulses(chief, states, wanted, delta_v):
     x, y, z, vx, vy, vz = chief
     r2 = x * x + y * y + z * z
     rate = math.sqrt((y * vz - z * vy) ** 2 + (z * vx - x * vz) ** 2 + (x * vy - y * vx) ** 2) / r2
     spin_up, tide = -2 * rate * (x * vx + y * vy + z * vz) / r2, MU / r2**1.5
-    delta_v = np.empty((len(states), 3))
     for n in range(len(states)):
         s = states[n]
         natural = (
@@ -67,7 +67,6 @@ def pulses(chief, states, wanted):
         for i in range(3):
             feedback = K * (s[i] - wanted[n, i]) + P * (s[3 + i] - wanted[n, 3 + i])
             delta_v[n, i] = -PERIOD * (natural[i] + feedback)
-    return delta_v
 
 
 def scenario(count, cycles, held=False):

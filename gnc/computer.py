@@ -52,7 +52,7 @@ class Valves(IntEnum):
 class Inputs:
     measurement: Measurement | Readings
     delivered_mps: Array
-    """Each spacecraft's delta-v so far, from its accelerometer. It is only lent."""
+    """Each spacecraft's delta-v so far, from its accelerometer."""
     heard: tuple[Shared, ...] = ()
 
 
@@ -65,7 +65,7 @@ class Telemetry:
     desired: Array
     """Relative states, (spacecraft, 6)."""
     channels: Array
-    """Shaped (channels, spacecraft). It is only lent, until the next cycle."""
+    """Shaped (channels, spacecraft)."""
     covariance: Array | None = None
     """Of `estimated`, at the navigator's own cycles."""
 
@@ -81,7 +81,10 @@ class Cycle:
 
 
 class FlightComputer(Protocol):
-    """`step` and `observe` raise FlightError when the flight side fails."""
+    """`step` and `observe` raise FlightError when the flight side fails.
+
+    What they take and give is only lent until the next call, apart from the messages in it.
+    """
 
     channels: tuple[Channel, ...]
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
+import numpy as np
 from pydantic import ValidationError
 
 from gnc.components import Component, Context
@@ -46,7 +47,7 @@ class Contract(Generic[_Kind]):
             raise ContractError(f"its message is in the {own} frame, not {wanted}")
         if len(rows) != self._count:
             raise ContractError(
-                f"its message has the shape {rows.shape}, but needs one row for each of "
+                f"its message has the shape {np.shape(rows)}, but needs one row for each of "
                 f"{self._count} spacecraft"
             )
         if self._estimates and not (

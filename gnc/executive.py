@@ -13,7 +13,15 @@ from gnc.contracts import Contract, ContractError, failure
 from gnc.crosslink import Neighbours
 from gnc.events import Event, EventLog
 from gnc.guidance.hold import HoldSetpoint, hold_reference
-from gnc.messages import Command, Estimate, Measurement, Readings, Setpoint, Shared
+from gnc.messages import (
+    Command,
+    Estimate,
+    Measurement,
+    Readings,
+    RelativeSetpoint,
+    Setpoint,
+    Shared,
+)
 from gnc.modulator import Modulator
 from gnc.prediction import last_ns, predict
 from gnc.protection.supervisor import Mode, Supervisor
@@ -35,7 +43,7 @@ class Executive:
         self._periods_ns = tuple({component.period_ns for component in self._components})
         self._common_period_ns = math.lcm(*self._periods_ns)
         self._estimates = Contract((Estimate,), context)
-        self._setpoints = Contract(self.controller.setpoints, context)
+        self._setpoints: Contract[Setpoint] = Contract(self.controller.setpoints, context)
         self._requests = Contract((Command,), context)
         setpoints = preview(config)
         check_controller(self.controller, setpoints)
@@ -59,6 +67,7 @@ class Executive:
         self._board = self._share_board()
 
         self._unknown = np.full((len(context.spacecraft), 6), np.nan)
+        self._cycle = Cycle(None, Telemetry(self._unknown, self._unknown, self._board), 0)
         self._estimate, self._setpoint = context.own_start(), setpoints[0]
         self._commands: list[Command] = []
         self._unread: list[Readings] = []
@@ -124,19 +133,22 @@ class Executive:
         for period_ns in self._periods_ns:
             if (tick_ns := now + period_ns - lag_ns % period_ns) < next_ns:
                 next_ns = tick_ns
-        telemetry = self._telemetry(estimate, setpoint)
-        if self._supervisor is None and self._neighbours is None:
-            return Cycle(command, telemetry, next_ns)
-        valves = self._supervisor.valves if self._supervisor else None
-        shared = Shared.of(estimate, self.context.rows) if self._neighbours else None
-        return Cycle(command, telemetry, next_ns, valves, shared)
+        cycle = self._cycle
+        cycle.command, cycle.next_time_ns = command, next_ns
+        self._show(estimate, setpoint)
+        if self._supervisor is not None:
+            cycle.valves = self._supervisor.valves
+        if self._neighbours is not None:
+            cycle.shared = Shared.of(estimate, self.context.rows)
+        return cycle
 
     def observe(self, time_ns: int) -> Telemetry:
         estimate = self._predicted(time_ns)
-        return self._telemetry(estimate, self._carried(estimate))
+        self._show(estimate, self._carried(estimate))
+        return self._cycle.telemetry
 
     def drain_events(self) -> list[Event]:
-        return self._log.drain()
+        return self._log.drain() if self._log.waiting else []
 
     def _next_wake_ns(self, now: int) -> int:
         wake_ns = NEVER_NS
@@ -282,6 +294,12 @@ class Executive:
             raise failure(self.guidance, error, estimate.time_ns) from error
         return setpoint
 
-    def _telemetry(self, estimate: Estimate, setpoint: Setpoint) -> Telemetry:
-        desired = setpoint.__dict__.get("relative", self._unknown)
-        return Telemetry(estimate.relative, desired, self._board, estimate.covariance)
+    def _show(self, estimate: Estimate, setpoint: Setpoint) -> None:
+        telemetry, believed = self._cycle.telemetry, estimate.__dict__
+        telemetry.estimated, telemetry.covariance = believed["relative"], believed["covariance"]
+        if isinstance(setpoint, RelativeSetpoint):
+            telemetry.desired = setpoint.relative
+        else:  # a plugin's own kind may have relative states too, of any type
+            own = setpoint.__dict__.get("relative", ())
+            fits = np.shape(own) == self._unknown.shape
+            telemetry.desired = np.asarray(own, np.float64) if fits else self._unknown

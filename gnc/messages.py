@@ -23,7 +23,11 @@ Matrices = Annotated[Array, PlainValidator(sealer(None, 6, 6))]
 Scalars = Annotated[Array, PlainValidator(seal_scalars)]
 Times = Annotated[Integers, PlainValidator(seal_integers)]
 
-_LONGEST_BURN_S = 1e9
+
+def _flyable(spans_s: Array) -> None:
+    # On short arrays these take a fifth of the time of `min` and `max`.
+    if len(spans_s) and (spans_s[spans_s.argmin()] < 0.0 or spans_s[spans_s.argmax()] > 1e9):
+        raise RowError("must be from 0 to 1e9", (spans_s < 0.0) | (spans_s > 1e9))
 
 
 class Message(BaseModel):
@@ -39,14 +43,19 @@ class Message(BaseModel):
         """A copy with some fields changed. Unlike pydantic's own, it is validated."""
         return type(self)(**{**self.__dict__, **(update or {})})
 
+    @classmethod
+    def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:  # type: ignore[override]
+        """Unlike pydantic's own, it is validated: compiled code trusts a message's arrays."""
+        return cls(**values)
+
 
 class _Snapshot(Message):
     frame: Frame
     """The frame of `relative`."""
     reference: State
     """The reference's absolute state, in m and m/s."""
-    absolute: States
-    relative: States
+    absolute: Annotated[Array, PlainValidator(sealer(None, 6))]
+    relative: Annotated[Array, PlainValidator(sealer(None, 6))]
 
     @model_validator(mode="after")
     def _same_rows(self) -> Self:
@@ -146,7 +155,7 @@ class Command(Message):
     delta_v_mps: Vectors
     burn_time_ns: Times | None = None
     """When each burn starts; now, if left out."""
-    duration_s: Scalars | None = None
+    duration_s: Annotated[Array, PlainValidator(sealer(None, rule=_flyable))] | None = None
     """Spreads each burn at constant acceleration; as short as the thrusters allow, if left out."""
 
     @model_validator(mode="after")
@@ -162,12 +171,6 @@ class Command(Message):
             raise ValueError("burn_time_ns and duration_s need one entry per row of delta_v_mps")
         if times is not None and (times < self.time_ns).any():
             raise RowError("burn_time_ns lies in the past", times < self.time_ns)
-        if durations is not None and rows:
-            # On short arrays these take a fifth of the time of `min` and `max`.
-            least, most = durations.item(durations.argmin()), durations.item(durations.argmax())
-            if least < 0.0 or most > _LONGEST_BURN_S:
-                faulty = (durations < 0.0) | (durations > _LONGEST_BURN_S)
-                raise RowError("duration_s must be from 0 to 1e9", faulty)
         return self
 
     @classmethod

@@ -39,28 +39,47 @@ def sealed_memory(array: Array, by_row: bool = True) -> bytes:
     return memory
 
 
-def sealer(*shape: int | None) -> Callable[[Any], Array]:
-    """The validator of an array of that shape. None stands for the number of spacecraft."""
-    by_row = shape[0] is None
-    fitting: tuple[int, ...] | None = None  # the last shape that passed, which the next will have
+def sealer(
+    *shape: int | None, rule: Callable[[Array], None] | None = None
+) -> Callable[[Any], Array]:
+    """The validator of one field's array. In `shape`, None stands for the number of spacecraft.
 
-    def seal(value: Any) -> Array:
-        nonlocal fitting
-        if type(value) is ndarray and (own := value.shape) == fitting:
-            if type(value.base) is _Sealed:  # type: ignore[comparison-overlap]
-                return value
-            if value.dtype == FLOAT:
-                return ndarray(own, FLOAT, sealed_memory(value, by_row))
-        value = np.asarray(value)
-        if value.dtype.kind not in "fiu":
-            raise ValueError(f"must hold real numbers, not {value.dtype.name}")
-        if value.ndim != len(shape) or value.shape[by_row:] != shape[by_row:]:
-            wanted = ", ".join("spacecraft" if each is None else str(each) for each in shape)
-            raise ValueError(f"must have the shape ({wanted}), not {value.shape}")
-        fitting = value.shape
-        return ndarray(value.shape, FLOAT, sealed_memory(value.astype(FLOAT), by_row))
+    It remembers the last array that passed, since the next has its shape and often its values.
+    """
+    by_row = shape[0] is None
+    fitting = tuple(each or 0 for each in shape)
+    last: Any = ndarray(fitting, FLOAT, sealed_memory(np.zeros(fitting)))
+
+    def seal(value: Any) -> Any:
+        nonlocal fitting, last
+        if value is last:
+            return value
+        if type(value) is not ndarray or value.shape != fitting:
+            value = _as_doubles(value, shape)
+            fitting = value.shape
+        if type(value.base) is not _Sealed:
+            if value.dtype != FLOAT:
+                value = _as_doubles(value, shape)
+            known = last
+            if value.tobytes() == known.base and value.shape == known.shape:
+                return known
+            value = ndarray(value.shape, FLOAT, sealed_memory(value, by_row))
+        if rule is not None:
+            rule(value)
+        last = value
+        return value
 
     return seal
+
+
+def _as_doubles(value: Any, shape: tuple[int | None, ...]) -> Array:
+    array, by_row = np.asarray(value), shape[0] is None
+    if array.dtype.kind not in "fiu":
+        raise ValueError(f"must hold real numbers, not {array.dtype.name}")
+    if array.ndim != len(shape) or array.shape[by_row:] != shape[by_row:]:
+        wanted = ", ".join("spacecraft" if each is None else str(each) for each in shape)
+        raise ValueError(f"must have the shape ({wanted}), not {array.shape}")
+    return array.astype(FLOAT)
 
 
 def seal_integers(value: Any) -> Integers:

@@ -9,8 +9,7 @@ from gnc.arrays import NS_PER_S, to_ns
 from gnc.computer import FlightComputer, Telemetry
 from gnc.errors import FlightError
 from gnc.events import Event, EventLog, describe_time
-from sim.avionics import Avionics
-from sim.motion import Snapshot
+from sim.avionics import wire
 from sim.recorder import Recorder
 from sim.scenario.load import Scenario
 from sim.truth import Truth
@@ -28,7 +27,7 @@ class Loop:
         self._events = EventLog()
         self._log = self._events.logger("run")
         self._truth = Truth(scenario, self._events, recorder.add_burns)
-        self._avionics = Avionics(scenario, computers, self._truth)
+        self._avionics = wire(scenario, computers, self._truth)
         self.stop_reason: str | None = None
         """Set this, from a signal handler for one, to end the run at the next instant."""
 
@@ -64,15 +63,15 @@ class Loop:
         events, motion, mark_ns, now = self._events, truth.motion, marks.pop(), 0
         drain_events = avionics.drain_events
         while True:
-            snapshot = motion.snapshot()
-            telemetry = avionics.visit(snapshot)
+            measurement, record = motion.snapshot()
+            telemetry = avionics.visit(now, measurement)
             sampled = now == sample_ns
             if sampled:
                 sample_ns += sample_period_ns
             if now != mark_ns:
-                recorder.add(snapshot, telemetry, sampled)
+                recorder.add(now, record, telemetry, sampled)
             else:
-                self._record_edge(snapshot, telemetry, sampled, now == end_ns)
+                self._record_edge(now, record, telemetry, sampled, now == end_ns)
                 mark_ns = marks.pop() if marks else end_ns
             if (heard := drain_events()) or events.waiting:
                 self._collect_events(heard)
@@ -84,35 +83,38 @@ class Loop:
             if self.stop_reason:
                 truth.thrusters.fire()
                 raise FlightError(self._stopped())
-            now = min(avionics.next_time_ns, sample_ns, mark_ns, now + longest_ns)
+            latest_ns, now = now + longest_ns, avionics.next_time_ns
+            if now > sample_ns or now > mark_ns or now > latest_ns:
+                now = min(sample_ns, mark_ns, latest_ns)
             truth.advance(now)
 
     def _record_edge(
-        self, before: Snapshot, telemetry: Telemetry, sampled: bool, last: bool
+        self, now: int, before: bytes, telemetry: Telemetry, sampled: bool, last: bool
     ) -> None:
         """A window's final values count the impulse at its last instant."""
         self._truth.thrusters.fire()
-        after = self._truth.motion.snapshot()
-        row = before.with_totals_of(after) if last else before
-        self._recorder.add(row, telemetry, sampled or last)
-        if (after.burn_counts != before.burn_counts).any():
-            telemetry = self._avionics.observe(after.time_ns + 1)
-        self._recorder.add(after, telemetry, sampled=False)
+        after = self._truth.motion.snapshot()[1]
+        row_size = 8 * len(self._scenario.spacecraft)  # a record ends with delta-v, then burns
+        row = before[: -2 * row_size] + after[-2 * row_size :] if last else before
+        self._recorder.add(now, row, telemetry, sampled or last)
+        if after[-row_size:] != before[-row_size:]:
+            telemetry = self._avionics.observe(now + 1)
+        self._recorder.add(now, after, telemetry, sampled=False)
 
     def _stopped(self) -> str:
         return f"{self.stop_reason} at t = {describe_time(self._truth.motion.time_ns / NS_PER_S)}"
 
     def _abort(self, reason: str) -> str:
-        snapshot = self._truth.motion.snapshot()
-        unknown = np.full_like(snapshot.relative, np.nan)
+        now, record = self._truth.motion.time_ns, self._truth.motion.snapshot()[1]
+        unknown = np.full((len(self._scenario.spacecraft), 6), np.nan)
         channels = np.full((len(self._avionics.channels), len(unknown)), np.nan)
         telemetry = Telemetry(unknown, unknown, channels)
         with suppress(FlightError):
-            telemetry = self._avionics.observe(snapshot.time_ns)
-        self._recorder.add(snapshot, telemetry, self._recorder.last_sample_ns < snapshot.time_ns)
+            telemetry = self._avionics.observe(now)
+        self._recorder.add(now, record, telemetry, self._recorder.last_sample_ns < now)
         self._truth.thrusters.shut_down()
         self._collect_events()
-        self._events.time_ns = snapshot.time_ns
+        self._events.time_ns = now
         self._log.error("run_aborted", message=reason)
         self._collect_events()
         return reason

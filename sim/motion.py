@@ -11,38 +11,16 @@ from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
 from gnc.astro import frames, integrator
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Frame
+from gnc.messages import Measurement
 from gnc.sealing import FLOAT, sealed_memory
 from sim import ledger
 from sim.scenario.load import Scenario
 
+_measurement = Measurement.__pydantic_validator__.validate_python
+
 _LOG_FULL = -1
 _STEP, _TOLERANCE = 0, 1
 _LOGGED, _ROW, _BODY, _FORM, _MODE = range(5)
-
-
-class Snapshot:
-    """The truth at one instant."""
-
-    __slots__ = ("absolute", "memory", "reference", "relative", "time_ns")
-
-    def __init__(self, time_ns: int, memory: bytes, count: int) -> None:
-        self.time_ns = time_ns
-        self.memory = memory
-        """The three arrays below, then delta-v so far and the number of burns."""
-        shape = count, 6
-        self.reference: Array = ndarray(6, FLOAT, memory)
-        self.absolute: Array = ndarray(shape, FLOAT, memory, 48)
-        self.relative: Array = ndarray(shape, FLOAT, memory, 48 + 48 * count)
-
-    @property
-    def burn_counts(self) -> Array:
-        return np.frombuffer(self.memory)[-len(self.relative) :]
-
-    def with_totals_of(self, other: "Snapshot") -> "Snapshot":
-        split = -16 * len(self.relative)
-        return Snapshot(
-            self.time_ns, self.memory[:split] + other.memory[split:], len(self.relative)
-        )
 
 
 class Motion(Fleet):
@@ -51,10 +29,11 @@ class Motion(Fleet):
     def __init__(self, scenario: Scenario, on_burns: Callable[[Array], None]) -> None:
         model, tolerance = scenario.model, scenario.file.integration.tolerance
         super().__init__(model, 0, model.start, scenario.start, solid=True, tolerance=tolerance)
-        self._count = count = len(scenario.spacecraft)
+        count = len(scenario.spacecraft)
+        self._frame, self._shape, self._relative_offset = model.frame, (count, 6), 48 + 48 * count
         self._on_burns = on_burns
         self._view = np.zeros(6 + 14 * count)
-        self._totals, self._times, self._log = ledger.blank(count)
+        totals, times, self._log = ledger.blank(count)
         self._marks = np.array([0, -1, -1, self._form, self._mode])
         fixed = (
             self._constants,
@@ -63,47 +42,57 @@ class Motion(Fleet):
             self._rtn,
             self._view[: -2 * count].reshape(-1, 6),
             self._view[-2 * count :],
-            self._totals,
-            self._times,
+            totals,
+            times,
             self._log,
             self._marks,
             np.array([0.0, tolerance]),
         )
         self._axes = {"rtn": self._rtn, model.absolute_frame: np.eye(3)}
         self._coasting, self._at_once = frozen(np.zeros((0, 3))), frozen(np.zeros(count))
+        # The compiled code itself: finding it by the types of so many arguments is slow.
         varying = (0, 0, self._coasting, self._rtn, self._at_once)
         self._leg = partial(_leg.compile(tuple(map(typeof, fixed + varying))), *fixed)
         # These three change in place.
-        self.spent_mps: Array = self._totals[ledger.SPENT]
+        self.spent_mps: Array = totals[ledger.SPENT]
         """By finished burns."""
         self.delivered_mps: Array = self._view[-2 * count : -count]
         """By burns in progress too."""
-        self.ends_ns: Integers = self._times[ledger.ENDS]
+        self.ends_ns: Integers = times[ledger.ENDS]
         self.first_end_ns = NEVER_NS
         self.coast(0)
 
-    def snapshot(self) -> Snapshot:
-        return Snapshot(self.time_ns, sealed_memory(self._view), self._count)
+    def snapshot(self) -> tuple[Measurement, bytes]:
+        """The true states; and as doubles, those with each delta-v so far and number of burns."""
+        memory = sealed_memory(self._view)
+        fields = {
+            "time_ns": self.time_ns,
+            "frame": self._frame,
+            "reference": ndarray(6, FLOAT, memory),
+            "absolute": ndarray(self._shape, FLOAT, memory, 48),
+            "relative": ndarray(self._shape, FLOAT, memory, self._relative_offset),
+        }
+        return _measurement(fields), memory
 
     def fly(self, until_ns: int, frame: Frame, delta_v: Array, durations_s: Array | None) -> None:
         """Fire now, then fly towards `until_ns`: a leg stops short where a burn ends, for one.
 
         The arrays must be read-only, and the thrusters that they ask for idle.
         """
-        now = self.time_ns
+        now, leg = self.time_ns, self._leg
         if self._legged and until_ns != now:
             until_ns = self._begin_leg(until_ns)
-        status, self.time_ns, self.first_end_ns = self._leg(
+        status, self.time_ns, self.first_end_ns = leg(
             now,
             until_ns,
             delta_v,
             self._axes[frame] if frame in self._axes else self.axes(frame),
             self._at_once if durations_s is None else durations_s,
         )
-        if status == _LOG_FULL:
+        if status:
+            if status != _LOG_FULL:
+                raise self._failure(status, self._marks[_ROW], self._marks[_BODY])
             self.flush()
-        elif status:
-            raise self._failure(status, self._marks[_ROW], self._marks[_BODY])
         if self._legged and self.time_ns != now and self._anchor():
             self.coast(self.time_ns)
 
@@ -123,7 +112,8 @@ class Motion(Fleet):
         self._on_burns(self._log[:, :logged])
 
 
-@njit(cache=True, _nrt=False)
+# It allocates nothing, and counting references to its arrays would take longer than its work.
+@njit(cache=True, _nrt=False)  # type: ignore[call-overload, untyped-decorator]
 def _leg(
     constants: Array,
     rows: Array,

@@ -11,7 +11,6 @@ from gnc.computer import Channel, Telemetry
 from gnc.events import Event
 from sim.ledger import BURN_COLUMNS
 from sim.metrics import Scorecard, available_metrics
-from sim.motion import Snapshot
 from sim.observers import Block
 from sim.scenario.load import Scenario
 
@@ -55,6 +54,7 @@ class Recorder:
         self._covariance: Array | None = None
         # Bytes, since appending them takes half as long as assigning to an array's rows.
         self._records = io.BytesIO()
+        self._write_record, self._has_channels = self._records.write, bool(scenario.channels)
         states = np.float64, (count, 6)
         self._layout = np.dtype(
             [
@@ -68,23 +68,24 @@ class Recorder:
             ]
         )
 
-    def add(self, snapshot: Snapshot, telemetry: Telemetry, sampled: bool) -> None:
+    def add(self, time_ns: int, truth: bytes, telemetry: Telemetry, sampled: bool) -> None:
         """Every instant is scored. Only sampled ones are written."""
-        k, records = len(self._times_ns), self._records
-        records.write(snapshot.memory)
-        records.write(telemetry.estimated.tobytes())
-        records.write(telemetry.desired.tobytes())
-        records.write(telemetry.channels.tobytes())
-        self._times_ns.append(snapshot.time_ns)
+        write, times_ns = self._write_record, self._times_ns
+        write(truth)
+        write(telemetry.estimated.tobytes())
+        write(telemetry.desired.tobytes())
+        if self._has_channels:
+            write(telemetry.channels.tobytes())
         if telemetry.covariance is not None:
             if self._covariance is None:
                 self._covariance = np.full((self._size, *telemetry.covariance.shape), np.nan)
-            self._covariance[k] = telemetry.covariance
+            self._covariance[len(times_ns)] = telemetry.covariance
         if sampled:
-            self.last_sample_ns = snapshot.time_ns
+            self.last_sample_ns = time_ns
         else:
-            self._unsampled.append(k)
-        if k + 1 == self._flush_at:
+            self._unsampled.append(len(times_ns))
+        times_ns.append(time_ns)
+        if len(times_ns) == self._flush_at:
             self.flush()
 
     def add_burns(self, table: Array) -> None:
@@ -108,7 +109,7 @@ class Recorder:
             time_ns,
             records["reference"].copy(),
             records["absolute"],
-            records["relative"],
+            records["relative"].copy(),  # one layout, so that observers' kernels compile once
             records["estimated"],
             records["desired"],
             None if covariance is None else covariance[:size],

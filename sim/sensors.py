@@ -9,9 +9,8 @@ import numpy as np
 from gnc.arrays import NEVER_NS, Array, norms, to_ns, unit
 from gnc.components import Context
 from gnc.hardware import Sensor
-from gnc.messages import Readings
+from gnc.messages import Measurement, Readings
 from gnc.navigation.observations import observe
-from sim.motion import Snapshot
 from sim.randomness import stream
 from sim.scenario.faults import Fault, SensorTable
 from sim.scenario.load import Scenario
@@ -29,8 +28,8 @@ class _Instrument:
     garbage: np.random.Generator
     next_ns: int = 0
 
-    def read(self, snapshot: Snapshot, offsets: Array) -> Array | None:
-        now, sheet, bias = snapshot.time_ns, self.sheet, self.bias
+    def read(self, truth: Measurement, offsets: Array) -> Array | None:
+        now, sheet, bias = truth.time_ns, self.sheet, self.bias
         # Drawn even when the reading is lost, so that an outage changes no later draw.
         noise = sheet.noise * self.noise.standard_normal(sheet.width)
         faults = [fault for fault in self.faults if fault.span_ns[0] <= now < fault.span_ns[1]]
@@ -39,7 +38,7 @@ class _Instrument:
             return None
         for fault in faults:
             bias = bias + np.array(fault.size or 0.0)
-        state = snapshot.absolute[self.row] if sheet.is_fix else offsets[self.row]
+        state = truth.absolute[self.row] if sheet.is_fix else offsets[self.row]
         seen = observe(
             sheet.kind, state if self.target is None else state - offsets[self.target], bias
         )
@@ -76,13 +75,13 @@ class Sensors:
         ]
         self.next_time_ns = 0 if self._instruments else NEVER_NS
 
-    def sample(self, snapshot: Snapshot) -> None:
-        now = snapshot.time_ns
-        offsets = snapshot.absolute - snapshot.reference if self._rtn else snapshot.relative
+    def sample(self, truth: Measurement) -> None:
+        now = truth.time_ns
+        offsets = truth.absolute - truth.reference if self._rtn else truth.relative
         for index, instrument in enumerate(self._instruments):
             if instrument.next_ns == now:
                 instrument.next_ns += to_ns(instrument.sheet.period_s)
-                if (value := instrument.read(snapshot, offsets)) is not None:
+                if (value := instrument.read(truth, offsets)) is not None:
                     heapq.heappush(
                         self._waiting, (now + to_ns(instrument.sheet.delay_s), now, index, value)
                     )

@@ -1,7 +1,7 @@
 """The real thrusters: what they make of commands, given their limits and their health."""
 
-import heapq
 import itertools
+from heapq import heappop, heappush
 from typing import Any
 
 import numpy as np
@@ -34,27 +34,30 @@ class Thrusters:
         self._orders: list[tuple[int, int, Frame, Array, Array | None]] = []
         self._sequence = itertools.count()
 
-    def accept(self, command: Command, rows: slice | list[int]) -> None:
-        """`rows` are the fleet's rows that the command's own stand for."""
-        times, delta_v, durations = command.burn_time_ns, command.delta_v_mps, command.duration_s
-        if type(rows) is list:
+    def accept(self, command: Command, rows: list[int] | None) -> None:
+        """`rows` are the fleet's rows that the command's own stand for, unless it has all."""
+        fields = command.__dict__
+        times, delta_v, durations = (
+            fields["burn_time_ns"],
+            fields["delta_v_mps"],
+            fields["duration_s"],
+        )
+        if rows is not None:
             delta_v, times, durations = (
                 self._spread(part, rows) for part in (delta_v, times, durations)
             )
         if times is None:
-            order = command.time_ns, next(self._sequence), command.frame, delta_v, durations
-            heapq.heappush(self._orders, order)
+            order = fields["time_ns"], next(self._sequence), fields["frame"], delta_v, durations
+            heappush(self._orders, order)
             return
         for time_ns in sorted(set(times[delta_v.any(axis=1)].tolist())):
             part = frozen(delta_v * (times == time_ns)[:, None])
-            heapq.heappush(
-                self._orders, (time_ns, next(self._sequence), command.frame, part, durations)
-            )
+            heappush(self._orders, (time_ns, next(self._sequence), command.frame, part, durations))
 
-    def set_valves(self, rows: slice | list[int], valves: Integers) -> None:
-        health = self._health
-        if (health.valves[rows] != valves).any():
-            health.valves[rows], self._ideal = valves, False
+    def set_valves(self, rows: list[int] | None, valves: Integers) -> None:
+        health, own = self._health, rows or slice(None)
+        if (health.valves[own] != valves).any():
+            health.valves[own], self._ideal = valves, False
             self._stop(health.valves == Valves.CLOSED)
             self.review_health()
 
@@ -76,7 +79,7 @@ class Thrusters:
         """Start whatever is due now."""
         orders, motion = self._orders, self._motion
         while orders and orders[0][0] <= motion.time_ns:
-            _, _, frame, delta_v, durations = heapq.heappop(orders)
+            _, _, frame, delta_v, durations = heappop(orders)
             if motion.first_end_ns != NEVER_NS:
                 self._make_way(delta_v.any(axis=1) & ~self._stuck)
             if self._ideal:

@@ -1,8 +1,12 @@
 """The truth in modal constants, and in local coordinates near a halo."""
 
-import numpy as np
+import itertools
+import math
 
-from gnc.arrays import NS_PER_S, Array, to_ns
+import numpy as np
+from numba import njit
+
+from gnc.arrays import NS_PER_S, Array, Integers, to_ns
 from gnc.astro.modes import Modes
 from gnc.astro.modes.coordinates import LocalCoordinates
 from gnc.components import Context
@@ -43,16 +47,65 @@ class ModalConstants(Observer):
         )
 
     def observe(self, block: Block) -> dict[str, Array]:
-        times_s, constants = block.time_ns / NS_PER_S, np.empty_like(block.relative)
+        times_s = block.time_ns / NS_PER_S
+        constants = np.empty((6, *block.relative.shape[:2]))
         stretches = block.time_ns // self._restart_ns if self._restart_ns else 0 * block.time_ns
-        for stretch, first in zip(*np.unique(stretches, return_index=True), strict=True):
-            if stretch != self._stretch:
-                self._stretch = stretch
+        edges = [0, *np.flatnonzero(np.diff(stretches)) + 1, len(times_s)]
+        for first, end in itertools.pairwise(edges):
+            if stretches[first] != self._stretch:
+                self._stretch = stretches[first]
                 self._modes = self._modes.restarted(times_s[first], block.reference[first])
-            during = stretches == stretch
-            inverse = self._modes.inverse(times_s[during], times_s[during])
-            constants[during] = block.relative[during] @ np.swapaxes(inverse, 1, 2)
-        return {series.name: constants[..., k] for k, series in enumerate(self.series)}
+            within, periods = self._modes.split(times_s[first:end])
+            distinct, which = np.unique(periods, return_inverse=True)
+            turns, scale = self._modes.turns(-distinct), self._modes.period_s / math.tau
+            _solve(
+                np.ascontiguousarray(within), scale, turns, which, block.relative, first, constants
+            )
+        return {series.name: values for series, values in zip(self.series, constants, strict=True)}
+
+
+@njit(cache=True, error_model="numpy")
+def _solve(
+    within: Array,
+    scale: float,
+    turns: Array,
+    which: Integers,
+    states: Array,
+    first: int,
+    out: Array,
+) -> None:
+    """`Modes.inverse` at each instant from `first`, times its states. LAPACK's fixed cost for a
+    6 by 6 matrix is several times this elimination's."""
+    table, inverse = np.empty((6, 12)), np.empty((6, 6))
+    for t in range(len(within)):
+        for i in range(6):
+            weight = 1.0 if i < 3 else scale  # makes velocities comparable to positions
+            for j in range(6):
+                table[i, j], table[i, 6 + j] = weight * within[t, i, j], weight * (i == j)
+        for k in range(6):
+            pivot = k
+            for i in range(k + 1, 6):
+                pivot = i if abs(table[i, k]) > abs(table[pivot, k]) else pivot
+            share = 1.0 / table[pivot, k]
+            for j in range(12):
+                table[pivot, j], table[k, j] = table[k, j], table[pivot, j] * share
+            for i in range(6):
+                factor = table[i, k]
+                if i != k and factor != 0.0:
+                    for j in range(12):
+                        table[i, j] -= factor * table[k, j]
+        for i in range(6):
+            for j in range(6):
+                total = 0.0
+                for k in range(6):
+                    total += turns[which[t], i, k] * table[k, 6 + j]
+                inverse[i, j] = total
+        for n in range(states.shape[1]):
+            for i in range(6):
+                total = 0.0
+                for j in range(6):
+                    total += inverse[i, j] * states[first + t, n, j]
+                out[i, first + t, n] = total
 
 
 class Coordinates(Observer):
