@@ -23,11 +23,9 @@ from gnc.messages import (
     Shared,
 )
 from gnc.modulator import Modulator
-from gnc.prediction import last_ns, predict
+from gnc.prediction import over_ns, predict
 from gnc.protection.supervisor import Mode, Supervisor
 from gnc.wiring import build, check_controller, preview, sabotage
-
-_COMMANDS_KEPT = 16  # before those that have ended are looked for
 
 
 class Executive:
@@ -73,7 +71,7 @@ class Executive:
         self._unread: list[Readings] = []
         self._down_until_ns: dict[Component, int] = {}
         self._fallback_used = False
-        self._wake_ns, self._most_commands = 0, _COMMANDS_KEPT
+        self._wake_ns = self._commands_over_ns = 0
 
     def _protect(self, config: FlightConfig, setpoints: list[Setpoint]) -> None:
         assert config.protection is not None
@@ -170,6 +168,10 @@ class Executive:
             try:
                 if not self._down_until_ns or self._is_up(navigator, now):
                     self._estimate = self._estimates.check(navigator.step(measurement), now)
+                    if self._commands_over_ns <= now:
+                        self._commands.clear()
+                    else:
+                        self._commands = [each for each in self._commands if over_ns(each) > now]
                     return self._estimate
             except (Exception, SystemExit) as error:
                 self._fail(navigator, error, now)
@@ -254,8 +256,8 @@ class Executive:
             command = self._modulator.shape(request, estimate, until_ns)
         if command is not None:
             self._commands.append(command)
-            if len(self._commands) > self._most_commands:
-                self._forget_commands()
+            if (ends_ns := over_ns(command)) > self._commands_over_ns:
+                self._commands_over_ns = ends_ns
             try:
                 self.navigator.commanded(command)
             except Exception as error:
@@ -263,12 +265,6 @@ class Executive:
             if self._supervisor is not None:
                 self._supervisor.monitors.commanded(command)
         return command
-
-    def _forget_commands(self) -> None:
-        """Drop those that the last estimate already accounts for."""
-        since_ns = self._estimate.time_ns
-        self._commands = [each for each in self._commands if last_ns(each) >= since_ns]
-        self._most_commands = _COMMANDS_KEPT + 2 * len(self._commands)
 
     def _enriched(self, estimate: Estimate, heard: tuple[Shared, ...]) -> Estimate:
         extras: dict[str, Any] = {}
@@ -280,7 +276,6 @@ class Executive:
         return estimate.model_copy(update=extras)
 
     def _predicted(self, time_ns: int) -> Estimate:
-        self._forget_commands()
         try:
             return predict(self.context.model, self._estimate, self._commands, time_ns)
         except Exception as error:

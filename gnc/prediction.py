@@ -1,11 +1,12 @@
 """Carries an estimate forward through the on-board model and the burns commanded since."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, Integers, apply
+from gnc.arrays import NS_PER_S, Array, Integers, apply, to_ns
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.messages import Command, Estimate
@@ -19,11 +20,17 @@ class Firing(NamedTuple):
     delta_v_mps: Array
 
 
-def last_ns(command: Command) -> int:
-    """A time by which all of a command's burns have ended."""
-    times, spans_s = command.burn_time_ns, command.duration_s
-    start = command.time_ns if times is None else int(times.max())
-    return start if spans_s is None else start + round(spans_s.item(spans_s.argmax()) * NS_PER_S)
+def over_ns(command: Command) -> int:
+    """A time by which the truth shows all of a command's burns. An impulse shows just after."""
+    fields = command.__dict__
+    times, spans_s = fields["burn_time_ns"], fields["duration_s"]
+    start: int = fields["time_ns"] if times is None else int(times.max())
+    return start + (1 if spans_s is None else _longest_ns(spans_s.tobytes()))
+
+
+@lru_cache(maxsize=1)  # held thrust asks for the same spans at every cycle
+def _longest_ns(spans_s: bytes) -> int:
+    return max(1, to_ns(max(memoryview(spans_s).cast("d"))))
 
 
 def firing(command: Command, model: Model, reference: Array, reference_s: float) -> Firing:

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers
+from gnc.compiling import in_place
 
 BURN_COLUMNS = ("time_s", "row", "dv_x_mps", "dv_y_mps", "dv_z_mps", "duration_s")
 LOG_ROWS = 32_768
@@ -25,7 +26,7 @@ def _enter(log: Array, at: int, entry: tuple[float, ...]) -> float:
     return math.sqrt(entry[2] ** 2 + entry[3] ** 2 + entry[4] ** 2)
 
 
-@njit(cache=True)
+@in_place
 def start(
     now: int,
     asked: Array,
@@ -64,7 +65,7 @@ def start(
     return logged, first_end
 
 
-@njit(cache=True)
+@in_place
 def stop(
     now: int, loads: Array, totals: Array, times: Integers, log: Array, logged: int
 ) -> tuple[int, int]:
@@ -84,7 +85,7 @@ def stop(
     return logged, first_end
 
 
-@njit(cache=True)
+@in_place
 def so_far(now: int, loads: Array, totals: Array, times: Integers, out: Array) -> None:
     """Fill in each delta-v, burns in progress included, and then each number of burns."""
     count = totals.shape[1]

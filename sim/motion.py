@@ -1,16 +1,15 @@
 """The true fleet under its burns. One compiled call takes it from one instant to the next."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
-from numba import njit, typeof
 from numpy import ndarray
 
 from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
 from gnc.astro import frames, integrator
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Frame
+from gnc.compiling import bound, in_place
 from gnc.messages import Measurement
 from gnc.sealing import FLOAT, sealed_memory
 from sim import ledger
@@ -39,6 +38,7 @@ class Motion(Fleet):
             self._constants,
             self.rows,
             self.loads,
+            self._work,
             self._rtn,
             self._view[: -2 * count].reshape(-1, 6),
             self._view[-2 * count :],
@@ -50,9 +50,7 @@ class Motion(Fleet):
         )
         self._axes = {"rtn": self._rtn, model.absolute_frame: np.eye(3)}
         self._coasting, self._at_once = frozen(np.zeros((0, 3))), frozen(np.zeros(count))
-        # The compiled code itself: finding it by the types of so many arguments is slow.
-        varying = (0, 0, self._coasting, self._rtn, self._at_once)
-        self._leg = partial(_leg.compile(tuple(map(typeof, fixed + varying))), *fixed)
+        self._leg = bound(_leg, fixed, (0, 0, self._coasting, self._rtn, self._at_once))
         # These three change in place.
         self.spent_mps: Array = totals[ledger.SPENT]
         """By finished burns."""
@@ -77,7 +75,7 @@ class Motion(Fleet):
     def fly(self, until_ns: int, frame: Frame, delta_v: Array, durations_s: Array | None) -> None:
         """Fire now, then fly towards `until_ns`: a leg stops short where a burn ends, for one.
 
-        The arrays must be read-only, and the thrusters that they ask for idle.
+        The arrays must be contiguous doubles, and the thrusters that they ask for idle.
         """
         now, leg = self.time_ns, self._leg
         if self._legged and until_ns != now:
@@ -98,7 +96,7 @@ class Motion(Fleet):
 
     def coast(self, until_ns: int) -> None:
         """Fly a leg with no new burn."""
-        self.fly(until_ns, self._absolute_frame, self._coasting, None)
+        self.fly(until_ns, self._frame, self._coasting, None)
 
     def stop(self, early: Mask) -> None:
         """End those rows' burns now."""
@@ -112,12 +110,12 @@ class Motion(Fleet):
         self._on_burns(self._log[:, :logged])
 
 
-# It allocates nothing, and counting references to its arrays would take longer than its work.
-@njit(cache=True, _nrt=False)  # type: ignore[call-overload, untyped-decorator]
+@in_place
 def _leg(
     constants: Array,
     rows: Array,
     loads: Array,
+    work: Array,
     rtn: Array,
     states: Array,
     so_far: Array,
@@ -142,6 +140,7 @@ def _leg(
             constants,
             rows,
             loads,
+            work,
             (until - now) / NS_PER_S,
             stepping[_STEP],
             stepping[_TOLERANCE],

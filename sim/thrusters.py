@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import NEVER_NS, Array, Integers, Mask, frozen, norms
+from gnc.arrays import NEVER_NS, Array, Integers, Mask, norms
 from gnc.astro.model import Frame
 from gnc.computer import Valves
 from gnc.events import EventLog
@@ -51,7 +51,7 @@ class Thrusters:
             heappush(self._orders, order)
             return
         for time_ns in sorted(set(times[delta_v.any(axis=1)].tolist())):
-            part = frozen(delta_v * (times == time_ns)[:, None])
+            part = delta_v * (times == time_ns)[:, None]
             heappush(self._orders, (time_ns, next(self._sequence), command.frame, part, durations))
 
     def set_valves(self, rows: list[int] | None, valves: Integers) -> None:
@@ -73,7 +73,7 @@ class Thrusters:
             left_mps = np.maximum(0.0, propulsion.capacity_mps - spent_mps)
             durations = np.minimum(left_mps / np.where(sticking, rate, 1.0), self._no_limit_s)
             delta_v = directions * (rate * durations)[:, None]
-            self._start(self._motion.model.frame, delta_v, durations)
+            self._motion.fly(self._motion.time_ns, self._motion.model.frame, delta_v, durations)
 
     def fire(self) -> None:
         """Start whatever is due now."""
@@ -85,7 +85,7 @@ class Thrusters:
             if self._ideal:
                 motion.fly(motion.time_ns, frame, delta_v, durations)
             else:
-                self._start(frame, *self._as_fired(delta_v, durations))
+                motion.fly(motion.time_ns, frame, *self._as_fired(delta_v, durations))
                 self._after_spending()
 
     def fly(self, until_ns: int) -> None:
@@ -108,15 +108,11 @@ class Thrusters:
         self._stop(np.ones(len(self._names), dtype=bool))
         self._motion.flush()
 
-    def _start(self, frame: Frame, delta_v: Array, durations: Array) -> None:
-        self._motion.fly(self._motion.time_ns, frame, frozen(delta_v), frozen(durations))
-
     def _spread(self, values: Any, rows: list[int]) -> Any:
         if values is None:
             return None
         whole = np.zeros((len(self._names), *values.shape[1:]), dtype=values.dtype)
         whole[rows] = values
-        whole.setflags(write=False)
         return whole
 
     def _as_fired(self, asked: Array, asked_s: Array | None) -> tuple[Array, Array]:

@@ -57,14 +57,13 @@ class Fleet:
         self._longest_ns = (
             NEVER_NS if model.orbit is None else max(1, to_ns(model.period_s / _ANCHORS_PER_PERIOD))
         )
-        self._lit = model.surfaces is not None and model.sun is not None
         if model.surfaces is not None:
             self._feel_surfaces(model.surfaces)
         self._legged = self._longest_ns != NEVER_NS
         self._mode = integrator.SOLID if solid else integrator.EXACT
         self._tolerance = tolerance
-        self._step_s = 0.0
-        self._absolute_frame, self._form = model.absolute_frame, _FORMS[model.frame]
+        self._step_s, self._work = 0.0, integrator.work_array(len(self.rows))
+        self._form = _FORMS[model.frame]
         self._rtn = np.eye(3)
 
     def _feel_surfaces(self, surfaces: Array) -> None:
@@ -104,7 +103,7 @@ class Fleet:
 
     def axes(self, frame: Frame) -> Array:
         """The matrix that turns rows of vectors, given in `frame` now, into the absolute axes."""
-        if frame == self._absolute_frame:
+        if frame == self.model.absolute_frame:
             return _SAME
         if frame == "inertial":
             return self.model.frame_motion(self.time_ns / NS_PER_S, self.rows[0])[0].T.copy()
@@ -123,6 +122,7 @@ class Fleet:
                 self._constants,
                 self.rows,
                 self.loads,
+                self._work,
                 (end_ns - self.time_ns) / NS_PER_S,
                 self._step_s,
                 self._tolerance,
@@ -137,7 +137,7 @@ class Fleet:
     def _begin_leg(self, towards_ns: int) -> int:
         """When the next leg ends. The Sun is held over a leg."""
         span_ns = max(-self._longest_ns, min(towards_ns - self.time_ns, self._longest_ns))
-        if self._lit:
+        if self.model.surfaces is not None and self.model.sun is not None:
             middle_s = (self.time_ns + span_ns / 2) / NS_PER_S
             self._constants[TOWARDS_SUN : TOWARDS_SUN + 3] = self.model.towards_sun(middle_s)
         return self.time_ns + span_ns

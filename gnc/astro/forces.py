@@ -18,6 +18,7 @@ from gnc.arrays import Array
 from gnc.astro.atmosphere import SPIN_RADPS, density
 from gnc.astro.sun import sunlit
 from gnc.astro.triples import Triple, at, cross, dot, mix
+from gnc.compiling import in_place
 
 # Layout of the constants array. Each body has three entries: mu, x and radius.
 RATE, TIDE, J2_FACTOR, TOWARDS_SUN, SUN_RADIUS, SHADING_BODIES = 0, 1, 4, 5, 8, 9
@@ -32,36 +33,47 @@ def j2_acceleration(constants: Array, x: float, y: float, z: float) -> Triple:
     return mix(scale * (1.0 - 5.0 * height * height / r2), (x, y, z), 2.0 * scale * height, pole)
 
 
-@njit(cache=True, error_model="numpy")
-def _add_gradient(constants: Array, state: Array, gradient: Array) -> None:
+@in_place
+def _with_body(entry: float, i: int, j: int, r: Triple, pole: Triple, factors: Triple) -> float:
+    """An entry of the gravity gradient, with the part added that a body at `-r` gives."""
+    (pull, oblate, r2), height = factors, dot(r, pole)
+    polar = height * height / r2
+    if i == j:
+        entry -= pull + oblate * (1.0 - 5.0 * polar)
+    entry += (3.0 * pull + oblate * (5.0 - 35.0 * polar)) * r[i] * r[j] / r2
+    entry += 10.0 * oblate * height * (r[i] * pole[j] + pole[i] * r[j]) / r2
+    return entry - 2.0 * oblate * pole[i] * pole[j]
+
+
+@in_place
+def _gradient_row(constants: Array, state: Array, i: int, tide: float) -> Triple:
+    """The derivatives of the acceleration's component `i` by position."""
+    row, pole = (tide * (i == 0), tide * (i == 1), tide * (i == 2)), at(constants, POLE)
     for b in range(FIRST_BODY, constants.size, BODY_SIZE):
         r = (state[0] - constants[b + 1], state[1], state[2])
-        r2 = r[0] * r[0] + r[1] * r[1] + r[2] * r[2]
+        r2 = dot(r, r)
         pull = constants[b] / (r2 * math.sqrt(r2))
-        oblate = constants[J2_FACTOR] / (r2 * r2 * math.sqrt(r2))
-        pole = at(constants, POLE)
-        height = dot(r, pole)
-        polar = height * height / r2
-        for i in range(3):
-            gradient[i, i] -= pull + oblate * (1.0 - 5.0 * polar)
-            for j in range(3):
-                gradient[i, j] += (3.0 * pull + oblate * (5.0 - 35.0 * polar)) * r[i] * r[j] / r2
-                gradient[i, j] += 10.0 * oblate * height * (r[i] * pole[j] + pole[i] * r[j]) / r2
-                gradient[i, j] -= 2.0 * oblate * pole[i] * pole[j]
+        factors = pull, constants[J2_FACTOR] / (r2 * r2 * math.sqrt(r2)), r2
+        row = (
+            _with_body(row[0], i, 0, r, pole, factors),
+            _with_body(row[1], i, 1, r, pole, factors),
+            _with_body(row[2], i, 2, r, pole, factors),
+        )
+    return row
 
 
 @njit(cache=True)
 def potential_gradients(constants: Array, states: Array) -> Array:
     """d(acceleration)/d(position) at each state, the centrifugal part included."""
-    gradients = np.zeros((states.shape[0], 3, 3))
+    gradients = np.empty((states.shape[0], 3, 3))
     for n in range(states.shape[0]):
         for i in range(3):
-            gradients[n, i, i] = constants[TIDE + i]
-        _add_gradient(constants, states[n], gradients[n])
+            row = _gradient_row(constants, states[n], i, constants[TIDE + i])
+            gradients[n, i, 0], gradients[n, i, 1], gradients[n, i, 2] = row
     return gradients
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _add_surface_forces(constants: Array, fleet: Array, loads: Array, out: Array) -> None:
     """Radiation pressure and drag. An offset feels its own, less the reference's."""
     sun, chief = constants[TOWARDS_SUN : TOWARDS_SUN + 3], (0.0, 0.0, 0.0)
@@ -94,7 +106,34 @@ def _add_surface_forces(constants: Array, fleet: Array, loads: Array, out: Array
             chief = push
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
+def _add_offset_gravity(fleet: Array, centre: Triple, pull: float, rates: Array) -> None:
+    """One body's pull on each offset, less that on the reference, which is at `centre` from it.
+
+    Flat arrays, unsigned places and writing whole rows let the compiler take four rows at once.
+    """
+    (x, y, z), offsets, out = centre, fleet.flat, rates.flat
+    per_r2 = 1.0 / (x * x + y * y + z * z)
+    for n in range(1, len(fleet)):
+        px, py, pz = np.uint64(6 * n), np.uint64(6 * n + 1), np.uint64(6 * n + 2)
+        vx, vy, vz = np.uint64(6 * n + 3), np.uint64(6 * n + 4), np.uint64(6 * n + 5)
+        dx, dy, dz = offsets[px], offsets[py], offsets[pz]
+        # Encke's form: growth = |r + d|^3 / |r|^3 - 1, without subtracting near-equal numbers.
+        q = (dx * (dx + 2.0 * x) + dy * (dy + 2.0 * y) + dz * (dz + 2.0 * z)) * per_r2
+        ratio2 = ((x + dx) ** 2 + (y + dy) ** 2 + (z + dz) ** 2) * per_r2
+        ratio3 = ratio2 * math.sqrt(ratio2)
+        growth = q * (3.0 + q * (3.0 + q)) / (1.0 + ratio3)
+        out[px], out[py], out[pz], out[vx], out[vy], out[vz] = (
+            offsets[vx],
+            offsets[vy],
+            offsets[vz],
+            out[vx] - pull / ratio3 * (dx - growth * x),
+            out[vy] - pull / ratio3 * (dy - growth * y),
+            out[vz] - pull / ratio3 * (dz - growth * z),
+        )
+
+
+@in_place
 def fleet_rates(constants: Array, fleet: Array, thrust: Array, linear: bool, out: Array) -> None:
     """Time derivative of a fleet. With `linear`, offsets follow the variational equations.
 
@@ -113,20 +152,12 @@ def fleet_rates(constants: Array, fleet: Array, thrust: Array, linear: bool, out
     for b in range(FIRST_BODY, constants.size, BODY_SIZE):
         x, y, z = fleet[0, 0] - constants[b + 1], fleet[0, 1], fleet[0, 2]
         r2 = x * x + y * y + z * z
-        pull, per_r2 = constants[b] / (r2 * math.sqrt(r2)), 1.0 / r2
+        pull = constants[b] / (r2 * math.sqrt(r2))
         out[0, 3] -= pull * x
         out[0, 4] -= pull * y
         out[0, 5] -= pull * z
-        for n in range(1, exact_rows):
-            dx, dy, dz = fleet[n, 0], fleet[n, 1], fleet[n, 2]
-            # Encke's form: growth = |r + d|^3 / |r|^3 - 1, without subtracting near-equal numbers.
-            q = (dx * (dx + 2.0 * x) + dy * (dy + 2.0 * y) + dz * (dz + 2.0 * z)) * per_r2
-            ratio2 = ((x + dx) ** 2 + (y + dy) ** 2 + (z + dz) ** 2) * per_r2
-            ratio3 = ratio2 * math.sqrt(ratio2)
-            growth = q * (3.0 + q * (3.0 + q)) / (1.0 + ratio3)
-            out[n, 3] -= pull / ratio3 * (dx - growth * x)
-            out[n, 4] -= pull / ratio3 * (dy - growth * y)
-            out[n, 5] -= pull / ratio3 * (dz - growth * z)
+        if not linear:
+            _add_offset_gravity(fleet, (x, y, z), pull, out)
 
     if constants[J2_FACTOR] != 0.0:
         x, y, z = fleet[0, 0], fleet[0, 1], fleet[0, 2]
@@ -141,12 +172,11 @@ def fleet_rates(constants: Array, fleet: Array, thrust: Array, linear: bool, out
     if thrust.shape[1] > 3:
         _add_surface_forces(constants, fleet, thrust, out)
     if linear and rows > 1:
-        gradient = np.zeros((3, 3))
-        _add_gradient(constants, fleet[0], gradient)
-        for n in range(1, rows):
-            for i in range(3):
+        for i in range(3):
+            gradient = _gradient_row(constants, fleet[0], i, 0.0)
+            for n in range(1, rows):
                 for j in range(3):
-                    out[n, 3 + i] += gradient[i, j] * fleet[n, j]
+                    out[n, 3 + i] += gradient[j] * fleet[n, j]
 
 
 @njit(cache=True)

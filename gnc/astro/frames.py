@@ -6,32 +6,35 @@ import numpy as np
 from numba import njit
 
 from gnc.arrays import Array
-from gnc.astro.forces import state_rates
+from gnc.astro.forces import fleet_rates, state_rates
+from gnc.astro.triples import at, cross, dot
+from gnc.compiling import in_place
 
 RTN, OFFSETS, ABSOLUTE = 0, 1, 2
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
+def _rtn(chief: Array, rates: Array, axes: Array) -> tuple[float, float]:
+    """Fill in a chief's axes, and give their rates about the radial and the normal."""
+    position = at(chief, 0)
+    momentum = cross(position, at(chief, 3))
+    r, h, roll = math.sqrt(dot(position, position)), math.sqrt(dot(momentum, momentum)), 0.0
+    for i in range(3):
+        axes[0, i], axes[2, i] = position[i] / r, momentum[i] / h
+        # A force out of the plane, such as J2, rolls the frame about the radial axis.
+        roll += r / h * rates[3 + i] * axes[2, i]
+    axes[1, 0], axes[1, 1], axes[1, 2] = cross(at(axes[2], 0), at(axes[0], 0))
+    return roll, h / (r * r)
+
+
+@njit(cache=True)
 def rtn_frames(constants: Array, chiefs: Array) -> tuple[Array, Array]:
     """For each chief state, the matrix from inertial to RTN axes and the frame's rate in RTN."""
     axes = np.empty((chiefs.shape[0], 3, 3))
     spin = np.zeros((chiefs.shape[0], 3))
     rates = state_rates(constants, chiefs)
     for n in range(chiefs.shape[0]):
-        x, y, z = chiefs[n, 0], chiefs[n, 1], chiefs[n, 2]
-        vx, vy, vz = chiefs[n, 3], chiefs[n, 4], chiefs[n, 5]
-        momentum = (y * vz - z * vy, z * vx - x * vz, x * vy - y * vx)
-        r = math.sqrt(x * x + y * y + z * z)
-        h = math.sqrt(momentum[0] ** 2 + momentum[1] ** 2 + momentum[2] ** 2)
-        for i in range(3):
-            axes[n, 0, i] = chiefs[n, i] / r
-            axes[n, 2, i] = momentum[i] / h
-            # A force out of the plane, such as J2, rolls the frame about the radial axis.
-            spin[n, 0] += r / h * rates[n, 3 + i] * axes[n, 2, i]
-        for i in range(3):
-            j, k = (i + 1) % 3, (i + 2) % 3
-            axes[n, 1, i] = axes[n, 2, j] * axes[n, 0, k] - axes[n, 2, k] * axes[n, 0, j]
-        spin[n, 2] = h / (r * r)
+        spin[n, 0], spin[n, 2] = _rtn(chiefs[n], rates[n], axes[n])
     return axes, spin
 
 
@@ -59,32 +62,32 @@ def state_maps(axes: Array, spin: Array) -> Array:
     return maps
 
 
-@njit(cache=True)
+@in_place
 def fleet_states(constants: Array, fleet: Array, form: int, rtn: Array, states: Array) -> None:
     """Fill in the RTN axes, and the reference, absolute states and relative states of that form.
 
     For RTN this equals `state_maps`, at the speed that the loop needs.
     """
-    count = len(fleet) - 1
+    count, roll, turn = len(fleet) - 1, 0.0, 0.0
+    if (
+        form == RTN
+    ):  # for a moment, the first two rows hold the chief's rates and its lack of thrust
+        for i in range(6):
+            states[1, i] = 0.0
+        fleet_rates(constants, fleet[:1], states[1:2], count < 0, states[:1])
+        roll, turn = _rtn(fleet[0], states[0], rtn)
     for i in range(6):
         states[0, i] = 0.0 if form == ABSOLUTE else fleet[0, i]
+    radial, along, normal = at(rtn[0], 0), at(rtn[1], 0), at(rtn[2], 0)
     for n in range(1, count + 1):
+        offset, relative = fleet[n], states[count + n]
         for i in range(6):
-            states[n, i] = fleet[0, i] + fleet[n, i]
-            states[count + n, i] = (
-                0.0 if form == RTN else fleet[n, i] if form == OFFSETS else states[n, i]
-            )
-    if form == RTN:
-        axes, spin = rtn_frames(constants, fleet[:1])
-        roll, turn = spin[0, 0], spin[0, 2]
-        for i in range(3):
-            for j in range(3):
-                rtn[i, j] = axes[0, i, j]
-        for n in range(count + 1, 2 * count + 1):
-            for i in range(3):
-                for j in range(3):
-                    states[n, i] += rtn[i, j] * fleet[n - count, j]
-                    states[n, 3 + i] += rtn[i, j] * fleet[n - count, 3 + j]
-            states[n, 3] += turn * states[n, 1]
-            states[n, 4] += roll * states[n, 2] - turn * states[n, 0]
-            states[n, 5] -= roll * states[n, 1]
+            states[n, i] = fleet[0, i] + offset[i]
+            relative[i] = offset[i] if form == OFFSETS else states[n, i]
+        if form == RTN:
+            r, v = at(offset, 0), at(offset, 3)
+            x, y, z = dot(radial, r), dot(along, r), dot(normal, r)
+            relative[0], relative[1], relative[2] = x, y, z
+            relative[3] = dot(radial, v) + turn * y
+            relative[4] = dot(along, v) + (roll * z - turn * x)
+            relative[5] = dot(normal, v) - roll * y

@@ -5,12 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 from numba import njit
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
-from gnc.arrays import Array
+from gnc.arrays import Array, Integers
 from gnc.astro.forces import BODY_SIZE, FIRST_BODY, RATE, fleet_rates
+from gnc.compiling import in_place
 
-_STAGES = 12
+_STAGES, _MOST_TERMS = 12, 9
+_RESULT, _THIRD_ORDER, _FIFTH_ORDER = 12, 13, 14  # rows of the tableau, and of the work array
 
 DONE, HIT, FAILED = 0, 1, 2
 EXACT, LINEAR, SOLID = 0, 1, 2  # SOLID is EXACT with bodies that offset rows can hit
@@ -21,18 +23,22 @@ _HIT_RESOLUTION_S = 1e-4
 _NOISE = 1e-17
 
 
-def _tableau() -> tuple[Array, ...]:
-    """SciPy's A, B, E3 and E5, as contiguous copies: numba will not cache a kernel with views."""
+def _tableau() -> tuple[Integers, Array]:
+    """SciPy's A, B, E3 and E5: for each row, the stages that count and their weights."""
     from scipy.integrate import DOP853
 
-    return tuple(np.array(getattr(DOP853, name), order="C") for name in ("A", "B", "E3", "E5"))
+    full = np.vstack([DOP853.A, DOP853.B, DOP853.E3[:_STAGES], DOP853.E5[:_STAGES]])
+    stages = np.argsort(full == 0.0, axis=1, kind="stable")[:, :_MOST_TERMS]
+    weights = np.take_along_axis(full, stages, axis=1)
+    # Contiguous copies: numba will not cache a kernel that holds views.
+    return np.ascontiguousarray(stages * (weights != 0.0)), np.ascontiguousarray(weights)
 
 
 @overload(_tableau, inline="always")
-def _constant_tableau() -> Callable[[], tuple[Array, ...]]:
+def _constant_tableau() -> Callable[[], tuple[Integers, Array]]:
     """Runs only when compiling, so a warm start never pays for importing scipy.integrate."""
-    a, b, e3, e5 = _tableau()
-    return lambda: (a, b, e3, e5)
+    stages, weights = _tableau()
+    return lambda: (stages, weights)
 
 
 @njit(cache=True, inline="always")
@@ -40,16 +46,26 @@ def _length(rows: Array, n: int, first: int) -> float:
     return math.sqrt(rows[n, first] ** 2 + rows[n, first + 1] ** 2 + rows[n, first + 2] ** 2)
 
 
-@njit(cache=True)
-def _accumulate(total: Array, weights: Array, slopes: Array, stages: int) -> None:
-    for j in range(stages):
-        weight = weights[j]
-        if weight != 0.0:
-            for k in range(total.size):
-                total[k] += weight * slopes[j, k]
+@in_place
+def _sum_slopes(work: Array, row: int, into: int) -> None:
+    """Weigh the stages' slopes by a row of the tableau, three to a pass over the fleet."""
+    stages, weights = _tableau()
+    total = work[into].flat
+    for k in range(len(total)):
+        total[k] = 0.0
+    for j in range(0, _MOST_TERMS, 3):
+        p, q, r = weights[row, j], weights[row, j + 1], weights[row, j + 2]
+        if p != 0.0:
+            a, b, c = (
+                work[stages[row, j]].flat,
+                work[stages[row, j + 1]].flat,
+                work[stages[row, j + 2]].flat,
+            )
+            for k in range(len(total)):
+                total[k] = total[k] + p * a[k] + q * b[k] + r * c[k]
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _local_scales(constants: Array, fleet: Array) -> tuple[float, float]:
     """The reference's distance to the nearest body, and the fastest natural rate there."""
     distance, rate = math.inf, constants[RATE]
@@ -60,17 +76,13 @@ def _local_scales(constants: Array, fleet: Array) -> tuple[float, float]:
     return distance, rate
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _error(
-    constants: Array, new: Array, slopes: Array, step: float, tolerance: float, linear: bool
+    constants: Array, new: Array, work: Array, step: float, tolerance: float, linear: bool
 ) -> float:
     """The worst row's error over what is allowed, each row judged against its own size."""
     distance, rate = _local_scales(constants, new)
-    _, _, third_order, fifth_order = _tableau()
-    flat = slopes.reshape(_STAGES, new.size)
-    e5, e3 = np.zeros(new.size), np.zeros(new.size)
-    _accumulate(e5, fifth_order, flat, _STAGES)
-    _accumulate(e3, third_order, flat, _STAGES)
+    e5, e3 = work[_FIFTH_ORDER], work[_THIRD_ORDER]
     worst = 0.0
     for n in range(new.shape[0]):
         size = max(distance if n == 0 else _length(new, n, 0), _length(new, n, 3) / rate)
@@ -78,8 +90,8 @@ def _error(
         fifth, third = 0.0, 0.0
         for i in range(6):
             scale = allowed if i < 3 else allowed * rate
-            fifth += (e5[6 * n + i] / scale) ** 2
-            third += (e3[6 * n + i] / scale) ** 2
+            fifth += (e5[n, i] / scale) ** 2
+            third += (e3[n, i] / scale) ** 2
         if not math.isfinite(fifth + third + size):
             return math.inf
         if fifth > 0.0:
@@ -87,7 +99,7 @@ def _error(
     return worst
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _contact(constants: Array, old: Array, new: Array) -> tuple[int, int]:
     """A row and a body that this step may have brought together, or (-1, -1).
 
@@ -114,11 +126,18 @@ def _contact(constants: Array, old: Array, new: Array) -> tuple[int, int]:
     return -1, -1
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable
+def work_array(rows: int) -> Array:
+    """The room that `advance` needs for a fleet."""
+    return np.empty((_FIFTH_ORDER + 1, rows, 6))
+
+
+@in_place
 def advance(
     constants: Array,
     fleet: Array,
     thrust: Array,
+    work: Array,
     span: float,
     step: float,
     tolerance: float,
@@ -129,13 +148,8 @@ def advance(
     `step` is the last call's step size, or 0. Returns the status, the time covered, the next step
     size, and after a HIT the row and the body.
     """
-    rows = fleet.shape[0]
-    a, b, _, _ = _tableau()
-    linear = mode == LINEAR
-    slopes = np.empty((_STAGES, rows, 6))
-    trial = np.empty((rows, 6))
-    flat_slopes, flat_trial = slopes.reshape(_STAGES, rows * 6), trial.reshape(rows * 6)
-    flat_fleet = fleet.reshape(rows * 6)
+    linear, trial = mode == LINEAR, work[_RESULT]
+    flat_fleet, flat_trial = fleet.flat, trial.flat
     if step <= 0.0:
         step = 0.05 / _local_scales(constants, fleet)[1]
     covered, total, growth = 0.0, abs(span), 6.0
@@ -149,20 +163,15 @@ def advance(
             break
         h = math.copysign(size, span)
 
-        fleet_rates(constants, fleet, thrust, linear, slopes[0])
-        for s in range(1, _STAGES + 1):
-            for k in range(rows * 6):
-                flat_trial[k] = 0.0
-            if s < _STAGES:
-                _accumulate(flat_trial, a[s], flat_slopes, s)
-            else:
-                _accumulate(flat_trial, b, flat_slopes, s)
-            for k in range(rows * 6):
+        for s in range(_STAGES):
+            fleet_rates(constants, trial if s else fleet, thrust, linear, work[s])
+            _sum_slopes(work, s + 1, _RESULT)
+            for k in range(fleet.size):
                 flat_trial[k] = flat_fleet[k] + h * flat_trial[k]
-            if s < _STAGES:
-                fleet_rates(constants, trial, thrust, linear, slopes[s])
+        for row in range(_THIRD_ORDER, _FIFTH_ORDER + 1):
+            _sum_slopes(work, row, row)
 
-        error = _error(constants, trial, slopes, h, tolerance, linear)
+        error = _error(constants, trial, work, h, tolerance, linear)
         factor = 0.9 * error**-0.125 if error > 0.0 else growth
         if error > 1.0:
             step, growth = size * max(0.2, factor), 1.0
@@ -172,7 +181,7 @@ def advance(
             step, growth = size / 2.0, 1.0
             continue
 
-        for k in range(rows * 6):
+        for k in range(fleet.size):
             flat_fleet[k] = flat_trial[k]
         covered = total if last else covered + size
         if row >= 0:
@@ -193,7 +202,7 @@ def sample(
     follows another between the same two knots continues from it.
     """
     fleets = np.empty((times.size, knots.shape[1], 6))
-    coasting = np.zeros((knots.shape[1], 3))
+    coasting, work = np.zeros((knots.shape[1], 3)), work_array(knots.shape[1])
     flat_fleets = fleets.reshape(times.size, knots.shape[1] * 6)
     flat_knots = knots.reshape(knot_times.size, knots.shape[1] * 6)
     previous, step = -1, 0.0
@@ -206,7 +215,9 @@ def sample(
         for k in range(flat_fleets.shape[1]):
             flat_fleets[n, k] = flat_fleets[n - 1, k] if onward else flat_knots[low, k]
         span = times[n] - (times[n - 1] if onward else knot_times[low])
-        status, _, step, _, _ = advance(constants, fleets[n], coasting, span, step, tolerance, mode)
+        status, _, step, _, _ = advance(
+            constants, fleets[n], coasting, work, span, step, tolerance, mode
+        )
         if status != DONE:
             return status, fleets
         previous = low
@@ -218,12 +229,13 @@ def transitions(
     constants: Array, states: Array, span: float, tolerance: float, mode: int
 ) -> tuple[int, Array]:
     matrices, fleet, coasting = np.empty((len(states), 6, 6)), np.empty((7, 6)), np.zeros((7, 3))
+    work = work_array(7)
     for n in range(len(states)):
         for j in range(6):
             fleet[0, j] = states[n, j]
             for i in range(6):
                 fleet[1 + i, j] = i == j
-        status = advance(constants, fleet, coasting, span, 0.0, tolerance, mode)[0]
+        status = advance(constants, fleet, coasting, work, span, 0.0, tolerance, mode)[0]
         if status != DONE:
             return status, matrices
         for j in range(6):
