@@ -122,7 +122,7 @@ class RunWriter:
         numbers = {column: _wrapped(values) for column, values in columns.items()}
         arrays = {
             "time_s": _wrapped(time_s),
-            "spacecraft": self._names.take(_wrapped(rows)),
+            "spacecraft": pa.DictionaryArray.from_arrays(_wrapped(rows), self._names, safe=False),
             **numbers,
         }
         if name not in self._writers:
@@ -135,14 +135,15 @@ class RunWriter:
                 use_dictionary=["spacecraft"],
                 write_statistics=["time_s"],
                 write_batch_size=32_768,
+                store_schema=False,  # so that names read back as plain text, not as categories
             )
         writer = self._writers[name]
         writer.write_table(pa.Table.from_arrays(list(arrays.values()), schema=writer.schema))
 
 
 def _repeats(column: str) -> bool:
-    """Whether spacecraft share its values. Other doubles hardly compress, and it costs time."""
-    return column.startswith(("time_s", "spacecraft", "ref_", "duration_s"))
+    """Whether its values tend to repeat. Other doubles hardly compress, and it costs time."""
+    return column.startswith(("time_s", "spacecraft", "ref_", "des_", "duration_s"))
 
 
 def _wrapped(values: Array | Integers) -> pa.Array:

@@ -85,10 +85,12 @@ def _closest(before: Array, states: Array, spans_s: Array) -> tuple[Array, Array
         for k in range(count):
             n = order[k]
             for side in (1, -1):
-                j = k + side
+                # Each takes its next neighbour, so it need not take the one before again.
+                j = k + 1 if side == 1 else k - 2
                 while 0 <= j < count:
                     m = order[j]
-                    if abs(now[m, axis] - now[n, axis]) - reach[n] - farthest >= nearest[t, n]:
+                    gap = abs(now[m, axis] - now[n, axis]) - reach[n] - farthest
+                    if gap >= nearest[t, n] and j != k + 1:
                         break
                     start, end = (
                         mix(1.0, at(before[n], 0), -1.0, at(before[m], 0)),
