@@ -23,7 +23,7 @@ from gnc.messages import (
     Shared,
 )
 from gnc.modulator import Modulator
-from gnc.prediction import over_ns, predict
+from gnc.prediction import over_ns, predict, unfinished
 from gnc.protection.supervisor import Mode, Supervisor
 from gnc.wiring import build, check_controller, preview, sabotage
 
@@ -38,8 +38,8 @@ class Executive:
         self.guidance: Guidance = build(config.guidance, context, self._log)
         self.controller: Controller = build(config.controller, context, self._log)
         self._components = (self.navigator, self.guidance, self.controller)
-        self._periods_ns = tuple({component.period_ns for component in self._components})
-        self._common_period_ns = math.lcm(*self._periods_ns)
+        periods_ns = [component.period_ns for component in self._components]
+        self._shortest_period_ns, self._common_period_ns = min(periods_ns), math.lcm(*periods_ns)
         self._estimates = Contract((Estimate,), context)
         self._setpoints: Contract[Setpoint] = Contract(self.controller.setpoints, context)
         self._requests = Contract((Command,), context)
@@ -96,7 +96,7 @@ class Executive:
         )
 
     def _share_board(self) -> Array:
-        """One array behind every component's channels, so that telemetry is a single copy."""
+        """One array behind every component's channels, so that telemetry is a single array."""
         board = np.zeros((len(self.channels), len(self.context.spacecraft)))
         edges = itertools.accumulate((len(each.channels) for each in self._components), initial=0)
         for component, (first, last) in zip(
@@ -127,10 +127,8 @@ class Executive:
             command = self._issue(command, estimate)
 
         asleep = controller.wake_ns is self.guidance.wake_ns is self.navigator.wake_ns is NEVER_NS
-        next_ns = self._wake_ns = NEVER_NS if asleep else self._next_wake_ns(now)
-        for period_ns in self._periods_ns:
-            if (tick_ns := now + period_ns - lag_ns % period_ns) < next_ns:
-                next_ns = tick_ns
+        self._wake_ns = NEVER_NS if asleep else self._next_wake_ns(now)
+        next_ns = now + self._shortest_period_ns if asleep and not lag_ns else self._next_ns(now)
         cycle = self._cycle
         cycle.command, cycle.next_time_ns = command, next_ns
         self._show(estimate, setpoint)
@@ -147,6 +145,9 @@ class Executive:
 
     def drain_events(self) -> list[Event]:
         return self._log.drain() if self._log.waiting else []
+
+    def _next_ns(self, now: int) -> int:
+        return min(self._wake_ns, *[each.next_tick_ns(now) for each in self._components])
 
     def _next_wake_ns(self, now: int) -> int:
         wake_ns = NEVER_NS
@@ -171,7 +172,7 @@ class Executive:
                     if self._commands_over_ns <= now:
                         self._commands.clear()
                     else:
-                        self._commands = [each for each in self._commands if over_ns(each) > now]
+                        self._commands = unfinished(self._commands, now)
                     return self._estimate
             except (Exception, SystemExit) as error:
                 self._fail(navigator, error, now)

@@ -204,9 +204,15 @@ class RelativeSetpoint(Setpoint):
     @classmethod
     def along(cls, estimate: Estimate, path: Callable[[int], Array], **fields: Any) -> Self:
         """The setpoint that follows `path`, a function from nanoseconds to relative states."""
-        now, frame = estimate.time_ns, estimate.frame
-        setpoint: Self = cls.__pydantic_validator__.validate_python(
-            {"time_ns": now, "frame": frame, "relative": path(now), "path": path, **fields}
+        now = estimate.time_ns
+        own: dict[str, Any] = {
+            "time_ns": now,
+            "frame": estimate.frame,
+            "relative": path(now),
+            "path": path,
+        }
+        setpoint: Self = (
+            cls(**own, **fields) if fields else cls.__pydantic_validator__.validate_python(own)
         )
         return setpoint
 

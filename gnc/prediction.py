@@ -33,6 +33,10 @@ def _longest_ns(spans_s: bytes) -> int:
     return max(1, to_ns(max(memoryview(spans_s).cast("d"))))
 
 
+def unfinished(commands: Iterable[Command], time_ns: int) -> list[Command]:
+    return [command for command in commands if over_ns(command) > time_ns]
+
+
 def firing(command: Command, model: Model, reference: Array, reference_s: float) -> Firing:
     delta_v, starts = command.delta_v_mps, command.burn_time_ns
     if starts is None:

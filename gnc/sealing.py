@@ -12,7 +12,9 @@ from gnc.arrays import Array, Integers
 
 FLOAT = np.dtype(np.float64)
 _TOP = 7 if sys.byteorder == "little" else 0
-# By a double's sign and exponent byte: 1 from 2^497 (4e149) up, where squares would overflow.
+_LIMIT = 2.0**497  # 4e149: not far above it, squares overflow
+_LONG = 4096
+# By a double's sign and exponent byte: 1 from the limit up.
 _HUGE = bytes((byte & 0x7F) >= 0x5F for byte in range(256))
 
 
@@ -33,9 +35,15 @@ class _Sealed(bytes):
 def sealed_memory(array: Array, by_row: bool = True) -> bytes:
     """A copy of a float64 array's finite values, for `ndarray(shape, FLOAT, memory, offset)`."""
     memory = _Sealed(array.tobytes())
-    if 1 in memory[_TOP::8].translate(_HUGE):  # several times quicker than any test in numpy
-        faulty = ~(np.abs(array) < 2.0**497).reshape(len(array), -1).all(axis=1)
-        raise RowError("is not finite (NaN or infinity)", faulty & by_row)
+    # Each test is the quickest at its size. A sum of squares may only raise a false alarm.
+    if (
+        1 in memory[_TOP::8].translate(_HUGE)
+        if len(memory) < _LONG
+        else not np.vdot(array, array) < _LIMIT**2 / 2
+    ):
+        faulty = ~(np.abs(array) < _LIMIT).reshape(len(array), -1).all(axis=1)
+        if faulty.any():
+            raise RowError("is not finite (NaN or infinity)", faulty & by_row)
     return memory
 
 

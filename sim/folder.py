@@ -4,7 +4,8 @@ import itertools
 import json
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -90,7 +91,7 @@ def write_json(path: Path, content: Any) -> None:
 
 
 class RunWriter:
-    """The recorder's sink for a run folder."""
+    """The recorder's sink for a run folder. A block goes to disk while the next is flown."""
 
     def __init__(self, folder: Path, spacecraft: tuple[str, ...]) -> None:
         names = [name.encode() for name in spacecraft]
@@ -98,6 +99,8 @@ class RunWriter:
         buffers = [None, pa.py_buffer(edges), pa.py_buffer(b"".join(names))]
         self._folder, self._names = folder, pa.Array.from_buffers(pa.string(), len(names), buffers)
         self._writers: dict[str, pq.ParquetWriter] = {}
+        self._thread = ThreadPoolExecutor(1, "run-writer")
+        self._writing: dict[str, Future[None]] = {}
         self._events = (folder / EVENTS).open("w", encoding="utf-8", newline="\n")
 
     def write_telemetry(self, time_s: Array, columns: dict[str, Array]) -> None:
@@ -114,9 +117,12 @@ class RunWriter:
         self._events.flush()
 
     def close(self) -> None:
-        self._events.close()
-        for writer in self._writers.values():
-            writer.close()
+        self._thread.shutdown()
+        with ExitStack() as stack:
+            for each in (self._events, *self._writers.values()):
+                stack.callback(each.close)
+            while self._writing:
+                self._writing.popitem()[1].result()
 
     def _write(self, name: str, time_s: Array, rows: Integers, columns: dict[str, Array]) -> None:
         numbers = {column: _wrapped(values) for column, values in columns.items()}
@@ -138,7 +144,10 @@ class RunWriter:
                 store_schema=False,  # so that names read back as plain text, not as categories
             )
         writer = self._writers[name]
-        writer.write_table(pa.Table.from_arrays(list(arrays.values()), schema=writer.schema))
+        table = pa.Table.from_arrays(list(arrays.values()), schema=writer.schema)
+        if name in self._writing:  # which raises its failure, and keeps memory flat on a slow disk
+            self._writing.pop(name).result()
+        self._writing[name] = self._thread.submit(writer.write_table, table)
 
 
 def _repeats(column: str) -> bool:

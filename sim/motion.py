@@ -23,7 +23,7 @@ _LOGGED, _ROW, _BODY, _FORM, _MODE = range(5)
 
 
 class Motion(Fleet):
-    """`on_burns` is lent a table of BURN_COLUMNS, shaped (columns, burns)."""
+    """`on_burns` is given a table of BURN_COLUMNS, shaped (columns, burns)."""
 
     def __init__(self, scenario: Scenario, on_burns: Callable[[Array], None]) -> None:
         model, tolerance = scenario.model, scenario.file.integration.tolerance
@@ -107,7 +107,7 @@ class Motion(Fleet):
 
     def flush(self) -> None:
         logged, self._marks[_LOGGED] = self._marks[_LOGGED], 0
-        self._on_burns(self._log[:, :logged])
+        self._on_burns(self._log[:, :logged].copy())
 
 
 @in_place

@@ -23,7 +23,7 @@ _REAL_TIME_INSTANTS = 64
 
 
 class Sink(Protocol):
-    """Where a run's records go. Arrays are only lent."""
+    """Where a run's records go. It may keep the arrays, so they must never change."""
 
     def write_telemetry(self, time_s: Array, columns: dict[str, Array]) -> None:
         """Each column is shaped (samples, spacecraft)."""
@@ -105,13 +105,13 @@ class Recorder:
         records = np.frombuffer(self._records.getvalue(), self._layout, size)
         totals = records["totals"]
         series = {DELTA_V.name: totals[:, 0]}
-        block = Block(
+        block = Block(  # copies have one layout, so observers' kernels compile once
             time_ns,
             records["reference"].copy(),
             records["absolute"],
-            records["relative"].copy(),  # one layout, so that observers' kernels compile once
+            records["relative"].copy(),
             records["estimated"],
-            records["desired"],
+            records["desired"].copy(),
             None if covariance is None else covariance[:size],
             series,
         )

@@ -18,6 +18,7 @@ from sim.scenario.load import Scenario
 from sim.thruster_health import ThrusterHealth
 
 _ROUNDING_NS = 1000
+_Burn = tuple[Frame, Array, Array | None]  # delta-v in that frame, and durations
 
 
 class Thrusters:
@@ -27,37 +28,32 @@ class Thrusters:
         self._propulsion = Propulsion(scenario.flight.context.vehicles)
         self._health = ThrusterHealth(scenario)
         self._ideal = self._propulsion.ideal and self._health.perfect
-        self._lit = scenario.model.surfaces is not None
+        # Whether nothing need come between a burn and the leg after it.
+        self._direct = self._ideal and scenario.model.surfaces is None
         self._no_limit_s = np.full(count, LONGEST_S / 4)
         self._shares = np.ones(count)
         self._stuck, self._empty = np.zeros((2, count), dtype=bool)
-        self._orders: list[tuple[int, int, Frame, Array, Array | None]] = []
+        self._prompt: list[_Burn] = []
+        self._timed: list[tuple[int, int, _Burn]] = []
         self._sequence = itertools.count()
 
     def accept(self, command: Command, rows: list[int] | None) -> None:
         """`rows` are the fleet's rows that the command's own stand for, unless it has all."""
-        fields = command.__dict__
-        times, delta_v, durations = (
-            fields["burn_time_ns"],
-            fields["delta_v_mps"],
-            fields["duration_s"],
-        )
         if rows is not None:
-            delta_v, times, durations = (
-                self._spread(part, rows) for part in (delta_v, times, durations)
-            )
-        if times is None:
-            order = fields["time_ns"], next(self._sequence), fields["frame"], delta_v, durations
-            heappush(self._orders, order)
+            command = self._widened(command, rows)
+        fields = command.__dict__
+        if fields["burn_time_ns"] is None:
+            self._prompt.append((fields["frame"], fields["delta_v_mps"], fields["duration_s"]))
             return
+        times, delta_v = fields["burn_time_ns"], command.delta_v_mps
         for time_ns in sorted(set(times[delta_v.any(axis=1)].tolist())):
-            part = delta_v * (times == time_ns)[:, None]
-            heappush(self._orders, (time_ns, next(self._sequence), command.frame, part, durations))
+            burn = command.frame, delta_v * (times == time_ns)[:, None], command.duration_s
+            heappush(self._timed, (time_ns, next(self._sequence), burn))
 
     def set_valves(self, rows: list[int] | None, valves: Integers) -> None:
         health, own = self._health, rows or slice(None)
         if (health.valves[own] != valves).any():
-            health.valves[own], self._ideal = valves, False
+            health.valves[own], self._ideal, self._direct = valves, False, False
             self._stop(health.valves == Valves.CLOSED)
             self.review_health()
 
@@ -77,9 +73,11 @@ class Thrusters:
 
     def fire(self) -> None:
         """Start whatever is due now."""
-        orders, motion = self._orders, self._motion
-        while orders and orders[0][0] <= motion.time_ns:
-            _, _, frame, delta_v, durations = heappop(orders)
+        timed, motion, due = self._timed, self._motion, []
+        while timed and timed[0][0] <= motion.time_ns:
+            due.append(heappop(timed)[2])
+        due, self._prompt = due + self._prompt, []
+        for frame, delta_v, durations in due:
             if motion.first_end_ns != NEVER_NS:
                 self._make_way(delta_v.any(axis=1) & ~self._stuck)
             if self._ideal:
@@ -90,16 +88,19 @@ class Thrusters:
 
     def fly(self, until_ns: int) -> None:
         """Fire, then fly one leg towards `until_ns`. It ends where a burn starts or ends."""
-        orders, motion = self._orders, self._motion
-        if self._ideal and len(orders) == 1 and motion.first_end_ns == NEVER_NS and not self._lit:
-            time_ns, _, frame, delta_v, durations = orders[0]
-            if time_ns <= motion.time_ns:  # nothing comes between the burn and the leg
-                del orders[0]
-                motion.fly(until_ns, frame, delta_v, durations)
-                return
+        timed, motion = self._timed, self._motion
+        if (
+            self._direct
+            and len(self._prompt) == 1
+            and not timed
+            and motion.first_end_ns == NEVER_NS
+        ):
+            frame, delta_v, durations = self._prompt.pop()
+            motion.fly(until_ns, frame, delta_v, durations)
+            return
         self.fire()
         end_ns = motion.first_end_ns
-        motion.coast(min(until_ns, end_ns, orders[0][0] if orders else NEVER_NS))
+        motion.coast(min(until_ns, end_ns, timed[0][0] if timed else NEVER_NS))
         if motion.time_ns == end_ns and not self._ideal:
             self._events.time_ns = end_ns
             self._after_spending()
@@ -108,12 +109,14 @@ class Thrusters:
         self._stop(np.ones(len(self._names), dtype=bool))
         self._motion.flush()
 
-    def _spread(self, values: Any, rows: list[int]) -> Any:
-        if values is None:
-            return None
-        whole = np.zeros((len(self._names), *values.shape[1:]), dtype=values.dtype)
-        whole[rows] = values
-        return whole
+    def _widened(self, command: Command, rows: list[int]) -> Command:
+        """The same command, for the whole fleet."""
+        columns: dict[str, Any] = {}
+        for name, idle in (("delta_v_mps", 0.0), ("duration_s", 0.0), ("burn_time_ns", NEVER_NS)):
+            if (own := getattr(command, name)) is not None:
+                columns[name] = np.full((len(self._names), *own.shape[1:]), idle)
+                columns[name][rows] = own
+        return Command(time_ns=command.time_ns, frame=command.frame, **columns)
 
     def _as_fired(self, asked: Array, asked_s: Array | None) -> tuple[Array, Array]:
         sizes, spent_mps = norms(asked) * ~self._stuck, self._motion.spent_mps
@@ -147,5 +150,5 @@ class Thrusters:
         for row in (empty > self._empty).nonzero()[0]:
             self._log.warning("tank_empty", spacecraft=self._names[row])
         self._empty = empty
-        if self._lit:
+        if self._motion.model.surfaces is not None:
             self._motion.lighten(propulsion.mass_kg(spent_mps) / propulsion.start_mass_kg)

@@ -140,13 +140,13 @@ def fleet_rates(constants: Array, fleet: Array, thrust: Array, linear: bool, out
     `thrust` may have two more columns: the acceleration in full sunlight, and Cd A / 2m.
     """
     rows = fleet.shape[0]
-    coriolis = 2.0 * constants[RATE]
+    coriolis, tide = 2.0 * constants[RATE], at(constants, TIDE)
     for n in range(rows):
-        for i in range(3):
-            out[n, i] = fleet[n, 3 + i]
-            out[n, 3 + i] = constants[TIDE + i] * fleet[n, i] + thrust[n, i]
-        out[n, 3] += coriolis * fleet[n, 4]
-        out[n, 4] -= coriolis * fleet[n, 3]
+        r, v, push = at(fleet[n], 0), at(fleet[n], 3), at(thrust[n], 0)
+        out[n, 0], out[n, 1], out[n, 2] = v
+        out[n, 3] = tide[0] * r[0] + push[0] + coriolis * v[1]
+        out[n, 4] = tide[1] * r[1] + push[1] - coriolis * v[0]
+        out[n, 5] = tide[2] * r[2] + push[2]
 
     exact_rows = 1 if linear else rows
     for b in range(FIRST_BODY, constants.size, BODY_SIZE):

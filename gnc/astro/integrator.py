@@ -51,8 +51,6 @@ def _sum_slopes(work: Array, row: int, into: int) -> None:
     """Weigh the stages' slopes by a row of the tableau, three to a pass over the fleet."""
     stages, weights = _tableau()
     total = work[into].flat
-    for k in range(len(total)):
-        total[k] = 0.0
     for j in range(0, _MOST_TERMS, 3):
         p, q, r = weights[row, j], weights[row, j + 1], weights[row, j + 2]
         if p != 0.0:
@@ -62,7 +60,7 @@ def _sum_slopes(work: Array, row: int, into: int) -> None:
                 work[stages[row, j + 2]].flat,
             )
             for k in range(len(total)):
-                total[k] = total[k] + p * a[k] + q * b[k] + r * c[k]
+                total[k] = (total[k] if j else 0.0) + p * a[k] + q * b[k] + r * c[k]
 
 
 @in_place

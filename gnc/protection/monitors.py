@@ -5,7 +5,7 @@ import numpy as np
 from gnc.arrays import NS_PER_S, Array, Mask, norms
 from gnc.components import Context
 from gnc.messages import Command, Estimate
-from gnc.prediction import over_ns
+from gnc.prediction import over_ns, unfinished
 from gnc.protection.avoidance import threats
 from gnc.protection.settings import Protection
 
@@ -67,7 +67,7 @@ class Monitors:
             expected += norms(command.delta_v_mps) * done
             if over_ns(command) <= now_ns:
                 self._finished_mps += norms(command.delta_v_mps)
-        self._unfinished = [command for command in self._unfinished if over_ns(command) > now_ns]
+        self._unfinished = unfinished(self._unfinished, now_ns)
         totals = np.array([expected, delivered_mps])
         added, self._totals_mps = totals - self._totals_mps, totals
         active = added.max(axis=0) > 1e-9 * totals.max(axis=0)

@@ -9,10 +9,7 @@ from gnc.computer import Channel
 
 
 class Block(NamedTuple):
-    """Consecutive instants of a run. States are shaped (instants, spacecraft, 6).
-
-    The next block reuses the arrays, so copy what must be kept.
-    """
+    """Consecutive instants of a run. States are shaped (instants, spacecraft, 6)."""
 
     time_ns: Integers
     reference: Array

@@ -1,6 +1,12 @@
 """How far the spacecraft are from the reference, and from where guidance wants them."""
 
-from gnc.arrays import Array, norms
+import math
+
+import numpy as np
+from numba import njit
+
+from gnc.arrays import Array
+from gnc.astro.triples import at, dot, mix
 from gnc.computer import Channel
 from sim.observers.base import Block, Observer
 
@@ -24,9 +30,18 @@ class Tracking(Observer):
     )
 
     def observe(self, block: Block) -> dict[str, Array]:
-        error = block.relative - block.desired
-        return {
-            "position_error_m": norms(error[..., :3]),
-            "velocity_error_mps": norms(error[..., 3:]),
-            "range_m": norms(block.relative[..., :3]),
-        }
+        lengths = _lengths(block.relative, block.desired)
+        return {series.name: values for series, values in zip(self.series, lengths, strict=True)}
+
+
+@njit(cache=True)
+def _lengths(states: Array, desired: Array) -> Array:
+    lengths = np.empty((3, *states.shape[:2]))
+    for t in range(states.shape[0]):
+        for n in range(states.shape[1]):
+            state, wanted = states[t, n], desired[t, n]
+            position = mix(1.0, at(state, 0), -1.0, at(wanted, 0))
+            velocity = mix(1.0, at(state, 3), -1.0, at(wanted, 3))
+            for k, vector in enumerate((position, velocity, at(state, 0))):
+                lengths[k, t, n] = math.sqrt(dot(vector, vector))
+    return lengths
