@@ -28,10 +28,11 @@ class String(gnc.Guidance):
     name = "string"
 
     def reset(self):
-        self.slots = slots(len(self.context.spacecraft))
+        wanted = slots(len(self.context.spacecraft))
+        self.path = lambda _: wanted
 
     def step(self, estimate):
-        return gnc.RelativeSetpoint.along(estimate, lambda _: self.slots)
+        return gnc.RelativeSetpoint.along(estimate, self.path)
 
 
 class HillPd(gnc.Controller):

@@ -4,7 +4,8 @@ They are frozen and validated. Arrays are read-only float64, with one row per sp
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, Self
+from functools import cache
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,9 @@ Vectors = Annotated[Array, PlainValidator(sealer(None, 3))]
 Matrices = Annotated[Array, PlainValidator(sealer(None, 6, 6))]
 Scalars = Annotated[Array, PlainValidator(seal_scalars)]
 Times = Annotated[Integers, PlainValidator(seal_integers)]
+
+
+_Kind = TypeVar("_Kind", bound="Message")
 
 
 def _flyable(spans_s: Array) -> None:
@@ -43,10 +47,20 @@ class Message(BaseModel):
         """A copy with some fields changed. Unlike pydantic's own, it is validated."""
         return type(self)(**{**self.__dict__, **(update or {})})
 
-    @classmethod
-    def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:  # type: ignore[override]
-        """Unlike pydantic's own, it is validated: compiled code trusts a message's arrays."""
-        return cls(**values)
+    if not TYPE_CHECKING:  # pydantic's mypy plugin declares its own
+
+        @classmethod
+        def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:
+            """Unlike pydantic's own, it is validated: compiled code trusts a message's arrays."""
+            return cls(**values)
+
+
+def _builder(kind: type[_Kind]) -> Callable[[dict[str, Any]], _Kind]:
+    """`kind(**fields)` as a function of the dict, validated alike at two thirds of the cost."""
+    return kind.__pydantic_validator__.validate_python
+
+
+builder = _builder if TYPE_CHECKING else cache(_builder)  # `cache` would hide the types
 
 
 class _Snapshot(Message):
@@ -182,8 +196,7 @@ class Command(Message):
         fields = {"time_ns": known["time_ns"], "frame": known["frame"], "delta_v_mps": delta_v_mps}
         if duration_s is not None:
             fields["duration_s"] = duration_s
-        command: Self = cls.__pydantic_validator__.validate_python(fields)
-        return command
+        return builder(cls)(fields)
 
 
 class Setpoint(Message):
@@ -211,10 +224,7 @@ class RelativeSetpoint(Setpoint):
             "relative": path(now),
             "path": path,
         }
-        setpoint: Self = (
-            cls(**own, **fields) if fields else cls.__pydantic_validator__.validate_python(own)
-        )
-        return setpoint
+        return cls(**own, **fields) if fields else builder(cls)(own)
 
     def carried_to(self, estimate: Estimate) -> Self:
         now = estimate.time_ns

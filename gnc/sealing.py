@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gnc.arrays import Array, Integers
 
 FLOAT = np.dtype(np.float64)
-_TOP = 7 if sys.byteorder == "little" else 0
+_TOPS = slice(7 if sys.byteorder == "little" else 0, None, 8)
 _LIMIT = 2.0**497  # 4e149: not far above it, squares overflow
 _LONG = 4096
 # By a double's sign and exponent byte: 1 from the limit up.
@@ -32,12 +32,15 @@ class _Sealed(bytes):
     __slots__ = ()
 
 
-def sealed_memory(array: Array, by_row: bool = True) -> bytes:
-    """A copy of a float64 array's finite values, for `ndarray(shape, FLOAT, memory, offset)`."""
-    memory = _Sealed(array.tobytes())
-    # Each test is the quickest at its size. A sum of squares may only raise a false alarm.
+def sealed_memory(array: Array, by_row: bool = True, data: bytes | None = None) -> bytes:
+    """A float64 array's values, once found finite, for `ndarray(shape, FLOAT, memory, offset)`.
+
+    `data` is the array's bytes, if they are at hand.
+    """
+    memory = _Sealed(data or array.tobytes())
+    # Each test is the quickest at its size. A sum of squares may raise a false alarm.
     if (
-        1 in memory[_TOP::8].translate(_HUGE)
+        1 in memory[_TOPS].translate(_HUGE)
         if len(memory) < _LONG
         else not np.vdot(array, array) < _LIMIT**2 / 2
     ):
@@ -62,16 +65,16 @@ def sealer(
         nonlocal fitting, last
         if value is last:
             return value
-        if type(value) is not ndarray or value.shape != fitting:
+        if type(value) is not ndarray or (own := value.shape) != fitting:
             value = _as_doubles(value, shape)
-            fitting = value.shape
+            own = fitting = value.shape
         if type(value.base) is not _Sealed:
             if value.dtype != FLOAT:
                 value = _as_doubles(value, shape)
-            known = last
-            if value.tobytes() == known.base and value.shape == known.shape:
+            data, known = value.tobytes(), last
+            if data == known.base and own == known.shape:
                 return known
-            value = ndarray(value.shape, FLOAT, sealed_memory(value, by_row))
+            value = ndarray(own, FLOAT, sealed_memory(value, by_row, data))
         if rule is not None:
             rule(value)
         last = value

@@ -10,12 +10,12 @@ from gnc.astro import frames, integrator
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Frame
 from gnc.compiling import bound, in_place
-from gnc.messages import Measurement
+from gnc.messages import Measurement, builder
 from gnc.sealing import FLOAT, sealed_memory
 from sim import ledger
 from sim.scenario.load import Scenario
 
-_measurement = Measurement.__pydantic_validator__.validate_python
+_measurement = builder(Measurement)
 
 _LOG_FULL = -1
 _STEP, _TOLERANCE = 0, 1

@@ -1,7 +1,7 @@
 from gnc.components import Navigator
-from gnc.messages import Estimate, Measurement
+from gnc.messages import Estimate, Measurement, builder
 
-_estimate = Estimate.__pydantic_validator__.validate_python
+_estimate = builder(Estimate)
 
 
 class Ideal(Navigator):
@@ -10,5 +10,4 @@ class Ideal(Navigator):
     name = "ideal"
 
     def step(self, measurement: Measurement) -> Estimate:
-        estimate: Estimate = _estimate(measurement.__dict__)
-        return estimate
+        return _estimate(measurement.__dict__)
