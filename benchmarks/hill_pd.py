@@ -28,7 +28,9 @@ class String(gnc.Guidance):
     name = "string"
 
     def reset(self):
-        wanted = slots(len(self.context.spacecraft))
+        start = self.context.nominal()
+        # An array from a message is known not to have changed, as Basilisk's reference is.
+        wanted = gnc.RelativeSetpoint.along(start, lambda _: slots(len(start.relative))).relative
         self.path = lambda _: wanted
 
     def step(self, estimate):
@@ -43,13 +45,12 @@ class HillPd(gnc.Controller):
         """Spread each pulse over its period, as Basilisk holds its force."""
 
     def reset(self):
-        count = len(self.context.spacecraft)
-        self.delta_v = np.empty((count, 3))
-        self.durations = np.full(count, self.period_s) if self.params.held else None
+        self.delta_v = np.empty((len(self.context.spacecraft), 3))
+        self.duration_s = self.period_s if self.params.held else None
 
     def step(self, estimate, setpoint):
         pulses(estimate.reference, estimate.relative, setpoint.relative, self.delta_v)
-        return gnc.Command.pulse(estimate, self.delta_v, self.durations)
+        return gnc.Command.pulse(estimate, self.delta_v, self.duration_s)
 
 
 @njit(cache=True)

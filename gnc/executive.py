@@ -195,9 +195,7 @@ class Executive:
         try:
             if not self._down_until_ns or self._is_up(controller, now):
                 command = controller.step(estimate, setpoint)
-                if command is not None:
-                    self._requests.check(command, now)
-                return command
+                return None if command is None else self._requests.check(command, now)
         except (Exception, SystemExit) as error:
             self._fail(controller, error, now)
         return None

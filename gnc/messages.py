@@ -4,7 +4,7 @@ They are frozen and validated. Arrays are read-only float64, with one row per sp
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 import numpy as np
@@ -25,13 +25,21 @@ Scalars = Annotated[Array, PlainValidator(seal_scalars)]
 Times = Annotated[Integers, PlainValidator(seal_integers)]
 
 
+_LONGEST_BURN_S = 1e9
 _Kind = TypeVar("_Kind", bound="Message")
 
 
 def _flyable(spans_s: Array) -> None:
     # On short arrays these take a fifth of the time of `min` and `max`.
-    if len(spans_s) and (spans_s[spans_s.argmin()] < 0.0 or spans_s[spans_s.argmax()] > 1e9):
-        raise RowError("must be from 0 to 1e9", (spans_s < 0.0) | (spans_s > 1e9))
+    if len(spans_s) and (
+        spans_s[spans_s.argmin()] < 0.0 or spans_s[spans_s.argmax()] > _LONGEST_BURN_S
+    ):
+        raise RowError("must be from 0 to 1e9", (spans_s < 0.0) | (spans_s > _LONGEST_BURN_S))
+
+
+@lru_cache(maxsize=1)  # held thrust has the same duration at every cycle
+def _each(value: float, count: int) -> Array:
+    return seal_scalars(np.full(count, value))
 
 
 class Message(BaseModel):
@@ -191,11 +199,18 @@ class Command(Message):
     def pulse(
         cls, estimate: Estimate, delta_v_mps: ArrayLike, duration_s: ArrayLike | None = None
     ) -> Self:
-        """Burn now, in the axes of the estimate's relative frame."""
+        """Burn now, in the axes of the estimate's relative frame.
+
+        `duration_s` is one number, or one per spacecraft.
+        """
         known = estimate.__dict__
         fields = {"time_ns": known["time_ns"], "frame": known["frame"], "delta_v_mps": delta_v_mps}
-        if duration_s is not None:
-            fields["duration_s"] = duration_s
+        if type(duration_s) is float and 0.0 <= duration_s <= _LONGEST_BURN_S:
+            fields["duration_s"] = _each(duration_s, len(known["relative"]))
+        elif duration_s is not None:
+            fields["duration_s"] = (
+                duration_s if np.ndim(duration_s) else [duration_s] * len(known["relative"])
+            )
         return builder(cls)(fields)
 
 
