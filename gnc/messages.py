@@ -63,8 +63,11 @@ class Message(BaseModel):
             return cls(**values)
 
 
-def _builder(kind: type[_Kind]) -> Callable[[dict[str, Any]], _Kind]:
-    """`kind(**fields)` as a function of the dict, validated alike at two thirds of the cost."""
+def _builder(kind: type[_Kind]) -> Callable[..., _Kind]:
+    """`kind.model_validate`, without the calls round it that cost as much as it does.
+
+    Where we spell the keys ourselves, `extra="ignore"` also spares it the search for strays.
+    """
     return kind.__pydantic_validator__.validate_python
 
 
@@ -211,7 +214,7 @@ class Command(Message):
             fields["duration_s"] = (
                 duration_s if np.ndim(duration_s) else [duration_s] * len(known["relative"])
             )
-        return builder(cls)(fields)
+        return builder(cls)(fields, extra="ignore")
 
 
 class Setpoint(Message):
@@ -239,7 +242,7 @@ class RelativeSetpoint(Setpoint):
             "relative": path(now),
             "path": path,
         }
-        return cls(**own, **fields) if fields else builder(cls)(own)
+        return cls(**own, **fields) if fields else builder(cls)(own, extra="ignore")
 
     def carried_to(self, estimate: Estimate) -> Self:
         now = estimate.time_ns

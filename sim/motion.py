@@ -70,7 +70,7 @@ class Motion(Fleet):
             "absolute": ndarray(self._shape, FLOAT, memory, 48),
             "relative": ndarray(self._shape, FLOAT, memory, self._relative_offset),
         }
-        return _measurement(fields), memory
+        return _measurement(fields, extra="ignore"), memory
 
     def fly(self, until_ns: int, frame: Frame, delta_v: Array, durations_s: Array | None) -> None:
         """Fire now, then fly towards `until_ns`: a leg stops short where a burn ends, for one.
