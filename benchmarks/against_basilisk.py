@@ -1,5 +1,6 @@
 """The closed loop beside Basilisk's: first that they agree, then their time for a cycle."""
 
+import gc
 import time
 
 import hill_pd as law
@@ -57,6 +58,7 @@ def basilisk(count, cycles):
             run.AddModelToTask("loop", model)
     run.InitializeSimulation()
     run.ConfigureStopTime(macros.sec2nano(cycles * law.PERIOD))
+    gc.collect()  # or one tool pays for the other's litter
     start = time.perf_counter()
     run.ExecuteSimulation()
     took = time.perf_counter() - start
@@ -69,6 +71,7 @@ def basilisk(count, cycles):
 def ours(count, cycles, held):
     """The time includes the metrics, close approaches, and writing every cycle to disk."""
     scenario = sim.load(law.scenario(count, cycles, held), plugins=law.PLUGINS)
+    gc.collect()  # or one tool pays for the other's litter
     start = time.perf_counter()
     result = sim.run(scenario)
     return time.perf_counter() - start, result.relative[..., :3]
