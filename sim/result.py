@@ -31,9 +31,7 @@ class Result:
         if not os.path.isfile(self.folder / SUMMARY):
             raise InputError(folder, f"is not a run folder: it has no {SUMMARY}")
         with reading(self.folder / SUMMARY):
-            self.summary: dict[str, Any] = json.loads(read_text(self.folder / SUMMARY, 256))
-            if self.summary["format"] > FORMAT:
-                raise InputError(folder, "was written by a newer release; upgrade formation-gnc")
+            self.summary = read_summary(self.folder / SUMMARY, FORMAT)
             self.status: str = self.summary["status"]
             """One of "passed", "failed" and "aborted"."""
             self.metrics: dict[str, dict[str, float | None]] = self.summary["spacecraft"]
@@ -93,6 +91,13 @@ class Result:
 
     def _states(self, prefix: str) -> Array:
         return np.stack([self.column(prefix + name) for name in STATE], axis=-1)
+
+
+def read_summary(path: Path, newest_format: int) -> dict[str, Any]:
+    summary: dict[str, Any] = json.loads(read_text(path, 256))
+    if summary["format"] > newest_format:
+        raise InputError(path.parent, "was written by a newer release; upgrade formation-gnc")
+    return summary
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """A campaign's cases as columns, and the statistics over them."""
 
-import json
 import math
 import os
 from collections import Counter, defaultdict
@@ -16,8 +15,7 @@ import pyarrow.parquet as pq
 from gnc.arrays import Array
 from sim.errors import InputError
 from sim.folder import CAMPAIGN, CASES, replacing
-from sim.result import reading
-from sim.text import read_text
+from sim.result import read_summary, reading
 
 FORMAT = 1
 PERCENTILES = (0, 5, 50, 95, 99, 100)
@@ -32,9 +30,7 @@ class Campaign:
         if not os.path.isfile(self.folder / CAMPAIGN):
             raise InputError(folder, f"is not a campaign's folder: it has no {CAMPAIGN}")
         with reading(self.folder / CAMPAIGN):
-            self.summary: dict[str, Any] = json.loads(read_text(self.folder / CAMPAIGN, 64))
-            if self.summary["format"] > FORMAT:
-                raise InputError(folder, "was written by a newer release; upgrade formation-gnc")
+            self.summary = read_summary(self.folder / CAMPAIGN, FORMAT)
             self.status: str = self.summary["status"]
 
     @cached_property

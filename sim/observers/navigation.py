@@ -9,6 +9,7 @@ from sim.observers.base import Block, Observer
 GROUP = "Navigation"
 BOUND = "bound."
 """A series with this prefix is drawn as a band about the series that the rest of its name gives."""
+WITHIN_BOUNDS = ", within 3 sigma"
 _UNITS = ("m", "m", "m", "mps", "mps", "mps")
 _AXES = ("x", "y", "z", "vx", "vy", "vz")
 
@@ -19,7 +20,7 @@ class Navigation(Observer):
     def __init__(self, frame: str) -> None:
         axes = ("Radial", "Along-track", "Normal") if frame == "rtn" else ("x", "y", "z")
         titles = [
-            f"{axis} {part} error, within 3 sigma"
+            f"{axis} {part} error{WITHIN_BOUNDS}"
             for part in ("position", "velocity")
             for axis in axes
         ]

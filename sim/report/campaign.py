@@ -14,6 +14,7 @@ from sim.campaigns.results import Campaign, completed
 from sim.errors import InputError
 from sim.folder import CAMPAIGN, REPORT
 from sim.formatting import quantity
+from sim.observers.navigation import WITHIN_BOUNDS
 from sim.report.charts import GREY, Chart, Line, colour, plot
 from sim.report.page import Page, Section
 from sim.result import reading
@@ -141,5 +142,6 @@ def _envelopes(campaign: Campaign) -> list[Chart]:
         lines.append(Line("All cases", times_s[known], high[k, known], GREY, extra=band))
         for name, level, shade in zip(("Median", "95 %"), levels, itertools.count(), strict=False):
             lines.append(Line(name, times_s[known], level, colour(shade)))
-        charts.append(plot(series["title"], lines, split_unit(series["name"])[1], log=False))
+        title = series["title"].removesuffix(WITHIN_BOUNDS)  # each case has bounds of its own
+        charts.append(plot(title, lines, split_unit(series["name"])[1], log=False))
     return charts

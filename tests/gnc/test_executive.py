@@ -166,3 +166,29 @@ def test_a_scenario_cannot_make_us_import_anything():
     for name in ("trap.py", "trap", "trap:Push"):
         assert "no controller is named" in refusal(leo(controller=name))
     assert not Path("sprung").exists()
+
+
+@pytest.mark.parametrize(
+    ("own", "recorded"),
+    [
+        ([[1] * 6] * 2, 1.0),
+        (np.full((2, 6), 2, "f4"), 2.0),
+        (np.ones((2, 3)), np.nan),
+        (None, np.nan),
+    ],
+)
+def test_a_plugins_own_setpoint_is_recorded_only_if_it_holds_states(own, recorded):
+    class Wish(gnc.Setpoint):
+        frame: str
+        relative: object
+
+    class Guidance(gnc.Guidance):
+        name = "probe"
+
+        def step(self, estimate):
+            return Wish(time_ns=estimate.time_ns, frame="rtn", relative=own)
+
+    flight = {"period": "10 s", "guidance": "probe", "controller": "probe"}
+    result = sim.run(leo(flight=flight), plugins=[Guidance, controller(push, setpoints=(Wish,))])
+    assert_allclose(result.column("des_rel_vz_mps"), np.full((11, 2), recorded))
+    assert np.array_equal(result.column("est_rel_y_m")[:-1], result.column("rel_y_m")[:-1])

@@ -1,6 +1,8 @@
+import errno
 import json
 import os
 import signal
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -170,3 +172,22 @@ def test_telemetry_streams_to_disk_while_the_run_goes_on():
 
     sim.run(leo(spacecraft=fleet, duration="3000 s"), "out", report=False, progress=note_size)
     assert len(set(sizes)) >= 5
+
+
+@pytest.mark.parametrize("duration", ["100 s", "3000 s"])  # the last block, or an earlier one
+def test_a_full_disk_is_reported_though_another_thread_writes(duration, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(pq.ParquetWriter, "write_table", refuse)
+    fleet = [{"name": "sc", "count": 500, "start": {"scatter": {"position": "1 km"}}}]
+    with pytest.raises(sim.InputError, match="out: cannot be written: No space left"):
+        sim.run(leo(spacecraft=fleet, duration=duration), "out")
+    assert sim.Result("out").status == "aborted"
+    assert not [each for each in threading.enumerate() if each.name.startswith("run-writer")]
+
+
+def test_names_read_back_as_plain_text():
+    sim.run(leo(), "out", report=False)
+    for name in ("telemetry", "burns"):
+        assert pq.read_schema(f"out/{name}.parquet").field("spacecraft").type == "string"

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import gnc
 import sim
-from tests.support import leo, scipy_flow, two_body
+from tests.support import halo, leo, scipy_flow, two_body
 
 DELTA_V = np.array([[0.3, -0.4, 0.0], [0.0, 0.0, 0.0]])
 
@@ -116,3 +118,47 @@ def test_burn_errors_have_the_stated_spread():
     ).burns
     spread = [np.std(burns[f"dv_{axis}_mps"]) * 1e3 for axis in "xyz"]
     assert_allclose(spread, [0.02, np.radians(1), np.radians(1)], rtol=0.05)
+
+
+@settings(max_examples=12)
+@given(st.lists(st.sampled_from([0.0, 4.0, 10.0, 17.0]), min_size=2, max_size=2), st.booleans())
+def test_a_prompt_burn_and_one_tagged_for_the_same_instant_fly_alike(durations, rotating):
+    """The first is fired in the same compiled call as the leg after it, and the second is not."""
+
+    def flown(tagged):
+        def step(self, estimate, setpoint):
+            return gnc.Command(
+                time_ns=estimate.time_ns,
+                frame="inertial" if estimate.time_s % 20 else estimate.frame,
+                delta_v_mps=DELTA_V + estimate.time_s / 1e3,
+                duration_s=durations,
+                burn_time_ns=[estimate.time_ns] * 2 if tagged else None,
+            )
+
+        burner = type("Burner", (gnc.Controller,), {"name": "burner", "step": step})
+        document = leo(controller="burner")
+        if rotating:
+            fleet = document["spacecraft"]
+            document = halo(controller="burner", period="10 s", duration="100 s", spacecraft=fleet)
+        return sim.run(document, plugins=[burner])
+
+    prompt, tagged = flown(False), flown(True)
+    assert np.array_equal(prompt.absolute, tagged.absolute)
+    assert np.array_equal(prompt.column("delta_v_mps"), tagged.column("delta_v_mps"))
+    assert len(prompt.burns["time_s"]) == 19
+    assert all(np.array_equal(prompt.burns[name], tagged.burns[name]) for name in prompt.burns)
+    assert prompt.events == tagged.events
+
+
+def test_no_burn_is_lost_when_the_log_fills():
+    def step(self, estimate, setpoint):
+        return gnc.Command.pulse(estimate, np.full((500, 3), 1e-4), np.arange(500) % 2 * 10)
+
+    steady = type("Steady", (gnc.Controller,), {"name": "steady", "step": step})
+    fleet = [{"name": "sc", "count": 500, "start": {"scatter": {"position": "1 km"}}}]
+    result = sim.run(
+        leo(controller="steady", spacecraft=fleet, duration="1400 s"), plugins=[steady]
+    )
+    times, names = result.burns["time_s"], result.burns["spacecraft"]
+    assert len(set(zip(times, names, strict=True))) == len(times) == 140 * 500
+    assert_allclose(result.column("delta_v_mps")[-1], 140 * 1e-4 * 3**0.5)

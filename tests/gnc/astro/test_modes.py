@@ -10,7 +10,7 @@ from gnc import SetupError
 from gnc.astro import Dynamics, Elements, LocalCoordinates, Model, modes_of, vary_constants
 from gnc.astro.stability import drift_direction
 from tests import support
-from tests.support import MU_EARTH, leo, refusal
+from tests.support import MU_EARTH, halo, leo, refusal
 
 EARTH_MOON, HILL = Dynamics.cr3bp(), Dynamics.hill()
 J = np.kron([[0, 1], [-1, 0]], np.eye(3))
@@ -249,6 +249,20 @@ def recorded(result):
     return np.stack(
         [result.column(name)[:, 0] for name in result.columns if name.startswith("mode.")], 1
     )
+
+
+@pytest.mark.parametrize("rotating", [False, True])
+def test_recorded_constants_are_those_of_the_basis(rotating):
+    document = leo(duration="3.2 orbits", period="600 s")
+    if rotating:
+        fleet = document["spacecraft"]
+        document = halo(controller="none", period="5 d", duration="1.2 orbits", spacecraft=fleet)
+    scenario = sim.load(document)
+    result, modes = sim.run(scenario), modes_of(scenario.model)
+    times, states = result.time_s, result.relative[:, 0, :, None]
+    expected = np.linalg.solve(modes.matrix(times, times), states)[..., 0]
+    sizes = np.abs(expected).max(axis=1, keepdims=True)
+    assert_allclose(recorded(result) / sizes, expected / sizes, rtol=0, atol=1e-9)
 
 
 def test_variation_of_parameters_follows_the_truth_under_j2():
