@@ -38,15 +38,13 @@ def sealed_memory(array: Array, by_row: bool = True, data: bytes | None = None) 
     `data` is the array's bytes, if they are at hand.
     """
     memory = _Sealed(data or array.tobytes())
-    # Each test is the quickest at its size. A sum of squares may raise a false alarm.
-    if (
-        1 in memory[_TOPS].translate(_HUGE)
-        if len(memory) < _LONG
-        else not np.vdot(array, array) < _LIMIT**2 / 2
-    ):
+    if len(memory) < _LONG:  # each test is the quickest at its size
+        finite = 1 not in memory[_TOPS].translate(_HUGE)
+    else:  # both find a NaN first
+        finite = array.item(array.argmin()) > -_LIMIT and array.item(array.argmax()) < _LIMIT
+    if not finite:
         faulty = ~(np.abs(array) < _LIMIT).reshape(len(array), -1).all(axis=1)
-        if faulty.any():
-            raise RowError("is not finite (NaN or infinity)", faulty & by_row)
+        raise RowError("is not finite (NaN or infinity)", faulty & by_row)
     return memory
 
 
