@@ -12,7 +12,8 @@ from Basilisk.utilities import SimulationBaseClass, macros, orbitalMotion
 
 import sim
 
-REPEATS = 5
+# Deputies, cycles and repeats. Short runs are the more disturbed, so they are repeated more.
+TRIALS = ((1, 20_000, 15), (10, 10_000, 11), (100, 4000, 5))
 
 
 def basilisk(count, cycles):
@@ -83,14 +84,14 @@ def main():
         print(f"with {title}, the trajectories agree to {gap_m:.2g} m over two orbits")
         assert gap_m < allowed_m
     print("deputies   Basilisk   ours, pulses       ours, held thrust")
-    for count, cycles in ((1, 20_000), (10, 10_000), (100, 4000)):
+    for count, cycles, repeats in TRIALS:
         times = [
             (
                 basilisk(count, cycles)[0],
                 ours(count, cycles, False)[0],
                 ours(count, cycles, True)[0],
             )
-            for _ in range(REPEATS)
+            for _ in range(repeats)
         ]
         # The best of each, since other work on a machine only ever adds time.
         theirs, pulses, held = np.min(times, axis=0) / cycles * 1e6

@@ -46,8 +46,10 @@ def campaign(folder, scenario, cases, workers):
 
 def fleet():
     for count in (100, 300, 1000):
-        took, _, _ = measured(run, count, 1000)
-        print(f"{count:9} spacecraft {took / count * 1e3:6.2f} us per spacecraft and cycle")
+        cycles = 1_500_000 // count
+        took, _, _ = measured(run, count, cycles)
+        each_us = took / (count * cycles) * 1e6
+        print(f"{count:9} spacecraft {each_us:6.2f} us per spacecraft and cycle")
 
 
 def length():

@@ -33,8 +33,15 @@ class Sink(Protocol):
     def write_events(self, events: Iterable[Event]) -> None: ...
 
 
+def _keep_freed_memory() -> None:
+    """Once glibc has freed this much in one piece, it stops handing each block's arrays back to
+    the system, whose page faults add a third to a large fleet's time. The bytes are not touched."""
+    np.empty(30 << 20, np.uint8)
+
+
 class Recorder:
     def __init__(self, scenario: Scenario, sink: Sink) -> None:
+        _keep_freed_memory()
         self._scenario, self._sink = scenario, sink
         self.observers = scenario.observers()
         self.scorecard = Scorecard(
