@@ -111,6 +111,7 @@ class Loop:
         telemetry = Telemetry(unknown, unknown, channels)
         with suppress(FlightError):
             telemetry = self._avionics.observe(now)
+        self._recorder.drop_partial()
         self._recorder.add(now, record, telemetry, self._recorder.last_sample_ns < now)
         self._truth.thrusters.shut_down()
         self._collect_events()

@@ -95,6 +95,12 @@ class Recorder:
         if len(times_ns) == self._flush_at:
             self.flush()
 
+    def drop_partial(self) -> None:
+        """Forget what an interrupted `add` left, so that later records line up."""
+        whole = len(self._times_ns)
+        self._records.seek(whole * self._layout.itemsize)
+        self._unsampled = [k for k in self._unsampled if k < whole]
+
     def add_burns(self, table: Array) -> None:
         columns = dict(zip(BURN_COLUMNS, table, strict=True))
         self._sink.write_burns(columns.pop("time_s"), columns.pop("row").astype(np.int64), columns)

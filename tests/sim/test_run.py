@@ -3,7 +3,9 @@ import json
 import os
 import signal
 import threading
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -12,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc
 import sim
+from sim.recorder import Recorder
 from sim.scenario.document import bundled_scenarios
 from tests.support import CIRCLE, R_EARTH, halo, lengths, leo
 
@@ -191,3 +194,22 @@ def test_names_read_back_as_plain_text():
     sim.run(leo(), "out", report=False)
     for name in ("telemetry", "burns"):
         assert pq.read_schema(f"out/{name}.parquet").field("spacecraft").type == "string"
+
+
+def test_an_interrupt_in_the_middle_of_a_record_spoils_no_row(monkeypatch):
+    whole, add = sim.run(leo()), Recorder.add
+
+    def interrupt():
+        monkeypatch.setattr(Recorder, "add", add)
+        raise KeyboardInterrupt
+
+    def add_half(self, time_ns, truth, telemetry, sampled):
+        if time_ns == 50 * 10**9:
+            telemetry = replace(telemetry, desired=SimpleNamespace(tobytes=interrupt))
+        add(self, time_ns, truth, telemetry, sampled)
+
+    monkeypatch.setattr(Recorder, "add", add_half)
+    with pytest.raises(sim.Interrupted) as caught:
+        sim.run(leo())
+    for name in ("rel_y_m", "est_rel_y_m", "des_rel_y_m"):
+        assert caught.value.result.column(name).tolist() == whole.column(name)[:6].tolist()
