@@ -283,7 +283,7 @@ class Executive:
     def _carried(self, estimate: Estimate) -> Setpoint:
         try:
             setpoint = self._setpoint.carried_to(estimate)
-            self._setpoints.check(setpoint, estimate.time_ns)
+            Contract((Setpoint,), self.context).check(setpoint, estimate.time_ns)
         except Exception as error:
             raise failure(self.guidance, error, estimate.time_ns) from error
         return setpoint

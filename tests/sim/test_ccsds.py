@@ -6,6 +6,7 @@ import shutil
 import warnings
 from pathlib import Path
 
+import erfa
 import numpy as np
 import pytest
 from hypothesis import given
@@ -96,6 +97,28 @@ def test_elements_give_their_state_back(e, i, raan, argp, anomaly):
     given = Elements(a_m=3e7, e=e, i_rad=i, raan_rad=raan, argp_rad=argp, true_anomaly_rad=anomaly)
     state = given.state(MU_EARTH)
     assert Elements.from_state(MU_EARTH, state).state(MU_EARTH) == pytest.approx(state, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("body", "planet", "tilt_deg"),
+    [("sun", 3, 7.25), ("mars", 4, 25.19), ("jupiter", 5, 3.12), ("saturn", 6, 26.73)],
+)
+def test_poles_give_the_known_obliquities(body, planet, tilt_deg):
+    """Against orbits from ERFA's ephemeris. The Sun's is measured from the Earth's orbit."""
+    position, velocity = erfa.plan94(erfa.DJ00, 0.0, planet).item()
+    normal = np.cross(position, velocity)
+    pole = frames.pole(body, times.read_epoch("2000-01-01T12:00:00"))
+    tilt = np.degrees(np.arccos(pole @ normal / np.linalg.norm(normal)))
+    assert tilt == pytest.approx(tilt_deg, abs=0.02)
+
+
+@pytest.mark.parametrize("year", [2005, 2014, 2026])
+def test_the_moons_pole_keeps_to_cassinis_laws(year):
+    epoch = times.read_epoch(f"{year}-01-01T00:00:00")
+    position, velocity = erfa.moon98(*times.julian(epoch, "TT")).item()
+    normal = np.cross(position, velocity)
+    tilt = np.degrees(np.arccos(frames.pole("moon", epoch) @ normal / np.linalg.norm(normal)))
+    assert tilt == pytest.approx(6.68, abs=0.25)  # the Sun rocks the orbit by 0.15 deg
 
 
 def test_j2_acts_about_the_pole_of_date():
