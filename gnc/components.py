@@ -147,7 +147,12 @@ class Component:
         """Set a declared channel: one number, or one per spacecraft. It holds until set again."""
         if channel not in self._channel_rows:
             raise KeyError(f"{channel} is not declared in `channels`")
-        self._published[self._channel_rows[channel]] = values
+        try:
+            self._published[self._channel_rows[channel]] = values
+        except ValueError as error:
+            raise ValueError(
+                f"{channel} takes one number, or one per spacecraft: {error}"
+            ) from None
 
     def next_tick_ns(self, time_ns: int) -> int:
         """The first regular cycle after `time_ns`."""

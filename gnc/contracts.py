@@ -9,11 +9,12 @@ from pydantic import ValidationError
 from gnc.components import Component, Context
 from gnc.errors import FlightError
 from gnc.events import describe_time
-from gnc.messages import Command, Estimate, Message
+from gnc.messages import Command, Estimate, Message, RelativeSetpoint
 from gnc.plugins import explain
-from gnc.sealing import RowError
+from gnc.sealing import RowError, Sealed
 
 _NAMES_SHOWN = 6
+_SEALING: tuple[type, ...] = (Estimate, Command, RelativeSetpoint)
 _Kind = TypeVar("_Kind", bound=Message)
 
 
@@ -42,6 +43,9 @@ class Contract(Generic[_Kind]):
         rows = fields.get(self._rows_field)
         if rows is None:
             return message
+        if type(getattr(rows, "base", None)) is not Sealed and isinstance(message, _SEALING):
+            message = message.model_copy()  # validates a deep copy, which may have been changed
+            fields = message.__dict__
         if fields["frame"] not in self._frames:
             own, wanted = fields["frame"], self._frames[0]
             raise ContractError(f"its message is in the {own} frame, not {wanted}")
@@ -69,7 +73,7 @@ def diagnose(error: BaseException) -> tuple[str, list[int]]:
             cause, "rows", []
         )
     if isinstance(error, RowError):
-        return f"a state {error}", error.rows
+        return str(error), error.rows
     return str(error) if isinstance(error, ContractError) else explain(error), []
 
 

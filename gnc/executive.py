@@ -23,7 +23,7 @@ from gnc.messages import (
     Shared,
 )
 from gnc.modulator import Modulator
-from gnc.prediction import over_ns, predict, unfinished
+from gnc.prediction import commands_followed_by, over_ns, predict, unfinished
 from gnc.protection.supervisor import Mode, Supervisor
 from gnc.wiring import build, check_controller, preview, sabotage
 
@@ -254,7 +254,10 @@ class Executive:
             until_ns = controller.next_tick_ns(estimate.time_ns) if controller.pulsed else None
             command = self._modulator.shape(request, estimate, until_ns)
         if command is not None:
-            self._commands.append(command)
+            if self._commands and self._commands_over_ns > estimate.time_ns:
+                self._commands = commands_followed_by(self._commands, command)
+            else:
+                self._commands.append(command)
             if (ends_ns := over_ns(command)) > self._commands_over_ns:
                 self._commands_over_ns = ends_ns
             try:

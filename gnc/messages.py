@@ -190,10 +190,10 @@ class Command(Message):
         if times is None and durations is None:
             return self
         rows = len(fields["delta_v_mps"])
-        if (times is not None and len(times) != rows) or (
-            durations is not None and len(durations) != rows
-        ):
-            raise ValueError("burn_time_ns and duration_s need one entry per row of delta_v_mps")
+        if durations is not None and len(durations) != rows:
+            raise ValueError("duration_s needs one entry per row of delta_v_mps")
+        if times is not None and len(times) != rows:
+            raise ValueError("burn_time_ns needs one entry per row of delta_v_mps")
         if times is not None and (times < self.time_ns).any():
             raise RowError("burn_time_ns lies in the past", times < self.time_ns)
         return self
@@ -250,4 +250,12 @@ class RelativeSetpoint(Setpoint):
 
     def state_at(self, time_ns: int) -> Array:
         """The wanted relative states, shaped (spacecraft, 6)."""
-        return self.relative if time_ns == self.time_ns else seal_states(self.path(time_ns))
+        if time_ns == self.time_ns:
+            return self.relative
+        states = self.path(time_ns)
+        try:
+            return seal_states(states)
+        except ValueError as error:
+            faulty = np.bincount(np.array(getattr(error, "rows", ()), dtype=int))
+            where = f"the path of guidance's setpoint, at {time_ns / NS_PER_S:g} s,"
+            raise RowError(f"{where} {error}", faulty) from None

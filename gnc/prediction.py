@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, Integers, apply, to_ns
+from gnc.arrays import NS_PER_S, Array, Integers, Mask, apply, to_ns
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.messages import Command, Estimate
@@ -38,16 +38,57 @@ def unfinished(commands: Iterable[Command], time_ns: int) -> list[Command]:
 
 
 def firing(command: Command, model: Model, reference: Array, reference_s: float) -> Firing:
-    delta_v, starts = command.delta_v_mps, command.burn_time_ns
-    if starts is None:
-        starts = np.full(len(delta_v), command.time_ns)
+    starts, ends, delta_v = _timed(command)
     if command.frame != model.absolute_frame:
         times_s = starts / NS_PER_S
         axes = model.frame_motion(times_s, model.reference(times_s, reference, reference_s))[0]
         delta_v = apply(axes if command.frame == "inertial" else np.swapaxes(axes, 1, 2), delta_v)
+    return Firing(starts, ends, delta_v)
+
+
+def _timed(command: Command) -> Firing:
+    """In the command's own axes."""
+    delta_v, starts = command.delta_v_mps, command.burn_time_ns
+    if starts is None:
+        starts = np.full(len(delta_v), command.time_ns)
     if command.duration_s is None:
         return Firing(starts, starts, delta_v)
     return Firing(starts, starts + np.rint(command.duration_s * NS_PER_S).astype(np.int64), delta_v)
+
+
+def followed_by(firings: Sequence[Firing], new: Firing) -> list[Firing]:
+    """All of them, as thrusters fly them: a burn that starts ends the one in progress."""
+    flown = []
+    for old in firings:
+        flown.append(_cut(old, new, new.start_ns >= old.start_ns))
+        new = _cut(new, old, old.start_ns > new.start_ns)
+    return [*flown, new]
+
+
+def commands_followed_by(commands: Sequence[Command], new: Command) -> list[Command]:
+    asked = [_timed(each) for each in (*commands, new)]
+    flown = followed_by(asked[:-1], asked[-1])
+    return [
+        command
+        if after is before
+        else command.model_copy(
+            update={
+                "delta_v_mps": after.delta_v_mps,
+                "duration_s": (after.end_ns - after.start_ns) / NS_PER_S,
+            }
+        )
+        for command, before, after in zip((*commands, new), asked, flown, strict=True)
+    ]
+
+
+def _cut(burn: Firing, by: Firing, follows: Mask) -> Firing:
+    rows = follows & (by.start_ns < burn.end_ns)
+    if not (rows.any() and (rows := rows & by.delta_v_mps.any(axis=1)).any()):
+        return burn
+    end_ns = np.where(rows, by.start_ns, burn.end_ns)
+    spans_ns = np.maximum(burn.end_ns - burn.start_ns, 1)
+    shares = np.where(rows, (end_ns - burn.start_ns) / spans_ns, 1.0)
+    return Firing(burn.start_ns, end_ns, burn.delta_v_mps * shares[:, None])
 
 
 def relative_axes(model: Model, estimate: Estimate, times_ns: Integers | int) -> Array:

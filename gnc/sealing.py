@@ -26,7 +26,7 @@ class RowError(ValueError):
         self.rows: list[int] = np.flatnonzero(faulty).tolist()
 
 
-class _Sealed(bytes):
+class Sealed(bytes):
     """Finite doubles. They cannot change, so an array over them need not be scanned again."""
 
     __slots__ = ()
@@ -37,14 +37,15 @@ def sealed_memory(array: Array, by_row: bool = True, data: bytes | None = None) 
 
     `data` is the array's bytes, if they are at hand.
     """
-    memory = _Sealed(data or array.tobytes())
+    memory = Sealed(data or array.tobytes())
     if len(memory) < _LONG:  # each test is the quickest at its size
         finite = 1 not in memory[_TOPS].translate(_HUGE)
     else:  # both find a NaN first
         finite = array.item(array.argmin()) > -_LIMIT and array.item(array.argmax()) < _LIMIT
     if not finite:
         faulty = ~(np.abs(array) < _LIMIT).reshape(len(array), -1).all(axis=1)
-        raise RowError("is not finite (NaN or infinity)", faulty & by_row)
+        what = "is beyond 4e149" if np.isfinite(array).all() else "is not finite (NaN or infinity)"
+        raise RowError(what, faulty & by_row)
     return memory
 
 
@@ -66,7 +67,7 @@ def sealer(
         if type(value) is not ndarray or (own := value.shape) != fitting:
             value = _as_doubles(value, shape)
             own = fitting = value.shape
-        if type(value.base) is not _Sealed:
+        if type(value.base) is not Sealed:
             if value.dtype != FLOAT:
                 value = _as_doubles(value, shape)
             data, known = value.tobytes(), last

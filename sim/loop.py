@@ -93,7 +93,7 @@ class Loop:
     ) -> None:
         """A window's final values count the impulse at its last instant."""
         self._truth.thrusters.fire()
-        after = self._truth.motion.snapshot()[1]
+        after = self._truth.motion.record()
         row_size = 8 * len(self._scenario.spacecraft)  # a record ends with delta-v, then burns
         row = before[: -2 * row_size] + after[-2 * row_size :] if last else before
         self._recorder.add(now, row, telemetry, sampled or last)
@@ -105,7 +105,7 @@ class Loop:
         return f"{self.stop_reason} at t = {describe_time(self._truth.motion.time_ns / NS_PER_S)}"
 
     def _abort(self, reason: str) -> str:
-        now, record = self._truth.motion.time_ns, self._truth.motion.snapshot()[1]
+        now, record = self._truth.motion.time_ns, self._truth.motion.record()
         unknown = np.full((len(self._scenario.spacecraft), 6), np.nan)
         channels = np.full((len(self._avionics.channels), len(unknown)), np.nan)
         telemetry = Telemetry(unknown, unknown, channels)

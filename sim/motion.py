@@ -10,8 +10,10 @@ from gnc.astro import frames, integrator
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Frame
 from gnc.compiling import bound, in_place
+from gnc.errors import FlightError
+from gnc.events import describe_time
 from gnc.messages import Measurement, builder
-from gnc.sealing import FLOAT, sealed_memory
+from gnc.sealing import FLOAT, RowError, sealed_memory
 from sim import ledger
 from sim.scenario.load import Scenario
 
@@ -62,7 +64,11 @@ class Motion(Fleet):
 
     def snapshot(self) -> tuple[Measurement, bytes]:
         """The true states; and as doubles, those with each delta-v so far and number of burns."""
-        memory = sealed_memory(self._view)
+        try:
+            memory = sealed_memory(self._view)
+        except RowError as error:
+            when = describe_time(self.time_ns / NS_PER_S)
+            raise FlightError(f"the truth stopped at t = {when}: a state {error}") from None
         fields = {
             "time_ns": self.time_ns,
             "frame": self._frame,
@@ -71,6 +77,10 @@ class Motion(Fleet):
             "relative": ndarray(self._shape, FLOAT, memory, self._relative_offset),
         }
         return _measurement(fields, extra="ignore"), memory
+
+    def record(self) -> bytes:
+        """The doubles of `snapshot`, whatever they are."""
+        return self._view.tobytes()
 
     def fly(self, until_ns: int, frame: Frame, delta_v: Array, durations_s: Array | None) -> None:
         """Fire now, then fly towards `until_ns`: a leg stops short where a burn ends, for one.

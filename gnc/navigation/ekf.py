@@ -13,7 +13,7 @@ from gnc.errors import SetupError
 from gnc.messages import Command, Estimate, Readings
 from gnc.navigation.observations import observe
 from gnc.navigation.square_root import Belief, Motion, potter_update
-from gnc.prediction import Firing, firing
+from gnc.prediction import Firing, firing, followed_by
 
 MOST_SPACECRAFT = 50
 _SMOOTHING, _LARGEST_SURPRISE = 0.1, 30.0
@@ -102,9 +102,8 @@ class Ekf(Navigator):
 
     def commanded(self, command: Command) -> None:
         latest = self._beliefs[-1]
-        self._firings.append(
-            firing(command, self.context.model, latest.reference, latest.time_ns / NS_PER_S)
-        )
+        new = firing(command, self.context.model, latest.reference, latest.time_ns / NS_PER_S)
+        self._firings = followed_by(self._firings, new)
 
     def step(self, readings: Readings) -> Estimate:
         now, beliefs = readings.time_ns, self._beliefs

@@ -1,6 +1,5 @@
 """Flies a campaign into its folder, or resumes the one that is there."""
 
-import hashlib
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -16,7 +15,7 @@ from gnc.plugins import Plugin, plugin_files
 from hil.configuration import is_external
 from sim import folder as files
 from sim import tables
-from sim.campaigns import journal, results, workers
+from sim.campaigns import identity, journal, results, workers
 from sim.campaigns.case import Envelopes
 from sim.campaigns.results import Campaign
 from sim.errors import InputError, Problem
@@ -69,7 +68,7 @@ def campaign(
         for each in nominal.dispersions
         if each.replaces(nominal.document, path)
     ]
-    _claim(folder, header, force)
+    _claim(folder, nominal, header, force)
     with files.writing_to(folder), journal.opened(folder) as saved:
         if (held := max(saved.numbers(), default=0) + 1) > cases:
             raise InputError(folder, f"holds cases up to {held - 1}; give --cases {held} or more")
@@ -114,8 +113,6 @@ def _describe(nominal: Scenario, cases: int) -> tuple[dict[str, Any], str]:
     with blaming("--plugin"):
         paths = plugin_files(nominal.plugins)
     plugins = [(str(path.resolve()), path.read_bytes().hex()) for path in paths]
-    flown = {key: value for key, value in nominal.document.items() if key != "campaign"}
-    identity = json.dumps([flown, [source for _, source in plugins]], sort_keys=True, default=str)
     draws = draw_case(nominal.dispersions, 0, 0).draws
     header = {
         "format": results.FORMAT,
@@ -124,7 +121,7 @@ def _describe(nominal: Scenario, cases: int) -> tuple[dict[str, Any], str]:
         **{key: blank[key] for key in ("scenario", "description", "seed", "duration_s")},
         "cases": cases,
         "min_pass_rate": nominal.file.campaign.min_pass_rate,
-        "fingerprint": hashlib.sha256(identity.encode()).hexdigest(),
+        "fingerprint": identity.fingerprint(nominal.document, paths),
         "versions": versions(),
         "warnings": list(nominal.warnings),
         "plugins": [path.name for path in paths],
@@ -158,17 +155,15 @@ def _chosen_series(summary: dict[str, Any]) -> list[dict[str, Any]]:
     return titled[:_MOST_SERIES]
 
 
-def _claim(folder: Path, header: dict[str, Any], force: bool) -> None:
+def _claim(folder: Path, nominal: Scenario, header: dict[str, Any], force: bool) -> None:
     if files.check_free(folder, FILES, force=True):
         if not force:
             earlier = Campaign(folder).summary
             release = earlier["versions"]["formation-gnc"]
-            if earlier.get("fingerprint") != header["fingerprint"]:
-                change = "another scenario, seed or plugin"
-            elif release != header["versions"]["formation-gnc"]:
-                change = f"release {release}"
-            else:
+            change = identity.difference(folder, earlier, nominal)
+            if change is None and release == header["versions"]["formation-gnc"]:
                 return
+            change = change or f"release {release}"
             advice = "choose another --out, or add --force to start again"
             raise InputError(folder, f"holds a campaign of {change}; {advice}")
         with journal.opened(folder):  # refuses while a campaign runs here

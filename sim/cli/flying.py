@@ -39,7 +39,7 @@ def run(
 ) -> None:
     """Fly a scenario, and write a run folder with a report."""
     with t.working(as_json):
-        from sim.folder import CAMPAIGN, default_folder
+        from sim.folder import default_folder
 
         if realtime is not None:
             if not 1e-3 <= realtime <= 1e12:
@@ -48,12 +48,6 @@ def run(
         loaded = t.load_scenario(scenario, settings, plugins, seed, controller, case)
         if not link and "faults" in loaded.file.link.model_fields_set:
             t.warn(["link.faults do nothing without --link"])
-        if (
-            case is not None
-            and Path(scenario, CAMPAIGN).is_file()
-            and case >= (count := sim.Campaign(scenario).summary["cases"])
-        ):
-            t.warn([f"that campaign's cases are 0 to {count - 1}, so case {case} is a new one"])
         folder = out or default_folder(loaded.name, force)
         try:
             with t.progress_bar(loaded.name) as progress:

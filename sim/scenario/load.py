@@ -19,6 +19,7 @@ from gnc.plugins import Plugin, Registry
 from gnc.wiring import preview
 from hil import pacing
 from sim.errors import InputError, quote
+from sim.folder import CAMPAIGN
 from sim.metrics import Requirement, available_metrics
 from sim.observers import Observer, observers_for
 from sim.scenario import flight
@@ -97,7 +98,14 @@ def load(
     """
     name, validator, document = _open(scenario, overrides, seed, controller)
     nominal = _build(name, document, as_plugins(plugins), validator, flying=True)
-    return nominal if case is None else at_case(nominal, case)
+    if case is None:
+        return nominal
+    flown = at_case(nominal, case)
+    if isinstance(scenario, Mapping) or not os.path.isfile(Path(scenario, CAMPAIGN)):
+        return flown
+    from sim.campaigns.identity import cautions  # which imports this module
+
+    return replace(flown, warnings=(*flown.warnings, *cautions(Path(scenario), nominal, case)))
 
 
 def at_case(nominal: Scenario, number: int) -> Scenario:

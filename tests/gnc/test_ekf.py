@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import gnc
 import sim
 from benchmarks.consistency import CASES, consistency
 from gnc.hardware import SENSOR_UNITS
@@ -171,3 +172,14 @@ def test_the_circle_holds_when_most_requests_are_below_the_impulse_bit():
     )
     assert (metric(result, "burn_count") < 0.6 * 40 * 24).all()
     assert (metric(result, "max_radius_error_m") < 20).all()
+
+
+def test_the_filter_knows_that_a_new_burn_ends_the_last():
+    def step(self, estimate, setpoint):
+        return gnc.Command.pulse(estimate, np.full((2, 3), 0.05), 25.0)
+
+    burner = type("Burner", (gnc.Controller,), {"name": "burner", "step": step})
+    flight = {"period": "10 s", "navigator": "ekf", "controller": "burner"}
+    result = sim.run(sensing(RELATIVE, flight=flight), plugins=[burner])
+    assert (metric(result, "rms_navigation_error_m") < 1.5).all()
+    assert not result.column("navigator.rejected").any()

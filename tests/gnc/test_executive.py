@@ -1,8 +1,11 @@
+import copy
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import gnc
@@ -192,3 +195,69 @@ def test_a_plugins_own_setpoint_is_recorded_only_if_it_holds_states(own, recorde
     result = sim.run(leo(flight=flight), plugins=[Guidance, controller(push, setpoints=(Wish,))])
     assert_allclose(result.column("des_rel_vz_mps"), np.full((11, 2), recorded))
     assert np.array_equal(result.column("est_rel_y_m")[:-1], result.column("rel_y_m")[:-1])
+
+
+BURNS = st.tuples(st.sampled_from([None, 0, 5, 20]), st.sampled_from([None, 0, 4, 10, 25]))
+
+
+@settings(max_examples=20)
+@given(st.lists(st.none() | BURNS, min_size=6, max_size=6), st.sampled_from(["30 s", "100 s"]))
+def test_a_carried_estimate_follows_burns_that_cut_each_other_short(plan, navigator_period):
+    def step(self, estimate, setpoint):
+        k = estimate.time_ns // 10**10
+        if k >= len(plan) or plan[k] is None:
+            return None
+        delay, duration = plan[k]
+        return gnc.Command(
+            time_ns=estimate.time_ns,
+            frame="rtn",
+            delta_v_mps=[[0.01 * k, 0, 0.01], [0, 0.01 * (k % 2), 0]],
+            burn_time_ns=None if delay is None else [estimate.time_ns + delay * 10**9] * 2,
+            duration_s=None if duration is None else [duration] * 2,
+        )
+
+    flight = {"period": "10 s", "controller": "probe"}
+    flight["navigator"] = {"name": "ideal", "period": navigator_period}
+    result = sim.run(leo(flight=flight), plugins=[controller(step)])
+    for axis in "xyz":
+        assert_allclose(
+            result.column(f"est_rel_{axis}_m"), result.column(f"rel_{axis}_m"), rtol=0, atol=1e-6
+        )
+
+
+@pytest.mark.parametrize("value", [0.5, np.nan])
+def test_a_deep_copy_that_was_changed_is_validated_again(value):
+    def step(self, estimate, setpoint):
+        command = copy.deepcopy(gnc.Command.pulse(estimate, np.zeros((2, 3))))
+        command.delta_v_mps[1, 0] = value if estimate.time_s == 20 else 0
+        return command
+
+    result = sim.run(leo(controller="probe"), plugins=[controller(step)])
+    if value == 0.5:
+        assert result.metrics["beta"]["delta_v_mps"] == pytest.approx(0.5)
+    else:
+        assert "'probe' failed for spacecraft beta at t = 20 s" in result.summary["abort_reason"]
+        assert result.time_s.tolist() == [0, 10, 20]
+
+
+def test_a_burn_that_overflows_the_truth_aborts_by_name():
+    def step(self, estimate, setpoint):
+        return gnc.Command.pulse(estimate, np.full((2, 3), 4e149 * (estimate.time_s == 20)))
+
+    result = sim.run(leo(controller="probe"), plugins=[controller(step)])
+    assert result.summary["abort_reason"].startswith("the truth stopped at t = ")
+    assert result.time_s[:3].tolist() == [0, 10, 20]
+
+
+def test_a_bad_path_is_blamed_on_guidance():
+    class Guidance(gnc.Guidance):
+        name = "probe"
+
+        def step(self, estimate):
+            later = [[0] * 6, [np.nan] * 6]
+            return gnc.RelativeSetpoint.along(estimate, lambda t: later if t else np.zeros((2, 6)))
+
+    flight = {"period": "10 s", "guidance": "probe", "controller": "probe"}
+    ahead = controller(lambda self, estimate, setpoint: setpoint.state_at(5 * 10**9))
+    reason = sim.run(leo(flight=flight), plugins=[Guidance, ahead]).summary["abort_reason"]
+    assert "beta at t = 0 s: the path of guidance's setpoint, at 5 s, is not finite" in reason

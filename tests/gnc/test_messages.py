@@ -85,7 +85,9 @@ def test_a_reused_array_is_checked_again_whenever_it_changes(rows, bad):
     assert [each.delta_v_mps[-1, 2] for each in (first, again, changed)] == [4e149, 4e149, 5]
     source[-1, 1] = bad
     for _ in range(2):
-        with pytest.raises(ValidationError, match="not finite") as caught:
+        with pytest.raises(
+            ValidationError, match="beyond" if np.isfinite(bad) else "not finite"
+        ) as caught:
             command(delta_v_mps=source)
         assert caught.value.errors()[0]["ctx"]["error"].rows == [rows - 1]
 

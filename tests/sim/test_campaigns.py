@@ -16,7 +16,7 @@ import sim
 from sim.campaigns.results import pass_interval
 from sim.scenario.dispersions import draw_case
 from tests.hil.support import plugin
-from tests.support import gnc_command, leo, refusal
+from tests.support import ROOT, gnc_command, leo, refusal
 
 POSITION, VELOCITY = "spacecraft.alpha.start.position", "spacecraft.beta.start.velocity"
 DISPERSE = [
@@ -207,3 +207,17 @@ def test_a_dask_cluster_gives_the_same_cases_though_a_worker_is_killed(flown):
         options = {"scheduler": address, "plugins": [law], "progress": interfere}
         same_cases(flown, sim.campaign(dispersed(controller="law"), "out", 24, **options))
         assert victim.poll() is not None
+
+
+def test_a_case_flown_again_says_what_differs_from_its_campaign(flown):
+    def warnings(**options):
+        return " ".join(sim.load(flown.folder, **{"case": 3} | options).warnings)
+
+    Path("extra.py").write_text(
+        Path(ROOT, "examples/pd-tracking/pd_tracking.py").read_text("utf-8")
+    )
+    assert warnings() == ""
+    assert "another seed, so case 3 may differ" in warnings(seed=5)
+    assert "another scenario" in warnings(overrides={"flight.period": "5 s"})
+    assert "another plugin file" in warnings(plugins=["extra.py"])
+    assert "cases are 0 to 23" in warnings(case=24)
