@@ -42,6 +42,7 @@ class Executive:
         self._shortest_period_ns, self._common_period_ns = min(periods_ns), math.lcm(*periods_ns)
         self._estimates = Contract((Estimate,), context)
         self._setpoints: Contract[Setpoint] = Contract(self.controller.setpoints, context)
+        self._carried_setpoints = Contract((Setpoint,), context)
         self._requests = Contract((Command,), context)
         setpoints = preview(config)
         check_controller(self.controller, setpoints)
@@ -286,7 +287,7 @@ class Executive:
     def _carried(self, estimate: Estimate) -> Setpoint:
         try:
             setpoint = self._setpoint.carried_to(estimate)
-            Contract((Setpoint,), self.context).check(setpoint, estimate.time_ns)
+            self._carried_setpoints.check(setpoint, estimate.time_ns)
         except Exception as error:
             raise failure(self.guidance, error, estimate.time_ns) from error
         return setpoint

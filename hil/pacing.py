@@ -42,9 +42,8 @@ class Clock:
             self._started = self.now()
             return self._started
         offset_s = time_ns / NS_PER_S / self.factor
-        if (
-            self._origin is None
-        ):  # loading and compiling, in the first cycle, are not held against it
+        if self._origin is None:
+            # Loading and compiling, in the first cycle, are not held against it.
             self._origin = max(self._started, self.now() - offset_s)
         due = self._origin + offset_s
         while not self.cancelled and (left_s := due - self.now()) > 0.0:

@@ -28,8 +28,7 @@ class Thrusters:
         self._propulsion = Propulsion(scenario.flight.context.vehicles)
         self._health = ThrusterHealth(scenario)
         self._ideal = self._propulsion.ideal and self._health.perfect
-        # Whether nothing need come between a burn and the leg after it.
-        self._direct = self._ideal and scenario.model.surfaces is None
+        self._has_surfaces = scenario.model.surfaces is not None
         self._no_limit_s = np.full(count, LONGEST_S / 4)
         self._shares = np.ones(count)
         self._stuck, self._empty = np.zeros((2, count), dtype=bool)
@@ -53,7 +52,7 @@ class Thrusters:
     def set_valves(self, rows: list[int] | None, valves: Integers) -> None:
         health, own = self._health, rows or slice(None)
         if (health.valves[own] != valves).any():
-            health.valves[own], self._ideal, self._direct = valves, False, False
+            health.valves[own], self._ideal = valves, False
             self._stop(health.valves == Valves.CLOSED)
             self.review_health()
 
@@ -89,8 +88,10 @@ class Thrusters:
     def fly(self, until_ns: int) -> None:
         """Fire, then fly one leg towards `until_ns`. It ends where a burn starts or ends."""
         timed, motion = self._timed, self._motion
+        # Usually nothing need come between a burn and the leg after it.
         if (
-            self._direct
+            self._ideal
+            and not self._has_surfaces
             and len(self._prompt) == 1
             and not timed
             and motion.first_end_ns == NEVER_NS
@@ -150,5 +151,5 @@ class Thrusters:
         for row in (empty > self._empty).nonzero()[0]:
             self._log.warning("tank_empty", spacecraft=self._names[row])
         self._empty = empty
-        if self._motion.model.surfaces is not None:
+        if self._has_surfaces:
             self._motion.lighten(propulsion.mass_kg(spent_mps) / propulsion.start_mass_kg)

@@ -69,9 +69,8 @@ def fleet_states(constants: Array, fleet: Array, form: int, rtn: Array, states: 
     For RTN this equals `state_maps`, at the speed that the loop needs.
     """
     count, roll, turn = len(fleet) - 1, 0.0, 0.0
-    if (
-        form == RTN
-    ):  # for a moment, the first two rows hold the chief's rates and its lack of thrust
+    if form == RTN:
+        # For a moment, the first two rows hold the chief's rates and its lack of thrust.
         for i in range(6):
             states[1, i] = 0.0
         fleet_rates(constants, fleet[:1], states[1:2], count < 0, states[:1])

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,8 @@ from gnc.errors import SetupError
 from gnc.plugins import plugin_files
 from sim.campaigns.results import Campaign
 from sim.folder import SCENARIO
-from sim.result import reading
-from sim.scenario.document import Document
+from sim.scenario.document import Document, read_document
 from sim.scenario.load import Scenario
-from sim.text import read_text
 
 
 def fingerprint(document: Document, plugins: Iterable[Path]) -> str:
@@ -31,8 +28,7 @@ def difference(folder: Path, summary: dict[str, Any], nominal: Scenario) -> str 
         return None
     if summary.get("seed") != nominal.file.seed:
         return "another seed"
-    with reading(folder / SCENARIO):
-        kept = tomllib.loads(read_text(folder / SCENARIO, 64))
+    kept = read_document(folder / SCENARIO)
     alike = fingerprint(kept, ()) == fingerprint(nominal.document, ())
     return (
         "another plugin file" if alike and (plugins or summary["plugins"]) else "another scenario"

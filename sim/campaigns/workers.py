@@ -19,7 +19,7 @@ Submit = Callable[[int], Future[Outcome]]
 Pool = AbstractContextManager[tuple[Submit, Callable[[], int]]]
 """Gives a way to start a case, and one to ask how many can fly at once."""
 
-_START_TIMEOUT_S, _CLUSTER_TIMEOUT_S = 600.0, 30.0
+_START_TIMEOUT_S, _CLUSTER_TIMEOUT_S, _GRACE_S = 600.0, 30.0, 1.0
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -55,11 +55,11 @@ class _Child:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def stop(self, grace_s: float = 0.0) -> None:
+    def stop(self) -> None:
         assert self._process.stdin is not None
         with suppress(OSError, subprocess.TimeoutExpired):
             self._process.stdin.close()
-            self._process.wait(grace_s)
+            self._process.wait(_GRACE_S)
         self._process.kill()
         self._process.wait()
 
@@ -73,10 +73,10 @@ class _Child:
                 if (outcome := json.loads(line)) is not None:
                     return dict(outcome)
         except queue.Empty:
-            self.stop(1.0)
+            self.stop()
             reason = f"it made no progress for {timeout_s:g} s (campaign.timeout)"
             return {"status": "hung", "reason": reason}
-        self.stop(1.0)
+        self.stop()
         return {
             "status": "crashed",
             "reason": f"its process ended with code {self._process.returncode}",
@@ -99,7 +99,7 @@ def fly(job: str, number: int) -> Outcome:
     child = _children.get(thread)
     if child is None or child.job != job or not child.alive:
         if child is not None:
-            child.stop(1.0)
+            child.stop()
         child = _children[thread] = _Child(job)
     return child.fly(number)
 
@@ -107,7 +107,7 @@ def fly(job: str, number: int) -> Outcome:
 def dismiss(job: str) -> None:
     for thread, child in list(_children.items()):
         if child.job == job:
-            _children.pop(thread).stop(1.0)
+            _children.pop(thread).stop()
 
 
 @contextmanager

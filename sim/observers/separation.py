@@ -29,7 +29,7 @@ class Separation(Observer):
         time_ns, states = self._last or (int(block.time_ns[0]), block.relative[0])
         self._last = int(block.time_ns[-1]), block.relative[-1].copy()
         spans_s = np.diff(block.time_ns, prepend=time_ns) / NS_PER_S
-        nearest, clearance = _closest(states.copy(), block.relative, spans_s)
+        nearest, clearance = _closest(states, block.relative, spans_s)
         found = {"separation_m": nearest, "clearance_m": clearance}
         return {series.name: found[series.name] for series in self.series}
 
