@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from structlog.typing import FilteringBoundLogger
 
 from gnc import params as settings
-from gnc.arrays import NEVER_NS, NS_PER_S
 from gnc.astro.dynamics import ENVIRONMENTS, Environment
 from gnc.astro.model import Model
 from gnc.astro.modes import Basis, Modes, modes_of
@@ -20,6 +19,7 @@ from gnc.events import EventLog
 from gnc.goals import Goal
 from gnc.hardware import Propulsion, Sensor, Spread, Vehicle
 from gnc.messages import Command, Estimate, Measurement, Readings, RelativeSetpoint, Setpoint
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
-from gnc.arrays import Array, Integers
 from gnc.components import Component, Context
 from gnc.events import Event
 from gnc.messages import Command, Measurement, Readings, Shared
+from gnc.numerics.arrays import Array, Integers
 from gnc.params import Params
 from gnc.protection.settings import Protection
 

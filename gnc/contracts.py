@@ -10,8 +10,8 @@ from gnc.components import Component, Context
 from gnc.errors import FlightError
 from gnc.events import describe_time
 from gnc.messages import Command, Estimate, Message, RelativeSetpoint
+from gnc.numerics.sealing import RowError, Sealed
 from gnc.plugins import explain
-from gnc.sealing import RowError, Sealed
 
 _NAMES_SHOWN = 6
 _SEALING: tuple[type, ...] = (Estimate, Command, RelativeSetpoint)

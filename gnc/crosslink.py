@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.messages import Peers, Shared
+from gnc.numerics.arrays import NS_PER_S
 
 
 class Neighbours:

@@ -9,8 +9,8 @@ import numpy as np
 import structlog
 from structlog.typing import EventDict, FilteringBoundLogger
 
-from gnc.arrays import NS_PER_S
 from gnc.messages import Message
+from gnc.numerics.arrays import NS_PER_S
 
 Level = Literal["info", "warning", "error"]
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.components import Component, Controller, Guidance, Navigator
 from gnc.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
 from gnc.contracts import Contract, ContractError, failure
@@ -23,6 +22,7 @@ from gnc.messages import (
     Shared,
 )
 from gnc.modulator import Modulator
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.prediction import commands_followed_by, over_ns, predict, unfinished
 from gnc.protection.supervisor import Mode, Supervisor
 from gnc.wiring import build, check_controller, preview, sabotage

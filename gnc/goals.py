@@ -5,9 +5,9 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from gnc.arrays import Vector3
 from gnc.astro.elements import Elements
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Vector3
 from gnc.params import Params, tagged_by
 
 LONGEST_S = 200 * 365.25 * 86400  # integer nanoseconds run out at 292 years

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Literal, Self, get_args
 
 import numpy as np
-from numba import njit
 from pydantic import Field, model_validator
 
-from gnc.arrays import Array
 from gnc.goals import Instant, Size, Span
+from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import kernel
 from gnc.params import Params
 
 STANDARD_GRAVITY = 9.80665
@@ -134,7 +134,7 @@ class Propulsion:
         return sizes, durations
 
 
-@njit(cache=True)
+@kernel
 def _firable(
     sizes: Array,
     mass: Array,

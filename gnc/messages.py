@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
-from gnc.arrays import NS_PER_S, Array, Integers, Mask
 from gnc.astro.model import Frame
-from gnc.sealing import RowError, seal_integers, sealer
+from gnc.numerics.arrays import NS_PER_S, Array, Integers, Mask
+from gnc.numerics.sealing import RowError, seal_integers, sealer
 
 seal_states, seal_scalars = sealer(None, 6), sealer(None)
 

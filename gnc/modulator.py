@@ -3,10 +3,10 @@
 import numpy as np
 from structlog.typing import FilteringBoundLogger
 
-from gnc.arrays import NS_PER_S, apply, norms
 from gnc.components import Context
 from gnc.goals import LONGEST_S
 from gnc.messages import Command, Estimate
+from gnc.numerics.arrays import NS_PER_S, apply, norms
 from gnc.prediction import in_relative_axes, relative_axes
 
 

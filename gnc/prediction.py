@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, Integers, Mask, apply, to_ns
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.messages import Command, Estimate
+from gnc.numerics.arrays import NS_PER_S, Array, Integers, Mask, apply, to_ns
 
 
 class Firing(NamedTuple):

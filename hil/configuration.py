@@ -12,7 +12,6 @@ from typing import Annotated, Any, Literal, Self, get_args
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from gnc.arrays import Vector3, frozen, to_ns
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.model import Frame, Model
 from gnc.astro.modes import Basis
@@ -25,6 +24,7 @@ from gnc.errors import SetupError
 from gnc.goals import LONGEST_S, AnyGoal
 from gnc.hardware import Spread, Vehicle
 from gnc.messages import Estimate
+from gnc.numerics.arrays import Vector3, frozen, to_ns
 from gnc.protection.settings import Protection
 from hil.fields import Reader, doubles
 from hil.packets import WireError

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array, Integers
+from gnc.numerics.arrays import Array, Integers
 from hil.packets import WireError
 
 _DOUBLE, _INTEGER = np.dtype(">f8"), np.dtype(">i8")

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gnc.arrays import Array, to_ns
 from gnc.computer import FlightComputer, Telemetry
 from gnc.events import Event
 from gnc.messages import Measurement, Shared
+from gnc.numerics.arrays import Array, to_ns
 from sim.randomness import stream
 from sim.scenario.load import Scenario
 from sim.station import Station

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, Integers
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.hardware import Propulsion, Vehicle
+from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from sim.result import Result
 
 _LONGEST_STEP_RAD = 0.1

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from gnc.arrays import to_ns
 from gnc.errors import SetupError
+from gnc.numerics.arrays import to_ns
 from sim import folder as files
 from sim.ephemeris import arcs
 from sim.errors import InputError, quote

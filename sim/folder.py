@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gnc.arrays import Array, Integers
 from gnc.events import Event
+from gnc.numerics.arrays import Array, Integers
 from sim.errors import InputError
 
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"

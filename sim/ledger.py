@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers
-from gnc.compiling import in_place
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers
+from gnc.numerics.compiling import in_place, inlined
 
 BURN_COLUMNS = ("time_s", "row", "dv_x_mps", "dv_y_mps", "dv_z_mps", "duration_s")
 LOG_ROWS = 32_768
@@ -19,7 +18,7 @@ def blank(count: int) -> tuple[Array, Integers, Array]:
     return np.zeros((2, count)), np.full((2, count), NEVER_NS), log
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _enter(log: Array, at: int, entry: tuple[float, ...]) -> float:
     for column in range(6):
         log[column, at] = entry[column]

@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, to_ns
 from gnc.computer import FlightComputer, Telemetry
 from gnc.errors import FlightError
 from gnc.events import Event, EventLog, describe_time
+from gnc.numerics.arrays import NS_PER_S, to_ns
 from sim.avionics import wire
 from sim.recorder import Recorder
 from sim.scenario.load import Scenario

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, Integers
 from gnc.computer import Channel
+from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from gnc.params import split_unit
 from sim.formatting import number
 from sim.observers import Observer

@@ -5,15 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
-from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
 from gnc.astro import frames, integrator
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Frame
-from gnc.compiling import bound, in_place
 from gnc.errors import FlightError
 from gnc.events import describe_time
 from gnc.messages import Measurement, builder
-from gnc.sealing import FLOAT, RowError, sealed_memory
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
+from gnc.numerics.compiling import bound, in_place
+from gnc.numerics.sealing import FLOAT, RowError, sealed_memory
 from sim import ledger
 from sim.scenario.load import Scenario
 

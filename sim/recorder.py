@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, Integers
 from gnc.computer import Channel, Telemetry
 from gnc.events import Event
+from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from sim.ledger import BURN_COLUMNS
 from sim.metrics import Scorecard, available_metrics
 from sim.observers import Block

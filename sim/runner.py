@@ -13,8 +13,8 @@ from typing import Any
 
 import tomli_w
 
-from gnc.arrays import NS_PER_S
 from gnc.computer import FlightComputer
+from gnc.numerics.arrays import NS_PER_S
 from gnc.plugins import Plugin
 from hil import pacing
 from hil.recording import Entry, Recorded, Tape

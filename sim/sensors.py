@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnc.arrays import NEVER_NS, Array, norms, to_ns, unit
 from gnc.components import Context
 from gnc.hardware import Sensor
 from gnc.messages import Measurement, Readings
 from gnc.navigation.observations import observe
+from gnc.numerics.arrays import NEVER_NS, Array, norms, to_ns, unit
 from sim.randomness import stream
 from sim.scenario.faults import Fault, SensorTable
 from sim.scenario.load import Scenario

@@ -5,8 +5,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from gnc.arrays import NS_PER_S
 from gnc.astro.model import Model
+from gnc.numerics.arrays import NS_PER_S
 from sim.recorder import DELTA_V, Recorder
 from sim.scenario.load import Scenario
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gnc.arrays import Array, Integers, norms, unit
 from gnc.computer import Valves
+from gnc.numerics.arrays import Array, Integers, norms, unit
 from sim.randomness import stream
 from sim.scenario.load import Scenario
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import NEVER_NS, Array, Integers, Mask, norms
 from gnc.astro.model import Frame
 from gnc.computer import Valves
 from gnc.events import EventLog
 from gnc.goals import LONGEST_S
 from gnc.hardware import Propulsion
 from gnc.messages import Command
+from gnc.numerics.arrays import NEVER_NS, Array, Integers, Mask, norms
 from sim.motion import Motion
 from sim.scenario.load import Scenario
 from sim.thruster_health import ThrusterHealth

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from gnc.arrays import NS_PER_S, Array
 from gnc.astro.fleet import Collision
 from gnc.errors import ConvergenceError, FlightError
 from gnc.events import EventLog, describe_time
+from gnc.numerics.arrays import NS_PER_S, Array
 from sim.motion import Motion
 from sim.scenario.load import Scenario
 from sim.thrusters import Thrusters

@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
+
+from gnc.numerics.compiling import kernel
 
 SPIN_RADPS = 7.292115e-5
 
@@ -57,7 +58,7 @@ _LOG_DENSITIES = np.log(
 )
 
 
-@njit(cache=True)
+@kernel
 def density(height_m: float) -> float:
     """In kg/m^3, interpolated in its logarithm so that it has no steps."""
     k = 0

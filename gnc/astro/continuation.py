@@ -10,12 +10,12 @@ from typing import Literal
 
 import numpy as np
 
-from gnc.arrays import Array
 from gnc.astro.corrector import Shooting, holding, on_plane
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.libration import hill_radius_m, libration_point, planar_oscillation
 from gnc.astro.periodic import shoot
 from gnc.errors import ConvergenceError
+from gnc.numerics.arrays import Array
 
 Kind = Literal["halo", "lyapunov", "dro"]
 

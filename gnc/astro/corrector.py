@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.periodic import PeriodicOrbit, shoot
 from gnc.errors import ConvergenceError, SetupError
+from gnc.numerics.arrays import Array
 
 _NODES = 12
 _KNOTS_PER_ARC = 12

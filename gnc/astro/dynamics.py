@@ -7,10 +7,10 @@ from typing import Literal, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array, norms, skew
 from gnc.astro import forces, integrator
 from gnc.astro.bodies import BODIES, SYSTEMS, Body, System
 from gnc.errors import ConvergenceError, SetupError
+from gnc.numerics.arrays import Array, norms, skew
 
 Environment = Literal["two-body", "hill", "cr3bp"]
 ENVIRONMENTS: tuple[Environment, ...] = ("two-body", "hill", "cr3bp")

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array, norms
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, norms
 
 _J = np.array([[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
 _TINY = 1e-9

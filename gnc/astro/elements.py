@@ -5,8 +5,8 @@ import math
 import numpy as np
 from pydantic import Field, ValidationError
 
-from gnc.arrays import Array, norms
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, norms
 from gnc.params import Params
 
 

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from gnc.arrays import Array
 from gnc.astro.continuation import Continuation, Kind
 from gnc.astro.periodic import PeriodicOrbit
+from gnc.numerics.arrays import Array
 
 Selector = Literal["period", "jacobi", "amplitude", "periapsis"]
 SELECTORS: tuple[Selector, ...] = ("period", "jacobi", "amplitude", "periapsis")

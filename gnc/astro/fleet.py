@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from gnc.arrays import NEVER_NS, NS_PER_S, Array, to_ns
 from gnc.astro import frames, integrator
 from gnc.astro.forces import SHADING_BODIES, SUN_RADIUS, TOWARDS_SUN
 from gnc.astro.model import Frame, Model
 from gnc.errors import ConvergenceError
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, to_ns
 
 TOLERANCE = 1e-12
 _SAME = np.eye(3)

@@ -12,20 +12,19 @@ digits however far the fleet is from the origin.
 import math
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import Array
 from gnc.astro.atmosphere import SPIN_RADPS, density
 from gnc.astro.sun import sunlit
-from gnc.astro.triples import Triple, at, cross, dot, mix
-from gnc.compiling import in_place
+from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import in_place, inlined, kernel
+from gnc.numerics.triples import Triple, at, cross, dot, mix
 
 # Layout of the constants array. Each body has three entries: mu, x and radius.
 RATE, TIDE, J2_FACTOR, TOWARDS_SUN, SUN_RADIUS, SHADING_BODIES = 0, 1, 4, 5, 8, 9
 POLE, FIRST_BODY, BODY_SIZE = 10, 13, 3
 
 
-@njit(cache=True, inline="always")
+@inlined
 def j2_acceleration(constants: Array, x: float, y: float, z: float) -> Triple:
     r2, pole = x * x + y * y + z * z, at(constants, POLE)
     scale = -constants[J2_FACTOR] / (r2 * r2 * math.sqrt(r2))
@@ -62,7 +61,7 @@ def _gradient_row(constants: Array, state: Array, i: int, tide: float) -> Triple
     return row
 
 
-@njit(cache=True)
+@kernel
 def potential_gradients(constants: Array, states: Array) -> Array:
     """d(acceleration)/d(position) at each state, the centrifugal part included."""
     gradients = np.empty((states.shape[0], 3, 3))
@@ -179,7 +178,7 @@ def fleet_rates(constants: Array, fleet: Array, thrust: Array, linear: bool, out
                     out[n, 3 + i] += gradient[j] * fleet[n, j]
 
 
-@njit(cache=True)
+@kernel
 def state_rates(constants: Array, states: Array) -> Array:
     """Time derivative of each absolute state, coasting."""
     rates = np.empty_like(states)

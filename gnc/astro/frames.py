@@ -3,12 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import Array
 from gnc.astro.forces import fleet_rates, state_rates
-from gnc.astro.triples import at, cross, dot
-from gnc.compiling import in_place
+from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import in_place, kernel
+from gnc.numerics.triples import at, cross, dot
 
 RTN, OFFSETS, ABSOLUTE = 0, 1, 2
 
@@ -27,7 +26,7 @@ def _rtn(chief: Array, rates: Array, axes: Array) -> tuple[float, float]:
     return roll, h / (r * r)
 
 
-@njit(cache=True)
+@kernel
 def rtn_frames(constants: Array, chiefs: Array) -> tuple[Array, Array]:
     """For each chief state, the matrix from inertial to RTN axes and the frame's rate in RTN."""
     axes = np.empty((chiefs.shape[0], 3, 3))

@@ -3,23 +3,23 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import Array, Vector3, norms, skew
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.forces import j2_acceleration
-from gnc.astro.triples import Triple, at, cross, dot, mix
+from gnc.numerics.arrays import Array, Vector3, norms, skew
+from gnc.numerics.compiling import kernel
+from gnc.numerics.triples import Triple, at, cross, dot, mix
 
 _NODES, _WEIGHTS = (np.ascontiguousarray(part) for part in np.polynomial.legendre.leggauss(20))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def integrals_of(mu: float, r: Triple, v: Triple) -> tuple[Triple, Triple]:
     momentum = cross(r, v)
     return momentum, mix(1.0, cross(v, momentum), -mu / math.sqrt(dot(r, r)), r)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def osculating(mu: float, states: Array) -> Array:
     orbits = np.empty_like(states)
     for n in range(len(states)):
@@ -29,7 +29,7 @@ def osculating(mu: float, states: Array) -> Array:
     return orbits
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _add_short_period(mu: float, constants: Array, states: Array, orbits: Array) -> None:
     """To first order, a mean is the present value plus the integral over one orbit of its rate
     times (1/2 - t/T). No element appears in that, so nothing is singular."""
@@ -77,7 +77,7 @@ def mean_orbits(dynamics: Dynamics, states: Array) -> Array:
     return orbits.reshape(states.shape)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def worst_misses(mu: float, orbits: Array, targets: Array, tolerances: Array) -> Array:
     """The largest error, in tolerances: of semi-major axis, eccentricity vector or plane."""
     result = np.empty(len(orbits))

@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 from numba.extending import overload, register_jitable
 
-from gnc.arrays import Array, Integers
 from gnc.astro.forces import BODY_SIZE, FIRST_BODY, RATE, fleet_rates
-from gnc.compiling import in_place
+from gnc.numerics.arrays import Array, Integers
+from gnc.numerics.compiling import in_place, inlined, kernel
 
 _STAGES, _MOST_TERMS = 12, 9
 _RESULT, _THIRD_ORDER, _FIFTH_ORDER = 12, 13, 14  # rows of the tableau, and of the work array
@@ -41,7 +40,7 @@ def _constant_tableau() -> Callable[[], tuple[Integers, Array]]:
     return lambda: (stages, weights)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _length(rows: Array, n: int, first: int) -> float:
     return math.sqrt(rows[n, first] ** 2 + rows[n, first + 1] ** 2 + rows[n, first + 2] ** 2)
 
@@ -190,7 +189,7 @@ def advance(
     return FAILED, math.copysign(covered, span), step, -1, -1
 
 
-@njit(cache=True)
+@kernel
 def sample(
     constants: Array, knot_times: Array, knots: Array, times: Array, tolerance: float, mode: int
 ) -> tuple[int, Array]:
@@ -222,7 +221,7 @@ def sample(
     return DONE, fleets
 
 
-@njit(cache=True)
+@kernel
 def transitions(
     constants: Array, states: Array, span: float, tolerance: float, mode: int
 ) -> tuple[int, Array]:

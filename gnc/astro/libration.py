@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from gnc.arrays import Array
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.periodic import PeriodicOrbit
 from gnc.astro.stability import Complex
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array
 
 _KNOTS = 64
 

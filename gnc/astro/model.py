@@ -8,13 +8,13 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array, frozen, norms, skew
 from gnc.astro import frames
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.elements import Elements
 from gnc.astro.periodic import PeriodicOrbit
 from gnc.astro.sun import Sun, sunlit
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, frozen, norms, skew
 
 Frame = Literal["rtn", "rotating", "inertial"]
 

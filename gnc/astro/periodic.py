@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.stability import Complex, Spectrum, spectrum
+from gnc.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

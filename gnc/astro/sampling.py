@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gnc.arrays import Array
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array
 
 
 def phase_grid(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gnc.arrays import Array
+from gnc.numerics.arrays import Array
 
 Complex = NDArray[np.complex128]
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import Array
 from gnc.astro.bodies import AU_M, BODIES
+from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import kernel
 
 _PRESSURE_AT_1_AU = 1361.0 / 299_792_458.0
 
@@ -34,7 +34,7 @@ class Sun:
         return np.array([math.cos(angle), math.sin(angle), 0.0])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def sunlit(
     x: float, y: float, z: float, radius: float, towards_sun: Array, sun_radius: float
 ) -> float:

@@ -7,8 +7,8 @@ from typing import Literal, Self
 
 import numpy as np
 
-from gnc.arrays import Array, Integers, Mask
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, Integers, Mask
 
 Graph = Literal["independent", "chain", "ring", "star", "complete"]
 MOST_COUPLED = 500

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from structlog.typing import FilteringBoundLogger
 
-from gnc.arrays import Array
 from gnc.control.feedback_law import FeedbackLaw, hyperbolic_projection
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array
 
 # Radians of the fastest oscillation between pulses. Pulsing goes unstable at 2.
 _COARSE, _TOO_COARSE = 0.3, 1.0

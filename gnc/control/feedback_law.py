@@ -12,11 +12,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array, norms, skew
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.model import Model
 from gnc.errors import SetupError
 from gnc.guidance.shapes import Formation
+from gnc.numerics.arrays import Array, norms, skew
 
 Form = Literal["eigenstructure", "position", "position-velocity", "inertial"]
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from gnc.arrays import NEVER_NS, Array, to_ns
 from gnc.components import Controller
 from gnc.control.pilot import Pilot, PilotParams
 from gnc.guidance.targets import TargetSetpoint
 from gnc.messages import Command, Estimate
+from gnc.numerics.arrays import NEVER_NS, Array, to_ns
 
 
 class ImpulsivePlanner(Controller):

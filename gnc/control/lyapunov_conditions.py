@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gnc.arrays import Array, norms
 from gnc.control.coupling import Coupling
+from gnc.numerics.arrays import Array, norms
 
 
 def safe_level(mu: float, orbits: Array, coupling: Coupling, weights: Array, polar: bool) -> float:

@@ -10,17 +10,17 @@ the first weighs the plain difference of l, as in the paper.
 import math
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import Array
 from gnc.astro.integrals import integrals_of, osculating
-from gnc.astro.triples import Triple, at, cross, dot, mix
+from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import inlined, kernel
+from gnc.numerics.triples import Triple, at, cross, dot, mix
 
 ERRORS = 7
 _EFFECTIVITY_SAMPLES = 24
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def errors(orbits: Array, targets: Array, weights: Array, polar: bool) -> Array:
     """Shaped (spacecraft, 7). Orbits and targets hold l, then A."""
     result = np.zeros((len(orbits), ERRORS))
@@ -47,7 +47,7 @@ def errors(orbits: Array, targets: Array, weights: Array, polar: bool) -> Array:
     return result
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _by_integrals(
     momentum: Triple, pull: Array, weights: Array, polar: bool
 ) -> tuple[Triple, Triple]:
@@ -61,13 +61,13 @@ def _by_integrals(
     return mix(across, turn, along, momentum), by_laplace
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _by_velocity(r: Triple, v: Triple, momentum: Triple, by_l: Triple, by_a: Triple) -> Triple:
     """Eq. 30. The paper's Eq. 66 drops A1 - Ad from the last term, which lets V rise."""
     return mix(1.0, cross(mix(1.0, by_l, 1.0, cross(by_a, v)), r), 1.0, cross(momentum, by_a))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def gradients(mu: float, states: Array, pulls: Array, weights: Array, polar: bool) -> Array:
     """dV/dv for each spacecraft, where `pulls` is L e."""
     result = np.empty((len(states), 3))
@@ -79,7 +79,7 @@ def gradients(mu: float, states: Array, pulls: Array, weights: Array, polar: boo
     return result
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def effectivities(mu: float, states: Array, pulls: Array, weights: Array, polar: bool) -> Array:
     """How much thrust lowers V here, over the most that it would anywhere on the present orbit."""
     result = np.ones(len(states))
@@ -110,14 +110,14 @@ def effectivities(mu: float, states: Array, pulls: Array, weights: Array, polar:
     return result
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _periapsis(mu: float, r: Triple, v: Triple) -> tuple[float, float]:
     momentum, laplace = integrals_of(mu, r, v)
     size = math.sqrt(dot(laplace, laplace))
     return dot(momentum, momentum) / (mu + size), size / mu
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def keep_safe(
     mu: float, states: Array, pulses: Array, floors_m: Array, most_eccentric: float
 ) -> None:
@@ -150,7 +150,7 @@ def keep_safe(
             pulses[n, i] = share * pulse[i]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def error_changes(
     mu: float, states: Array, pulses: Array, targets: Array, weights: Array, polar: bool
 ) -> Array:
@@ -162,7 +162,7 @@ def error_changes(
     return errors(osculating(mu, after), targets, weights, polar) - before
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def ahead(mu: float, states: Array, spans_s: Array) -> Array:
     """States a short time on, by one leapfrog step."""
     result = np.empty_like(states)
@@ -175,7 +175,7 @@ def ahead(mu: float, states: Array, spans_s: Array) -> Array:
     return result
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def orbit_scales(mu: float, states: Array) -> tuple[Array, Array, Array]:
     """The mean motion, the gravity and the speed squared of a circle as large as each orbit."""
     sizes = np.empty(len(states))

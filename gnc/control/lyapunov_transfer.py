@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, Mask, norms
 from gnc.astro.integrals import mean_orbits, size_and_shape, worst_misses
 from gnc.components import Controller
 from gnc.control import lyapunov_law as law
@@ -14,6 +13,7 @@ from gnc.control.lyapunov_params import LyapunovParams
 from gnc.errors import SetupError
 from gnc.guidance.orbits import OrbitSetpoint, Stage
 from gnc.messages import Command, Estimate
+from gnc.numerics.arrays import NS_PER_S, Array, Mask, norms
 
 _DEFAULT_THRUST, _DEFAULT_FLOOR, _MOST_ECCENTRIC = 0.005, 1.02, 0.98
 _LEAST_PULSES_PER_ORBIT = 8

@@ -1,7 +1,7 @@
 import numpy as np
 
-from gnc.arrays import Array
 from gnc.control.quadratic import QuadraticController
+from gnc.numerics.arrays import Array
 from gnc.planning.transfer import Transfer
 
 

@@ -3,10 +3,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from gnc.arrays import Array
 from gnc.control.quadratic import QuadraticController
 from gnc.goals import Span
 from gnc.guidance.targets import TargetSetpoint
+from gnc.numerics.arrays import Array
 from gnc.planning.transfer import Transfer
 
 

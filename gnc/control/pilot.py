@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 from structlog.typing import FilteringBoundLogger
 
-from gnc.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.astro.model import Model
 from gnc.errors import ConvergenceError, SetupError
 from gnc.goals import Size, Span
+from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.planning.burns import Burns
 from gnc.planning.limits import Limits
 from gnc.planning.planner import Plan, Planner, aiming_tolerance_m, fly, transfer_size_m

@@ -1,12 +1,12 @@
 """One pulse of a linear feedback law, compiled."""
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import Array, Integers
+from gnc.numerics.arrays import Array, Integers
+from gnc.numerics.compiling import kernel
 
 
-@njit(cache=True)
+@kernel
 def fire_pulse(
     states: Array, rows: Integers, on_r: Array, on_v: Array, bias: Array, span_s: float
 ) -> None:
@@ -35,7 +35,7 @@ def fire_pulse(
                 states[row, 3 + i] += span_s * adjugate[i, j] * acceleration[j] / determinant
 
 
-@njit(cache=True)
+@kernel
 def closed_loop_energy(
     before: Array, after: Array, rows: Integers, potential: Array, share: float, out: Array
 ) -> None:

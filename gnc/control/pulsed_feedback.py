@@ -4,7 +4,6 @@ import numpy as np
 from pydantic import Field
 
 import gnc.params
-from gnc.arrays import NEVER_NS, NS_PER_S, Array, norms, skew
 from gnc.components import Controller
 from gnc.control.feedback_check import check_law
 from gnc.control.feedback_law import FeedbackLaw
@@ -15,6 +14,7 @@ from gnc.guidance.hold import HoldSetpoint
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg
 from gnc.messages import Command, Estimate
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, skew
 
 _IDENTITY = np.eye(3)
 

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 import gnc.params
-from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers, norms, to_ns
 from gnc.components import Controller
 from gnc.errors import SetupError
 from gnc.goals import Span
 from gnc.guidance.targets import TargetSetpoint
 from gnc.messages import Command, Estimate
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, norms, to_ns
 from gnc.planning.target import Target
 from gnc.planning.transfer import Transfer
 

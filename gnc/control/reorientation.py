@@ -4,10 +4,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, norms
 from gnc.control.pulsed_feedback import PulsedFeedback
 from gnc.guidance.formation import FormationSetpoint
 from gnc.guidance.timeline import Leg
+from gnc.numerics.arrays import NS_PER_S, Array, norms
 
 
 class Mode(IntEnum):

@@ -5,7 +5,6 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gnc.arrays import Array, Vector3
 from gnc.astro.eigenstructure import conoid_test
 from gnc.control.feedback_law import FeedbackLaw, Form, circle_potential
 from gnc.control.pulsed_feedback import PulsedFeedback
@@ -13,6 +12,7 @@ from gnc.errors import SetupError
 from gnc.guidance.formation import FormationSetpoint
 from gnc.guidance.hold import HoldSetpoint
 from gnc.guidance.shapes import Formation
+from gnc.numerics.arrays import Array, Vector3
 
 DEFAULT_GAIN = 10.0
 

@@ -3,11 +3,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array
 from gnc.components import Guidance
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg, Timeline
 from gnc.messages import Estimate, RelativeSetpoint
+from gnc.numerics.arrays import NS_PER_S, Array
 
 
 class FormationSetpoint(RelativeSetpoint):

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import NEVER_NS, Array, Mask, Vector3, norms, to_ns
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.integrals import osculating, precessed, secular_rates, size_and_shape
 from gnc.components import Context, Guidance
@@ -16,6 +15,7 @@ from gnc.errors import SetupError
 from gnc.goals import OrbitGoal
 from gnc.guidance.timeline import about_goal
 from gnc.messages import Estimate, Setpoint, States
+from gnc.numerics.arrays import NEVER_NS, Array, Mask, Vector3, norms, to_ns
 
 _SIZE_TOLERANCE = 10 / 42_164  # 10 km at GEO
 

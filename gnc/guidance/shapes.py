@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array, Integers, Mask, unit
 from gnc.astro.model import Model
 from gnc.errors import SetupError
 from gnc.goals import FormationGoal
+from gnc.numerics.arrays import Array, Integers, Mask, unit
+from gnc.numerics.compiling import kernel
 
 _QUADRATURE = (0.0, -math.pi / 2, 0.0)
 
@@ -114,7 +114,7 @@ class Formation:
         )
 
 
-@njit(cache=True)
+@kernel
 def _slots(
     amplitudes: Array, frequencies: Array, phases: Array, time_s: float, axes: Array, spin: Array
 ) -> Array:

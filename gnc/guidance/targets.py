@@ -8,13 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from gnc.arrays import NEVER_NS, NS_PER_S, Array, to_ns
 from gnc.astro.modes import Modes
 from gnc.components import Context, Guidance
 from gnc.errors import SetupError
 from gnc.goals import ModesGoal, StateGoal
 from gnc.guidance.timeline import about_goal
 from gnc.messages import Estimate, RelativeSetpoint
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, to_ns
 from gnc.planning.target import Target
 
 

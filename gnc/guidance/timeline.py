@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gnc.arrays import NEVER_NS, NS_PER_S, Array, Integers, to_ns, unit
 from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.errors import SetupError
 from gnc.events import describe_time
 from gnc.goals import LONGEST_S, FormationGoal, ReorientGoal
 from gnc.guidance.shapes import Formation
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, to_ns, unit
 
 
 @dataclass(frozen=True, eq=False)

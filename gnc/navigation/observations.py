@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gnc.arrays import Array, skew
 from gnc.hardware import SensorKind
+from gnc.numerics.arrays import Array, skew
 
 _POSITION, _VELOCITY = np.eye(6)[:3], np.eye(6)[3:]
 

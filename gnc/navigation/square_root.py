@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
+from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
+from gnc.numerics.compiling import kernel
 from gnc.prediction import Firing, coast
 
 _STEPS_PER_ORBIT = 100
@@ -93,7 +93,7 @@ class Motion:
         return _kick_columns(kicks, ((first + last) / 2 - start_ns) / NS_PER_S, size)
 
 
-@njit(cache=True)
+@kernel
 def _kick_columns(kicks: Array, delays_s: Array, size: int) -> Array:
     columns = np.zeros((size, 3 * len(kicks)))
     for n in range(len(kicks)):
@@ -104,7 +104,7 @@ def _kick_columns(kicks: Array, delays_s: Array, size: int) -> Array:
     return columns
 
 
-@njit(cache=True)
+@kernel
 def potter_update(
     root: Array, rows: Array, residuals: Array, sigma: float
 ) -> tuple[Array, Array, float]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnc.arrays import Array, apply, norms
+from gnc.numerics.arrays import Array, apply, norms
 from gnc.planning.grid import STEP_RAD, BurnGrid
 from gnc.planning.transfer import PlanError, Scaled
 

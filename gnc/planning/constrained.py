@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnc.arrays import Array, norms
+from gnc.numerics.arrays import Array, norms
 from gnc.planning.burns import Burns, made_exact, merged
 from gnc.planning.grid import BurnGrid
 from gnc.planning.keep_out import KeepOut, Walls

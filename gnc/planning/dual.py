@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import Array, apply, norms
+from gnc.numerics.arrays import Array, apply, norms
 from gnc.planning.grid import BurnGrid
 from gnc.planning.solvers import InfeasibleError, solve_checked
 from gnc.planning.transfer import PlanError, Scaled

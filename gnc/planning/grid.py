@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from gnc.arrays import Array
 from gnc.astro.modes import Modes
+from gnc.numerics.arrays import Array
 from gnc.planning.transfer import PlanError
 
 STEP_RAD = 0.08

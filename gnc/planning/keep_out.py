@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnc.arrays import Array, norms, unit
+from gnc.numerics.arrays import Array, norms, unit
 from gnc.planning.burns import Burns
 from gnc.planning.grid import STEP_RAD, zoom_in
 from gnc.planning.transfer import PlanError, Scaled

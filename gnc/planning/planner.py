@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.astro.modes import Modes
 from gnc.errors import ConvergenceError
+from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.planning.burns import Burns, made_exact, tidied
 from gnc.planning.constrained import Constrained
 from gnc.planning.dual import solve_dual

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import NS_PER_S, Array, apply
 from gnc.astro.modes import Modes
+from gnc.numerics.arrays import NS_PER_S, Array, apply
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array, Mask, apply, norms
 from gnc.astro.model import Model
 from gnc.astro.modes import Modes
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, Mask, apply, norms
 from gnc.planning.target import Target, unavoidable
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnc.arrays import Array, norms, unit
+from gnc.numerics.arrays import Array, norms, unit
 from gnc.protection.settings import CloseApproach
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, Mask, norms
 from gnc.components import Context
 from gnc.messages import Command, Estimate
+from gnc.numerics.arrays import NS_PER_S, Array, Mask, norms
 from gnc.prediction import over_ns, unfinished
 from gnc.protection.avoidance import threats
 from gnc.protection.settings import Protection

@@ -5,11 +5,11 @@ from enum import IntEnum
 import numpy as np
 from structlog.typing import FilteringBoundLogger
 
-from gnc.arrays import Array, Integers, Mask, to_ns
 from gnc.components import Context
 from gnc.computer import Valves
 from gnc.errors import SetupError
 from gnc.messages import Command, Estimate
+from gnc.numerics.arrays import Array, Integers, Mask, to_ns
 from gnc.prediction import in_relative_axes
 from gnc.protection.monitors import Monitors
 from gnc.protection.settings import Protection

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm
 
-from gnc.arrays import Array, norms, skew
 from gnc.astro.eigenstructure import second_order_plant
 from gnc.astro.sampling import phase_grid
 from gnc.control.feedback_check import orbit_samples, potential_eigenvalues
 from gnc.control.feedback_law import FeedbackLaw
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, norms, skew
 
 _RADIANS_PER_STEP = 0.08
 _MOST_STEPS = 200_000

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import Array
 from gnc.astro.modes import Modes
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array
 from gnc.plugins import Plugin
 from sim.analysis.findings import Findings
 from sim.errors import InputError, Problem

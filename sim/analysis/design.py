@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array
 from gnc.astro.eigenstructure import assign_potential, conoid_test, linear_elements
 from gnc.astro.model import Model
 from gnc.components import Context
@@ -21,6 +20,7 @@ from gnc.executive import Executive
 from gnc.goals import FormationGoal
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg, Timeline
+from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.plugins import Plugin
 from sim.analysis import design_views as views
 from sim.analysis.closed_loop import floquet_multipliers

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, norms
 from gnc.errors import ConvergenceError, SetupError
 from gnc.guidance.targets import target_lists
+from gnc.numerics.arrays import NS_PER_S, Array, norms
 from gnc.planning.burns import Burns
 from gnc.planning.grid import STEP_RAD, BurnGrid
 from gnc.planning.limits import Limits

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import Array, norms, unit
+from gnc.numerics.arrays import Array, norms, unit
 from gnc.plugins import Plugin
 from sim.analysis.findings import Findings
 from sim.errors import InputError

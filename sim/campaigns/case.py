@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import Array, Integers
 from gnc.events import Event
 from gnc.executive import Executive
+from gnc.numerics.arrays import Array, Integers
 from sim import tables
 from sim.loop import Loop
 from sim.recorder import Recorder

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import Array
+from gnc.numerics.arrays import Array
 from sim.campaigns.case import BINS
 from sim.errors import InputError
 

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gnc.arrays import Array
+from gnc.numerics.arrays import Array
 from sim.errors import InputError
 from sim.folder import CAMPAIGN, CASES, replacing
 from sim.result import read_summary, reading

@@ -6,9 +6,9 @@ import re
 import erfa
 import numpy as np
 
-from gnc.arrays import Array, Integers, Vector3, apply
 from gnc.astro.atmosphere import SPIN_RADPS
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, Integers, Vector3, apply
 from sim.ccsds.times import julian
 from sim.errors import quote
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, Integers
 from gnc.astro.dynamics import Dynamics
+from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from sim.ccsds.reading import OrbitFile, Segment
 from sim.ccsds.times import describe
 from sim.errors import InputError

@@ -8,8 +8,8 @@ from typing import Any
 import ccsds_ndm
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, Integers
 from gnc.errors import SetupError
+from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from sim.ccsds.frames import known_frame
 from sim.ccsds.times import describe, known_system, read_labels
 from sim.errors import InputError, quote

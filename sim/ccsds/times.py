@@ -8,8 +8,8 @@ import erfa
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import NS_PER_S, Array, Integers
 from gnc.errors import SetupError
+from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from sim.errors import quote
 
 SYSTEMS = ("UTC", "TAI", "TT", "TDB", "GPS")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import ccsds_ndm
 import numpy as np
 
-from gnc.arrays import Array, Integers
+from gnc.numerics.arrays import Array, Integers
 from sim.ccsds.times import write_labels
 
 

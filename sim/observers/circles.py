@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, norms
 from gnc.astro.model import Model
 from gnc.computer import Channel
 from gnc.guidance.timeline import Timeline
+from gnc.numerics.arrays import NS_PER_S, Array, norms
 from sim.observers.base import Block, Observer
 from sim.observers.tracking import GROUP
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import NS_PER_S, Array, norms
 from gnc.astro.model import Model
 from gnc.computer import Channel
 from gnc.errors import SetupError
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg, Timeline
+from gnc.numerics.arrays import NS_PER_S, Array, norms
 from sim.formatting import number
 from sim.observers.base import Block, Observer
 

@@ -4,14 +4,14 @@ import itertools
 import math
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import NS_PER_S, Array, Integers, to_ns
 from gnc.astro.modes import Modes
 from gnc.astro.modes.coordinates import LocalCoordinates
 from gnc.components import Context
 from gnc.computer import Channel
 from gnc.errors import SetupError
+from gnc.numerics.arrays import NS_PER_S, Array, Integers, to_ns
+from gnc.numerics.compiling import kernel
 from gnc.params import split_unit
 from sim.formatting import words
 from sim.observers.base import Block, Observer
@@ -64,7 +64,7 @@ class ModalConstants(Observer):
         return {series.name: values for series, values in zip(self.series, constants, strict=True)}
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _solve(
     within: Array,
     scale: float,

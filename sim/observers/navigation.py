@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gnc.arrays import Array, norms
 from gnc.computer import Channel
+from gnc.numerics.arrays import Array, norms
 from sim.observers.base import Block, Observer
 
 GROUP = "Navigation"

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import NS_PER_S, Array
-from gnc.astro.triples import Triple, at, dot, mix
 from gnc.computer import Channel
+from gnc.numerics.arrays import NS_PER_S, Array
+from gnc.numerics.compiling import kernel
+from gnc.numerics.triples import Triple, at, dot, mix
 from sim.observers.base import Block, Metric, Observer
 from sim.observers.tracking import GROUP
 
@@ -34,7 +34,7 @@ class Separation(Observer):
         return {series.name: found[series.name] for series in self.series}
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _least(start: Triple, end: Triple, stride: Triple) -> float:
     """The least length on the parabola through both ends that arrives with the velocity `stride`
     per step. The velocity at the start is no use, since an impulse may have followed it."""
@@ -54,7 +54,7 @@ def _least(start: Triple, end: Triple, stride: Triple) -> float:
     return math.sqrt(best)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _closest(before: Array, states: Array, spans_s: Array) -> tuple[Array, Array]:
     """Spacecraft are kept sorted along their widest axis, so each looks only at its neighbours."""
     instants, count, _ = states.shape

@@ -1,6 +1,6 @@
 """Names the metrics of a real-time run. The series come from the paced computers."""
 
-from gnc.arrays import Array
+from gnc.numerics.arrays import Array
 from sim.observers.base import Block, Metric, Observer
 
 

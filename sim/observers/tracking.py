@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from gnc.arrays import Array
-from gnc.astro.triples import at, dot, mix
 from gnc.computer import Channel
+from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import kernel
+from gnc.numerics.triples import at, dot, mix
 from sim.observers.base import Block, Observer
 
 GROUP = "Tracking"
@@ -34,7 +34,7 @@ class Tracking(Observer):
         return {series.name: values for series, values in zip(self.series, lengths, strict=True)}
 
 
-@njit(cache=True)
+@kernel
 def _lengths(states: Array, desired: Array) -> Array:
     lengths = np.empty((3, *states.shape[:2]))
     for t in range(states.shape[0]):

@@ -8,23 +8,20 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from platformdirs import user_cache_path
 
+import gnc
 from gnc.astro.continuation import NODES, Continuation, Kind
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.families import SELECTORS, Family
-
-_VERSION = 1  # raise it when the continuation or the measures change
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("GNC_CACHE") or user_cache_path("formation-gnc"))
+from gnc.numerics.cache import digest, user_folder
 
 
 @lru_cache(maxsize=16)
 def family_of(dynamics: Dynamics, kind: Kind, point: int) -> Family:
-    key = hashlib.sha256(dynamics.constants.tobytes() + bytes([_VERSION])).hexdigest()[:20]
-    path, continuation = cache_folder() / f"{kind}-{point}-{key}.npz", Continuation(dynamics)
+    package = Path(gnc.__path__[0])
+    code = digest([*package.glob("astro/**/*.py"), *package.glob("numerics/*.py")])
+    key = hashlib.sha256(dynamics.constants.tobytes() + code.encode()).hexdigest()[:20]
+    path, continuation = user_folder() / f"{kind}-{point}-{key}.npz", Continuation(dynamics)
     with (
         suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
         path.open("rb") as file,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gnc.arrays import Array
+from gnc.numerics.arrays import Array
 from gnc.params import split_unit
 from sim.campaigns import journal, tables
 from sim.campaigns.case import BINS

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array
+from gnc.numerics.arrays import Array
 from sim.formatting import readable_unit
 
 # Distinguishable with the common colour-vision deficiencies.

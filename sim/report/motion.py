@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gnc.arrays import Array, norms
+from gnc.numerics.arrays import Array, norms
 from sim.report.charts import GREY, Ball, Chart, Line, colour, plot_3d
 from sim.report.traces import Traces
 

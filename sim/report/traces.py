@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.parquet as pq
 
-from gnc.arrays import Array
+from gnc.numerics.arrays import Array
 from sim.folder import TELEMETRY
 from sim.recorder import STATE
 from sim.result import Result, reading

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gnc.arrays import Array
+from gnc.numerics.arrays import Array
 from gnc.params import UNITS, Params
 from sim.errors import InputError, quote
 from sim.randomness import stream

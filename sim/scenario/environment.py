@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from gnc.arrays import Array
 from gnc.astro.bodies import BODIES
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.sun import Sun
+from gnc.numerics.arrays import Array
 from gnc.params import Params, tagged_by
 
 _OBLIQUITY_RAD = math.radians(84381.406 / 3600)  # at J2000, IAU 2006

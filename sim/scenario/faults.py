@@ -4,9 +4,9 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from gnc.arrays import NEVER_NS, to_ns
 from gnc.goals import Direction, Goal, Instant, Size, Span, Vector, Window
 from gnc.hardware import SENSOR_UNITS, Sensor, SensorKind
+from gnc.numerics.arrays import NEVER_NS, to_ns
 from gnc.params import Params, ScenarioSyntax, Unreadable
 
 FaultKind = Literal[

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from gnc.arrays import to_ns
 from gnc.components import ROLES, Component, Context
 from gnc.computer import FlightConfig, Slot
 from gnc.errors import SetupError
+from gnc.numerics.arrays import to_ns
 from gnc.params import Params, split_unit
 from gnc.plugins import DEFAULT_FILTER, DEFAULT_GUIDANCE, DEFAULT_NAVIGATOR, Registry
 from sim.scenario import units

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from gnc.arrays import Array, to_ns
 from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.computer import Channel, FlightConfig, Slot
 from gnc.control.none import Coast
 from gnc.errors import SetupError
 from gnc.executive import Executive
+from gnc.numerics.arrays import Array, to_ns
 from gnc.plugins import Plugin, Registry
 from gnc.wiring import preview
 from hil import pacing

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from gnc.arrays import Vector3, frozen
 from gnc.astro.corrector import correct_orbit
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.elements import Elements
@@ -15,6 +14,7 @@ from gnc.astro.model import Model
 from gnc.errors import SetupError
 from gnc.goals import Size, Span
 from gnc.hardware import Spread, Surface
+from gnc.numerics.arrays import Vector3, frozen
 from sim.orbits.catalogue import read_entry
 from sim.orbits.named import find_orbit
 from sim.text import find_file

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from gnc.arrays import to_ns
+from gnc.numerics.arrays import to_ns
 from gnc.params import split_unit
 from sim.errors import quote, suggest
 from sim.metrics import Requirement

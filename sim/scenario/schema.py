@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
-from gnc.arrays import Array
 from gnc.astro.elements import ElementDifferences, Elements
 from gnc.astro.fleet import TOLERANCE
 from gnc.astro.modes import Basis
 from gnc.astro.modes.coordinates import LastAxis, StateForm
 from gnc.goals import AnyGoal, Constants, Instant, Span, Vector, Window
 from gnc.hardware import Spread, Vehicle
+from gnc.numerics.arrays import Array
 from gnc.params import Params
 from gnc.protection.settings import Protection
 from sim.scenario.dispersions import CampaignTable, Disperse

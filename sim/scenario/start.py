@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gnc.arrays import Array
 from gnc.astro.elements import ElementDifferences, Elements
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
@@ -12,6 +11,7 @@ from gnc.components import Context
 from gnc.errors import SetupError
 from gnc.hardware import Spread
 from gnc.messages import Estimate, RelativeSetpoint, Setpoint
+from gnc.numerics.arrays import Array
 from sim.randomness import stream
 from sim.scenario.schema import Spacecraft, Start
 

@@ -7,10 +7,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array, Integers, apply, frozen, norms
 from gnc.astro.model import Model
 from gnc.astro.sampling import phase_grid
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, Integers, apply, frozen, norms
 
 
 class Modes(ABC):

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array, apply
 from gnc.astro.modes.base import Modes
 from gnc.astro.stability import SYMPLECTIC, TO_MOMENTA
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, apply
 
 StateForm = Literal["hamiltonian", "velocity"]
 LastAxis = Literal["energy", "generalized"]

@@ -9,12 +9,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gnc.arrays import Array
 from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
 from gnc.astro.periodic import PeriodicOrbit
 from gnc.astro.stability import Complex
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array
 
 _WORST_CONDITION = 1e9
 

@@ -12,10 +12,10 @@ from typing import Self
 
 import numpy as np
 
-from gnc.arrays import Array, frozen
 from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, frozen
 
 # Below this the offset circle shrinks onto the along-track mode, and the two cannot be told apart.
 NEARLY_CIRCULAR = 0.015

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array
 from gnc.astro import forces
 from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
 from gnc.errors import ConvergenceError, SetupError
+from gnc.numerics.arrays import Array
 
 Order = Literal["nonlinear", "linear", "first-order"]
 

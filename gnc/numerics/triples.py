@@ -1,27 +1,26 @@
 """3-vectors as tuples, which compiled kernels keep in registers."""
 
-from numba import njit
-
-from gnc.arrays import Array
+from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import inlined
 
 Triple = tuple[float, float, float]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def cross(a: Triple, b: Triple) -> Triple:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def dot(a: Triple, b: Triple) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def mix(p: float, a: Triple, q: float, b: Triple) -> Triple:
     return p * a[0] + q * b[0], p * a[1] + q * b[1], p * a[2] + q * b[2]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def at(row: Array, first: int) -> Triple:
     return row[first], row[first + 1], row[first + 2]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from gnc.arrays import Array, Integers
+from gnc.numerics.arrays import Array, Integers
 
 FLOAT = np.dtype(np.float64)
 _TOPS = slice(7 if sys.byteorder == "little" else 0, None, 8)

@@ -1,0 +1,1 @@
+"""Arrays, compiled kernels and the integrator: nothing here knows of spacecraft."""
