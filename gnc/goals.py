@@ -3,41 +3,23 @@
 import math
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from gnc.astro.elements import Elements
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Vector3
 from gnc.params import Params, tagged_by
-
-LONGEST_S = 200 * 365.25 * 86400  # integer nanoseconds run out at 292 years
-
-
-def _has_length(vector: Vector3) -> Vector3:
-    if not any(vector):
-        raise ValueError("a direction cannot be zero")
-    return vector
-
-
-def _runs_forwards(window: tuple[float, float]) -> tuple[float, float]:
-    if window[1] <= window[0]:
-        raise ValueError("must end after it starts")
-    return window
-
-
-Instant = Annotated[float, Field(ge=0, le=LONGEST_S)]
-Span = Annotated[float, Field(ge=1e-6, le=LONGEST_S)]
-Window = Annotated[tuple[Instant, Instant], AfterValidator(_runs_forwards)]
-Direction = Annotated[Vector3, AfterValidator(_has_length)]
-Size = Annotated[float, Field(ge=0, le=1e13)]
-Coordinate = Annotated[float, Field(ge=-1e13, le=1e13)]
-Vector = tuple[Coordinate, Coordinate, Coordinate]
-Constants = (
-    dict[str, Coordinate] | Annotated[tuple[Coordinate, ...], Field(min_length=6, max_length=6)]
+from gnc.quantities import (
+    Constants,
+    Direction,
+    Instant,
+    Offset,
+    Ratio,
+    Size,
+    Span,
+    Vector,
+    Window,
 )
-Huge = Annotated[float, Field(ge=-1e25, le=1e25)]
-Offset = tuple[Huge, Huge, Huge]
-Ratio = Annotated[float, Field(gt=0, le=1000)]
 
 
 class Goal(Params):

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from enum import IntEnum
 from typing import Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from gnc.goals import Instant, Size, Span
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import kernel
 from gnc.params import Params
+from gnc.quantities import Instant, Size, Span
 
 STANDARD_GRAVITY = 9.80665
 
@@ -27,6 +28,12 @@ class Thrusters(Params):
     """The standard deviation of each burn's direction, about each axis."""
     redundant: bool = False
     """Whether there is a second set to switch to."""
+
+
+class Valves(IntEnum):
+    PRIMARY = 0
+    BACKUP = 1
+    CLOSED = 2
 
 
 SensorKind = Literal["position", "velocity", "relative-position", "range", "range-rate", "bearing"]

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gnc.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
 from gnc.errors import FlightError, SetupError
 from gnc.events import Event, describe_time
 from gnc.numerics.arrays import NS_PER_S
+from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
 from hil import payloads
 from hil.address import Serial, Tcp
 from hil.configuration import is_external, pack_config

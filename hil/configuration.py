@@ -15,17 +15,18 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.model import Frame, Model
 from gnc.astro.modes import Basis
-from gnc.astro.periodic import PeriodicOrbit
+from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.astro.sun import Sun
 from gnc.components import Component, Context
-from gnc.computer import FlightConfig, Slot
-from gnc.contracts import diagnose
 from gnc.errors import SetupError
-from gnc.goals import LONGEST_S, AnyGoal
+from gnc.goals import AnyGoal
 from gnc.hardware import Spread, Vehicle
 from gnc.messages import Estimate
 from gnc.numerics.arrays import Vector3, frozen, to_ns
-from gnc.protection.settings import Protection
+from gnc.quantities import LONGEST_S
+from gnc.runtime.computer import FlightConfig, Slot
+from gnc.runtime.contracts import diagnose
+from gnc.runtime.protection.settings import Protection
 from hil.fields import Reader, doubles
 from hil.packets import WireError
 from hil.payloads import validating

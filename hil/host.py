@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 
 from gnc.components import ROLES, Component
 from gnc.errors import SetupError
-from gnc.plugins import Plugin, Registry
+from gnc.runtime.plugins import Plugin, Registry
 from hil.address import Serial, Tcp, parse
 from hil.lines import Line, SerialLine, SocketLine
 from hil.packets import WireError

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from gnc.computer import Channel, Cycle, FlightComputer, Inputs, Telemetry
 from gnc.errors import FlightError
 from gnc.events import Event, EventLog, describe_time
 from gnc.numerics.arrays import NS_PER_S, to_ns
+from gnc.runtime.computer import Channel, Cycle, FlightComputer, Inputs, Telemetry
 
 OnMiss = Literal["drop", "delay", "abort"]
 

@@ -10,11 +10,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from gnc.components import Context
-from gnc.computer import Cycle, Inputs, Telemetry, Valves
-from gnc.contracts import diagnose
 from gnc.events import Event
+from gnc.hardware import Valves
 from gnc.messages import Command, Measurement, Readings, Shared, seal_scalars
 from gnc.params import nesting
+from gnc.runtime.computer import Cycle, Inputs, Telemetry
+from gnc.runtime.contracts import diagnose
 from hil.fields import Reader, doubles, integers, text
 from hil.packets import WireError
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import BinaryIO, NamedTuple
 
-from gnc.computer import Cycle, FlightComputer, FlightConfig, Inputs, Telemetry
 from gnc.errors import FlightError
 from gnc.events import Event
+from gnc.runtime.computer import Cycle, FlightComputer, FlightConfig, Inputs, Telemetry
 from hil import payloads
 from hil.client import LinkError
 from hil.configuration import pack_config

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gnc.computer import Cycle, FlightComputer, FlightConfig, Inputs
 from gnc.errors import FlightError
 from gnc.events import describe_time
 from gnc.numerics.arrays import NS_PER_S
+from gnc.runtime.computer import Cycle, FlightComputer, FlightConfig, Inputs
 from hil import payloads
 from hil.client import LinkError
 from hil.configuration import Find, read_config

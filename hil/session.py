@@ -5,8 +5,8 @@ import zlib
 from collections.abc import Callable
 
 from gnc.errors import FlightError, SetupError
-from gnc.executive import Executive
-from gnc.plugins import explain
+from gnc.runtime.executive import Executive
+from gnc.runtime.plugins import explain
 from hil import payloads
 from hil.configuration import Find, is_external, read_config
 from hil.fields import Reader, text

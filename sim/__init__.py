@@ -8,22 +8,23 @@ if TYPE_CHECKING:
     from sim.analysis.design import design
     from sim.analysis.plans import plan
     from sim.analysis.separation import phasing
-    from sim.campaigns.results import Campaign
+    from sim.authoring.conformance import check_component
+    from sim.authoring.listing import catalogue
+    from sim.authoring.scaffolding import scaffold
+    from sim.basics.errors import InputError
+    from sim.campaigns.report import write_report
     from sim.campaigns.running import campaign
-    from sim.comparison import compare
-    from sim.conformance import check_component
-    from sim.errors import InputError
-    from sim.exporting import export
-    from sim.listing import catalogue
+    from sim.exporters.exporting import export
+    from sim.flight.comparison import compare
+    from sim.flight.replaying import replay
+    from sim.flight.runner import Interrupted, run
     from sim.orbits.catalogue import catalogue_orbit
     from sim.orbits.named import find_orbit
-    from sim.replaying import replay
-    from sim.report.run import write_report
-    from sim.result import Result
-    from sim.runner import Interrupted, run
-    from sim.scaffolding import scaffold
+    from sim.results.campaign import Campaign
+    from sim.results.result import Result
+    from sim.scenario.building import Scenario
     from sim.scenario.json_schema import scenario_schema
-    from sim.scenario.load import Scenario, load
+    from sim.scenario.load import load
 
 __all__ = [
     "Campaign",
@@ -52,28 +53,28 @@ __all__ = [
 
 # Imported on first use, so that `gnc --help` does not wait for numba and SciPy.
 _HOMES = {
-    "Campaign": "campaigns.results",
+    "Campaign": "results.campaign",
+    "InputError": "basics.errors",
+    "Interrupted": "flight.runner",
+    "Result": "results.result",
+    "Scenario": "scenario.building",
     "campaign": "campaigns.running",
-    "InputError": "errors",
-    "Interrupted": "runner",
-    "Result": "result",
-    "Scenario": "scenario.load",
-    "catalogue": "listing",
-    "check_component": "conformance",
-    "compare": "comparison",
+    "catalogue": "authoring.listing",
     "catalogue_orbit": "orbits.catalogue",
+    "check_component": "authoring.conformance",
+    "compare": "flight.comparison",
     "decompose": "analysis.decomposition",
-    "find_orbit": "orbits.named",
     "design": "analysis.design",
-    "scaffold": "scaffolding",
-    "export": "exporting",
-    "scenario_schema": "scenario.json_schema",
+    "export": "exporters.exporting",
+    "find_orbit": "orbits.named",
     "load": "scenario.load",
-    "plan": "analysis.plans",
     "phasing": "analysis.separation",
-    "replay": "replaying",
-    "run": "runner",
-    "write_report": "report.run",
+    "plan": "analysis.plans",
+    "replay": "flight.replaying",
+    "run": "flight.runner",
+    "scaffold": "authoring.scaffolding",
+    "scenario_schema": "scenario.json_schema",
+    "write_report": "campaigns.report",
 }
 
 

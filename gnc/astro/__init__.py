@@ -1,7 +1,6 @@
 """Astrodynamics: force models, orbits and frames, in SI units."""
 
 from gnc.astro.bodies import Body
-from gnc.astro.corrector import correct_orbit
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.eigenstructure import assign_potential, conoid_test, linear_elements
 from gnc.astro.elements import Elements
@@ -9,7 +8,8 @@ from gnc.astro.model import Model
 from gnc.astro.modes import Modes, modes_of
 from gnc.astro.modes.coordinates import LocalCoordinates
 from gnc.astro.modes.variation import vary_constants
-from gnc.astro.periodic import PeriodicOrbit
+from gnc.astro.orbits.corrector import correct_orbit
+from gnc.astro.orbits.periodic import PeriodicOrbit
 
 __all__ = [
     "Body",

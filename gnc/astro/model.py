@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gnc.astro import frames
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.elements import Elements
-from gnc.astro.periodic import PeriodicOrbit
+from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.astro.sun import Sun, sunlit
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, frozen, norms, skew

@@ -13,9 +13,10 @@ from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.errors import SetupError
 from gnc.events import describe_time
-from gnc.goals import LONGEST_S, FormationGoal, ReorientGoal
+from gnc.goals import FormationGoal, ReorientGoal
 from gnc.guidance.shapes import Formation
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, to_ns, unit
+from gnc.quantities import LONGEST_S
 
 
 @dataclass(frozen=True, eq=False)

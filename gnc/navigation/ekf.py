@@ -11,9 +11,9 @@ from gnc.components import Navigator
 from gnc.errors import SetupError
 from gnc.messages import Command, Estimate, Readings
 from gnc.navigation.observations import observe
+from gnc.navigation.prediction import Firing, firing, followed_by
 from gnc.navigation.square_root import Belief, Motion, potter_update
 from gnc.numerics.arrays import NS_PER_S, Array, apply, to_ns
-from gnc.prediction import Firing, firing, followed_by
 
 MOST_SPACECRAFT = 50
 _SMOOTHING, _LARGEST_SURPRISE = 0.1, 30.0

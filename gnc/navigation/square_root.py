@@ -13,9 +13,9 @@ import numpy as np
 
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
+from gnc.navigation.prediction import Firing, coast
 from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.numerics.compiling import kernel
-from gnc.prediction import Firing, coast
 
 _STEPS_PER_ORBIT = 100
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3.0)

@@ -48,8 +48,8 @@ def kernel_folder(package_name: str) -> str | None:
     for home in filter(None, homes):
         with suppress(OSError):
             return _claim(home / name)
-    home = _temporary_home()
-    return _claim(home / name) if home else None
+    temporary = _temporary_home()
+    return _claim(temporary / name) if temporary else None
 
 
 def _claim(folder: Path) -> str:

@@ -65,9 +65,10 @@ def bound(function: Any, fixed: tuple[Any, ...], examples: tuple[Any, ...]) -> C
 
 @cache
 def _declare_method(name: str) -> None:
-    options = {"error_model": "numpy", **_uncounted()}
+    options: dict[str, Any] = {"strict": False}
+    options["jit_options"] = {"error_model": "numpy", **_uncounted()}
 
-    @overload_method(numba.types.BaseNamedTuple, name, jit_options=options, strict=False)
+    @overload_method(numba.types.BaseNamedTuple, name, **options)
     def find(owner: Any, *_: Any) -> Any:
         return getattr(owner.instance_class, name, None)
 

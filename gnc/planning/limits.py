@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from gnc.goals import Size, Span, Window
 from gnc.params import Params
+from gnc.quantities import Size, Span, Window
 
 
 class Limits(Params):

@@ -9,8 +9,8 @@ from scipy.linalg import expm
 
 from gnc.astro.eigenstructure import second_order_plant
 from gnc.astro.sampling import phase_grid
-from gnc.control.feedback_check import orbit_samples, potential_eigenvalues
-from gnc.control.feedback_law import FeedbackLaw
+from gnc.control.feedback.check import orbit_samples, potential_eigenvalues
+from gnc.control.feedback.law import FeedbackLaw
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, norms, skew
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gnc.control.feedback_law import FeedbackLaw, circle_potential
-from gnc.control.pulsed_feedback import PulsedFeedback
+from gnc.control.feedback.law import FeedbackLaw, circle_potential
+from gnc.control.feedback.pulsed import PulsedFeedback
 from gnc.guidance.timeline import Leg
 from gnc.numerics.arrays import NS_PER_S, Array, norms
 from sim.analysis.closed_loop import ClosedLoop, time_grid

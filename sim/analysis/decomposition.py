@@ -8,15 +8,16 @@ import numpy as np
 from gnc.astro.modes import Modes
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array
-from gnc.plugins import Plugin
+from gnc.runtime.plugins import Plugin
 from sim.analysis.findings import Findings
-from sim.errors import InputError, Problem
-from sim.formatting import quantity
+from sim.basics.errors import InputError, Problem
 from sim.report.charts import INK, Chart, Line, colour, plot
 from sim.report.motion import RELATIVE_AXES, relative_chart
 from sim.report.page import Page, Section
-from sim.scenario.load import Scenario, Source, load_for_analysis
-from sim.tables import Table
+from sim.results.formatting import quantity
+from sim.results.tables import Table
+from sim.scenario.building import Scenario
+from sim.scenario.load import Source, load_for_analysis
 
 _MOST_SHOWN = 4
 

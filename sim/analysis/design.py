@@ -10,28 +10,29 @@ import numpy as np
 from gnc.astro.eigenstructure import assign_potential, conoid_test, linear_elements
 from gnc.astro.model import Model
 from gnc.components import Context
-from gnc.control.feedback_check import orbit_samples, potential_eigenvalues, smallest_definite_gain
-from gnc.control.feedback_law import FeedbackLaw
-from gnc.control.pulsed_feedback import PulsedFeedback
-from gnc.control.reorientation import Reorientation
-from gnc.control.stabilizing_feedback import StabilizingFeedback
+from gnc.control.feedback.check import orbit_samples, potential_eigenvalues, smallest_definite_gain
+from gnc.control.feedback.law import FeedbackLaw
+from gnc.control.feedback.pulsed import PulsedFeedback
+from gnc.control.feedback.reorientation import Reorientation
+from gnc.control.feedback.stabilizing import StabilizingFeedback
 from gnc.errors import SetupError
-from gnc.executive import Executive
 from gnc.goals import FormationGoal
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg, Timeline
 from gnc.numerics.arrays import NS_PER_S, Array
-from gnc.plugins import Plugin
+from gnc.runtime.executive import Executive
+from gnc.runtime.plugins import Plugin
 from sim.analysis import design_views as views
 from sim.analysis.closed_loop import floquet_multipliers
 from sim.analysis.costs import LegForecast, cost_against_frequency, forecast
 from sim.analysis.findings import Findings
-from sim.errors import InputError, Problem
-from sim.formatting import number
-from sim.observers import Block
+from sim.basics.errors import InputError, Problem
+from sim.observers.base import Block
 from sim.observers.circles import Circles
 from sim.observers.imaging import Imaging
-from sim.scenario.load import Scenario, Source, load_for_analysis
+from sim.results.formatting import number
+from sim.scenario.building import Scenario
+from sim.scenario.load import Source, load_for_analysis
 
 _STABLE = 1.0 + 1e-5
 _FACTORS = (1.01, 2.0, 3.0, 5.03, 7.0, 10.83, 15.0)

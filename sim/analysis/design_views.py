@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from gnc.control.feedback_check import orbit_samples, potential_eigenvalues
+from gnc.control.feedback.check import orbit_samples, potential_eigenvalues
 from sim.analysis.closed_loop import ClosedLoop
 from sim.analysis.costs import LegForecast
-from sim.formatting import quantity
 from sim.report.charts import GREY, Chart, Line, colour, plot
 from sim.report.imaging import imaging_section, targets_table
 from sim.report.page import Page, Section
 from sim.report.traces import MOST_SPACECRAFT
-from sim.scenario.load import Scenario
-from sim.tables import Table, worst
+from sim.results.formatting import quantity
+from sim.results.tables import Table, worst
+from sim.scenario.building import Scenario
 
 Summary = Mapping[str, Any]
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sim import folder as files
 from sim.report.page import Page
-from sim.summary import FORMAT, versions
-from sim.tables import Table
+from sim.results import folder as files
+from sim.results.layout import FORMAT, versions
+from sim.results.tables import Table
 
 ANALYSIS = "analysis.json"
 

@@ -15,15 +15,16 @@ from gnc.planning.grid import STEP_RAD, BurnGrid
 from gnc.planning.limits import Limits
 from gnc.planning.planner import Plan, Planner, aiming_tolerance_m, best_two_burns, fly
 from gnc.planning.transfer import PlanError, Transfer
-from gnc.plugins import Plugin
+from gnc.runtime.plugins import Plugin
 from sim.analysis.findings import Findings
-from sim.errors import InputError, Problem
-from sim.formatting import quantity
+from sim.basics.errors import InputError, Problem
 from sim.report.charts import GREY, INK, Chart, Line, colour, plot
 from sim.report.motion import RELATIVE_AXES, relative_chart
 from sim.report.page import Page, Section
-from sim.scenario.load import Scenario, Source, load_for_analysis
-from sim.tables import Table
+from sim.results.formatting import quantity
+from sim.results.tables import Table
+from sim.scenario.building import Scenario
+from sim.scenario.load import Source, load_for_analysis
 
 _PAIR_NODES, _MOST_DRAWN = 100, 6
 

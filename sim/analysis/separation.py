@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from gnc.numerics.arrays import Array, norms, unit
-from gnc.plugins import Plugin
+from gnc.runtime.plugins import Plugin
 from sim.analysis.findings import Findings
-from sim.errors import InputError
-from sim.formatting import quantity
+from sim.basics.errors import InputError
+from sim.flight.runner import run
 from sim.report.charts import Line, colour, plot
 from sim.report.page import Page, Section
-from sim.runner import run
-from sim.scenario.load import Scenario, Source, load
-from sim.tables import Table
+from sim.results.formatting import quantity
+from sim.results.tables import Table
+from sim.scenario.building import Scenario
+from sim.scenario.load import Source, load
 
 _SEPARATIONS = np.radians(np.linspace(-180.0, 180.0, 13))
 

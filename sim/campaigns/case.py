@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from gnc.events import Event
-from gnc.executive import Executive
 from gnc.numerics.arrays import Array, Integers
-from sim import tables
-from sim.loop import Loop
-from sim.recorder import Recorder
-from sim.scenario.load import Scenario
-from sim.summary import summarize
+from gnc.runtime.executive import Executive
+from sim.flight.loop import Loop
+from sim.flight.recorder import Recorder
+from sim.flight.summary import summarize
+from sim.results import tables
+from sim.scenario.building import Scenario
 
 BINS = 120
 _MOST_NAMED_SPACECRAFT = 8

@@ -37,9 +37,9 @@ def main() -> None:
             said_at = time.monotonic()
             say(None)
 
-    from gnc.plugins import explain
+    from gnc.runtime.plugins import explain
+    from sim.basics.errors import InputError
     from sim.campaigns.case import Envelopes, fly_case
-    from sim.errors import InputError
     from sim.scenario.load import at_case, load
 
     threading.Thread(target=listen, daemon=True).start()

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from gnc.numerics.arrays import Array
+from sim.basics.errors import InputError
 from sim.campaigns.case import BINS
-from sim.errors import InputError
 
 JOURNAL = "journal.sqlite"
 

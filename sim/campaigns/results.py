@@ -1,10 +1,8 @@
 """A campaign's cases as columns, and the statistics over them."""
 
 import math
-import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,32 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gnc.numerics.arrays import Array
-from sim.errors import InputError
-from sim.folder import CAMPAIGN, CASES, replacing
-from sim.result import read_summary, reading
+from sim.results.campaign import Columns
+from sim.results.folder import replacing
 
-FORMAT = 1
 PERCENTILES = (0, 5, 50, 95, 99, 100)
-Columns = dict[str, Any]
-
-
-class Campaign:
-    """Opens a campaign's folder."""
-
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder)
-        if not os.path.isfile(self.folder / CAMPAIGN):
-            raise InputError(folder, f"is not a campaign's folder: it has no {CAMPAIGN}")
-        with reading(self.folder / CAMPAIGN):
-            self.summary = read_summary(self.folder / CAMPAIGN, FORMAT)
-            self.status: str = self.summary["status"]
-
-    @cached_property
-    def cases(self) -> Columns:
-        """The columns of cases.parquet, as arrays."""
-        with reading(self.folder / CASES), pq.ParquetFile(self.folder / CASES) as file:
-            table = file.read()
-        return {name: np.array(table[name]) for name in table.column_names}
 
 
 def tabulate(

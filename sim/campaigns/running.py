@@ -11,21 +11,24 @@ import numpy as np
 import tomli_w
 
 from gnc.params import split_unit
-from gnc.plugins import Plugin, plugin_files
+from gnc.runtime.plugins import Plugin, plugin_files
 from hil.configuration import is_external
-from sim import folder as files
-from sim import tables
-from sim.campaigns import identity, journal, results, workers
+from sim.basics.errors import InputError, Problem
+from sim.campaigns import journal, results, workers
 from sim.campaigns.case import Envelopes
-from sim.campaigns.results import Campaign
-from sim.errors import InputError, Problem
-from sim.folder import CAMPAIGN, CASES
-from sim.links import blaming
-from sim.recorder import Recorder
-from sim.report.campaign import write_campaign_report
+from sim.campaigns.report import write_campaign_report
+from sim.flight.links import blaming
+from sim.flight.recorder import Recorder
+from sim.flight.summary import summarize
+from sim.results import folder as files
+from sim.results import tables
+from sim.results.campaign import FORMAT, Campaign
+from sim.results.folder import CAMPAIGN, CASES
+from sim.results.layout import versions
+from sim.scenario import identity
+from sim.scenario.building import Scenario
 from sim.scenario.dispersions import MOST_CASES, draw_case, grid_size
-from sim.scenario.load import Scenario, Source, load, varied
-from sim.summary import summarize, versions
+from sim.scenario.load import Source, load, varied
 
 FILES = (CAMPAIGN, journal.JOURNAL, CASES, files.SCENARIO, files.REPORT)
 MOST_WORKERS = 256
@@ -115,7 +118,7 @@ def _describe(nominal: Scenario, cases: int) -> tuple[dict[str, Any], str]:
     plugins = [(str(path.resolve()), path.read_bytes().hex()) for path in paths]
     draws = draw_case(nominal.dispersions, 0, 0).draws
     header = {
-        "format": results.FORMAT,
+        "format": FORMAT,
         "status": "aborted",
         "abort_reason": "it did not finish",
         **{key: blank[key] for key in ("scenario", "description", "seed", "duration_s")},
@@ -160,7 +163,7 @@ def _claim(folder: Path, nominal: Scenario, header: dict[str, Any], force: bool)
         if not force:
             earlier = Campaign(folder).summary
             release = earlier["versions"]["formation-gnc"]
-            change = identity.difference(folder, earlier, nominal)
+            change = identity.difference(folder, earlier, nominal.document, nominal.plugins)
             if change is None and release == header["versions"]["formation-gnc"]:
                 return
             change = change or f"release {release}"

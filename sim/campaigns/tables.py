@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from gnc.params import split_unit
-from sim.campaigns.results import PERCENTILES, Campaign, completed
-from sim.formatting import quantity, words
-from sim.tables import Table, requirement_limit
+from sim.campaigns.results import PERCENTILES, completed
+from sim.results.campaign import Campaign
+from sim.results.formatting import quantity, words
+from sim.results.tables import Table, requirement_limit
 
 Summary = Mapping[str, Any]
 _MOST_ROWS = 10

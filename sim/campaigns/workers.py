@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from itertools import islice
 from typing import Any
 
-from sim.errors import InputError
+from sim.basics.errors import InputError
 
 Outcome = dict[str, Any]
 Submit = Callable[[int], Future[Outcome]]

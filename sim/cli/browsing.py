@@ -14,7 +14,7 @@ from sim.cli import terminal as t
 def list_all(plugins: t.Plugins = None, as_json: t.Json = False) -> None:
     """Show the bundled scenarios, and each component with its parameters."""
     with t.working(as_json):
-        from sim.tables import Table
+        from sim.results.tables import Table
 
         found = sim.catalogue(plugins or ())
     if as_json:

@@ -28,7 +28,7 @@ def campaign(
     """Fly a Monte Carlo campaign or a sweep. The same command resumes it."""
     with t.working(as_json), t.progress_bar("campaign") as progress:
         from sim.campaigns import tables
-        from sim.folder import REPORT
+        from sim.results.folder import REPORT
 
         flown = sim.campaign(
             scenario,

@@ -12,7 +12,7 @@ from hil.cli import KeyFile
 from sim.cli import terminal as t
 
 if TYPE_CHECKING:
-    from sim.result import Result
+    from sim.results.result import Result
 
 
 def run(
@@ -39,7 +39,7 @@ def run(
 ) -> None:
     """Fly a scenario, and write a run folder with a report."""
     with t.working(as_json):
-        from sim.folder import default_folder
+        from sim.results.folder import default_folder
 
         if realtime is not None:
             if not 1e-3 <= realtime <= 1e12:
@@ -72,8 +72,8 @@ def run(
 
 
 def _show_result(result: "Result") -> None:
-    from sim import tables
-    from sim.folder import REPORT
+    from sim.results import tables
+    from sim.results.folder import REPORT
 
     t.show(tables.metrics_table(result.metrics, most_columns=4))
     if result.summary["links"]:
@@ -103,7 +103,7 @@ def compare(
 ) -> None:
     """Fly a scenario with several controllers and the same seed, side by side."""
     with t.working(as_json), t.progress_bar("compare") as progress:
-        from sim.folder import REPORT
+        from sim.results.folder import REPORT
 
         folder = t.folder_for(scenario, out, "compare", force)
         comparison = sim.compare(
@@ -134,7 +134,7 @@ def check(
 ) -> None:
     """Validate a scenario, its wiring and its gains, without flying it."""
     with t.working(as_json):
-        from sim.formatting import quantity
+        from sim.results.formatting import quantity
 
         loaded = t.load_scenario(scenario, settings, plugins, controller=controller)
     flown_by = loaded.flight.controller.component.name

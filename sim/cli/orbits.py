@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+from sim.basics.errors import InputError, Problem, quote
 from sim.cli import terminal as t
 from sim.cli.analysing import present
-from sim.errors import InputError, Problem, quote
 
 
 def _text(help: str, metavar: str) -> Any:
@@ -43,7 +43,7 @@ def orbit(
 ) -> None:
     """Find a periodic orbit by name, from a rough state, or from a catalogue row."""
     with t.working(as_json):
-        from sim.orbits.views import orbit_findings
+        from sim.analysis.orbit_views import orbit_findings
         from sim.scenario.validation import Validator
         from sim.scenario.world import read_world
 

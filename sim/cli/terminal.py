@@ -11,12 +11,12 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from sim.errors import InputError
-from sim.text import printable
+from sim.basics.errors import InputError
+from sim.basics.text import printable
 
 if TYPE_CHECKING:
-    from sim.scenario.load import Scenario
-    from sim.tables import Table
+    from sim.results.tables import Table
+    from sim.scenario.building import Scenario
 
 EXIT = {"passed": 0, "failed": 1, "bad input": 2, "aborted": 3}
 STYLES = {"passed": "bold green", "failed": "bold red", "aborted": "bold yellow"}
@@ -150,7 +150,7 @@ def load_scenario(
 
 
 def folder_for(scenario: str, out: Path | None, command: str, force: bool) -> Path:
-    from sim.folder import default_folder
+    from sim.results.folder import default_folder
 
     return out or default_folder(f"{Path(scenario).stem}-{command}", force)
 

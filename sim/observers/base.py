@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from gnc.computer import Channel
 from gnc.numerics.arrays import Array, Integers
+from gnc.runtime.computer import Channel
 
 
 class Block(NamedTuple):

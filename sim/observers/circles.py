@@ -3,9 +3,9 @@
 import numpy as np
 
 from gnc.astro.model import Model
-from gnc.computer import Channel
 from gnc.guidance.timeline import Timeline
 from gnc.numerics.arrays import NS_PER_S, Array, norms
+from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Observer
 from sim.observers.tracking import GROUP
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from gnc.astro.model import Model
-from gnc.computer import Channel
 from gnc.errors import SetupError
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg, Timeline
 from gnc.numerics.arrays import NS_PER_S, Array, norms
-from sim.formatting import number
+from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Observer
+from sim.results.formatting import number
 
 MOST_APERTURES = 32
 _CELLS_PER_BASELINE, _MOST_CELLS_PER_BASELINE = 20, 200

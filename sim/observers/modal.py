@@ -8,14 +8,14 @@ import numpy as np
 from gnc.astro.modes import Modes
 from gnc.astro.modes.coordinates import LocalCoordinates
 from gnc.components import Context
-from gnc.computer import Channel
 from gnc.errors import SetupError
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, to_ns
 from gnc.numerics.compiling import kernel
 from gnc.params import split_unit
-from sim.formatting import words
+from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Observer
-from sim.scenario.schema import ModesTable
+from sim.observers.settings import ModesTable
+from sim.results.formatting import words
 
 CONSTANTS, COORDINATES = "Modal constants", "Local coordinates"
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gnc.computer import Channel
 from gnc.numerics.arrays import Array, norms
+from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Observer
 
 GROUP = "Navigation"

@@ -5,10 +5,10 @@ import numpy as np
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.integrals import mean_orbits, size_and_shape, worst_misses
 from gnc.components import Context
-from gnc.computer import Channel
 from gnc.goals import OrbitGoal
 from gnc.guidance.orbits import orbit_stages
 from gnc.numerics.arrays import NS_PER_S, Array, norms
+from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Metric, Observer
 
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gnc.computer import Channel
 from gnc.hardware import Propulsion, Vehicle
 from gnc.numerics.arrays import Array
+from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Metric, Observer
 
 

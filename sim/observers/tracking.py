@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from gnc.computer import Channel
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import kernel
 from gnc.numerics.triples import at, dot, mix
+from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Observer
 
 GROUP = "Tracking"

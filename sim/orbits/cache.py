@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import gnc
-from gnc.astro.continuation import NODES, Continuation, Kind
 from gnc.astro.dynamics import Dynamics
-from gnc.astro.families import SELECTORS, Family
+from gnc.astro.orbits.continuation import NODES, Continuation, Kind
+from gnc.astro.orbits.families import SELECTORS, Family
 from gnc.numerics.cache import digest, user_folder
 
 

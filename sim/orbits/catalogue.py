@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gnc.astro.corrector import correct_orbit
 from gnc.astro.dynamics import Dynamics
-from gnc.astro.periodic import PeriodicOrbit
+from gnc.astro.orbits.corrector import correct_orbit
+from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.errors import SetupError
-from sim.errors import InputError, quote
-from sim.text import read_text
+from sim.basics.errors import InputError, quote
+from sim.basics.text import read_text
 
 LARGEST_MB = 64
 _STATE = ("x", "y", "z", "vx", "vy", "vz")

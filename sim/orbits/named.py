@@ -4,15 +4,15 @@ import math
 import re
 from typing import NamedTuple
 
-from gnc.astro.continuation import Kind
 from gnc.astro.dynamics import Dynamics
-from gnc.astro.families import SELECTORS, Selector, measure
-from gnc.astro.libration import resting_orbit
-from gnc.astro.periodic import PeriodicOrbit
+from gnc.astro.orbits.continuation import Kind
+from gnc.astro.orbits.families import SELECTORS, Selector, measure
+from gnc.astro.orbits.libration import resting_orbit
+from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.errors import SetupError
-from sim.errors import quote, suggest
-from sim.formatting import quantity
+from sim.basics.errors import quote, suggest
 from sim.orbits.cache import family_of
+from sim.results.formatting import quantity
 
 SYNODIC_MONTH_S = 29.530589 * 86400
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc.numerics.arrays import Array
-from sim.formatting import readable_unit
+from sim.results.formatting import readable_unit
 
 # Distinguishable with the common colour-vision deficiencies.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#7f7f7f")

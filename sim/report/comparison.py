@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from gnc.params import split_unit
-from sim import tables
-from sim.formatting import quantity
 from sim.report.charts import Line, colour, plot
 from sim.report.motion import relative_chart
 from sim.report.page import Page, Section
 from sim.report.traces import read_traces, shown_rows
-from sim.result import Result
+from sim.results import tables
+from sim.results.formatting import quantity
+from sim.results.result import Result
 
 _SPACECRAFT_SHOWN = 3
 

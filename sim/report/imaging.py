@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sim.formatting import quantity, readable_unit
 from sim.report.charts import COLOURS, GREY, Chart, Line, plot
 from sim.report.page import Section
-from sim.tables import Table
+from sim.results.formatting import quantity, readable_unit
+from sim.results.tables import Table
 
 _MOST_MAPS = 12
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import jinja2
 
-from sim.folder import write_text
 from sim.report.charts import Chart
-from sim.summary import versions
-from sim.tables import Table
+from sim.results.folder import write_text
+from sim.results.layout import versions
+from sim.results.tables import Table
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 
 from gnc.params import split_unit
-from sim import tables
-from sim.folder import CAMPAIGN, REPORT, SUMMARY
-from sim.formatting import quantity
 from sim.observers import modal
 from sim.observers.navigation import BOUND
-from sim.report.campaign import write_campaign_report
 from sim.report.charts import Chart, Line, colour, plot, timeline, zoom_to_typical
 from sim.report.imaging import imaging_section
 from sim.report.motion import motion_charts
 from sim.report.page import Page, Section
 from sim.report.traces import Traces, read_traces, shown_rows
-from sim.result import Result, reading
+from sim.results import tables
+from sim.results.folder import REPORT, SUMMARY
+from sim.results.formatting import quantity
+from sim.results.result import Result, reading
 
 _MOST_EVENTS = 300
 # These sections come last, with a word on how to read them.
@@ -31,10 +30,7 @@ _NOTES = {
 }
 
 
-def write_report(folder: str | os.PathLike[str]) -> Path:
-    """Draw the report.html of a run's or a campaign's folder, and return its path."""
-    if os.path.isfile(Path(folder, CAMPAIGN)):
-        return write_campaign_report(Path(folder))
+def write_run_report(folder: str | os.PathLike[str]) -> Path:
     result = Result(folder)
     with reading(result.folder / SUMMARY):
         page = _page(result)

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from gnc.numerics.arrays import Array
-from sim.folder import TELEMETRY
-from sim.recorder import STATE
-from sim.result import Result, reading
+from sim.results.folder import TELEMETRY
+from sim.results.layout import STATE
+from sim.results.result import Result, reading
 
 MOST_SPACECRAFT = 8
 _BUCKETS, _PATH_POINTS = 800, 12_000

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gnc.computer import FlightConfig
 from gnc.messages import Readings
-from sim.errors import quote, suggest
+from gnc.runtime.computer import FlightConfig
+from sim.basics.errors import quote, suggest
 from sim.scenario.schema import ScenarioFile, Spacecraft
 from sim.scenario.validation import Validator
 

@@ -12,8 +12,8 @@ from pydantic import Field, model_validator
 
 from gnc.numerics.arrays import Array
 from gnc.params import UNITS, Params
-from sim.errors import InputError, quote
-from sim.randomness import stream
+from sim.basics.errors import InputError, quote
+from sim.basics.randomness import stream
 from sim.scenario import units
 from sim.scenario.document import Document, resolve
 from sim.scenario.validation import Validator

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from gnc.params import nesting
-from sim.errors import InputError, Problem, quote, suggest
-from sim.text import read_text
+from sim.basics.errors import InputError, Problem, quote, suggest
+from sim.basics.text import read_text
 
 Document = dict[str, Any]
 

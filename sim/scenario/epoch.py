@@ -8,11 +8,11 @@ from typing import Any
 
 from gnc.astro.dynamics import Dynamics
 from gnc.errors import SetupError
+from sim.basics.text import find_file
 from sim.scenario import units
 from sim.scenario.document import Document
 from sim.scenario.environment import EQUATOR_FROM_ECLIPTIC, TwoBody
 from sim.scenario.validation import Validator
-from sim.text import find_file
 
 _PLACES = {"elements", "element_differences", "absolute", "modes", "on_shape"}
 
@@ -66,9 +66,9 @@ def _dated(
     dynamics: Dynamics,
     validator: Validator,
 ) -> tuple[TwoBody, Dynamics]:
-    from sim.ccsds import frames, times
-    from sim.ccsds.interpolation import state_at
-    from sim.ccsds.reading import read_orbit_file
+    from sim.formats.ccsds import frames, times
+    from sim.formats.ccsds.interpolation import state_at
+    from sim.formats.ccsds.reading import read_orbit_file
 
     body, files = dynamics.bodies[0], {}
     for place, table in tables.items():

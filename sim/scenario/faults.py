@@ -4,10 +4,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from gnc.goals import Direction, Goal, Instant, Size, Span, Vector, Window
+from gnc.goals import Goal
 from gnc.hardware import SENSOR_UNITS, Sensor, SensorKind
 from gnc.numerics.arrays import NEVER_NS, to_ns
 from gnc.params import Params, ScenarioSyntax, Unreadable
+from gnc.quantities import Direction, Instant, Size, Span, Vector, Window
 
 FaultKind = Literal[
     "sensor-dropout",

@@ -1,13 +1,22 @@
 """From the [flight] table to the flight side's configuration."""
 
+import os
+from collections.abc import Iterable
 from typing import Any
 
 from gnc.components import ROLES, Component, Context
-from gnc.computer import FlightConfig, Slot
 from gnc.errors import SetupError
 from gnc.numerics.arrays import to_ns
 from gnc.params import Params, split_unit
-from gnc.plugins import DEFAULT_FILTER, DEFAULT_GUIDANCE, DEFAULT_NAVIGATOR, Registry
+from gnc.runtime.computer import FlightConfig, Slot
+from gnc.runtime.plugins import (
+    DEFAULT_FILTER,
+    DEFAULT_GUIDANCE,
+    DEFAULT_NAVIGATOR,
+    Plugin,
+    Registry,
+)
+from sim.basics.errors import InputError
 from sim.scenario import units
 from sim.scenario.document import Document
 from sim.scenario.schema import ScenarioFile
@@ -106,3 +115,14 @@ def _is_plain(value: object) -> bool:
     if isinstance(value, tuple | list):
         return all(map(_is_plain, value))
     return type(value) in (bool, int, float, str)
+
+
+def as_plugins(plugins: Iterable[Plugin]) -> tuple[Plugin, ...]:
+    return (plugins,) if isinstance(plugins, str | os.PathLike) else tuple(plugins)
+
+
+def registry_of(plugins: Iterable[Plugin]) -> Registry:
+    try:
+        return Registry(as_plugins(plugins))
+    except SetupError as error:
+        raise InputError("--plugin", str(error)) from error

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from typing import Any
 
+from sim.basics.text import folded
 from sim.scenario.document import Document
 from sim.scenario.schema import ScenarioFile
-from sim.text import folded
 
 
 def respell(document: Document, file: ScenarioFile, names: tuple[str, ...]) -> bool:

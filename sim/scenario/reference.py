@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from gnc.astro.corrector import correct_orbit
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.elements import Elements
 from gnc.astro.model import Model
+from gnc.astro.orbits.corrector import correct_orbit
 from gnc.errors import SetupError
-from gnc.goals import Size, Span
 from gnc.hardware import Spread, Surface
 from gnc.numerics.arrays import Vector3, frozen
+from gnc.quantities import Size, Span
+from sim.basics.text import find_file
 from sim.orbits.catalogue import read_entry
 from sim.orbits.named import find_orbit
-from sim.text import find_file
 
 _CHOOSERS = ("period_s", "jacobi", "amplitude_m", "periapsis_m", "member")
 

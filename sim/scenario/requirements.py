@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from gnc.numerics.arrays import to_ns
 from gnc.params import split_unit
-from sim.errors import quote, suggest
-from sim.metrics import Requirement
+from sim.basics.errors import quote, suggest
 from sim.observers.base import Metric
+from sim.observers.metrics import Requirement
 from sim.scenario.schema import ScenarioFile
 from sim.scenario.validation import Validator
 

@@ -7,13 +7,13 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from gnc.astro.elements import ElementDifferences, Elements
 from gnc.astro.fleet import TOLERANCE
-from gnc.astro.modes import Basis
-from gnc.astro.modes.coordinates import LastAxis, StateForm
-from gnc.goals import AnyGoal, Constants, Instant, Span, Vector, Window
+from gnc.goals import AnyGoal
 from gnc.hardware import Spread, Vehicle
 from gnc.numerics.arrays import Array
 from gnc.params import Params
-from gnc.protection.settings import Protection
+from gnc.quantities import Constants, Instant, Span, Vector, Window
+from gnc.runtime.protection.settings import Protection
+from sim.observers.settings import ImagingTable, ModesTable
 from sim.scenario.dispersions import CampaignTable, Disperse
 from sim.scenario.environment import Perturbation
 from sim.scenario.faults import Fault, SensorTable
@@ -160,21 +160,6 @@ class Telemetry(Params):
     period_s: Span | None = None
 
 
-class ModesTable(Params):
-    basis: Basis = "auto"
-    record: bool = True
-    """Whether telemetry holds the constants and the local coordinates."""
-    restart_s: Span | None = None
-    """How often the recorded constants move to a basis on the chief's present orbit."""
-    form: StateForm = "hamiltonian"
-    last: LastAxis = "energy"
-
-
-class Imaging(Params):
-    cell_m: float | None = Field(default=None, gt=0)
-    """The side of a cell in the u-v plane."""
-
-
 class Integration(Params):
     tolerance: float = Field(default=TOLERANCE, ge=1e-14, le=1e-6)
 
@@ -199,5 +184,5 @@ class ScenarioFile(Params):
     disperse: tuple[Disperse, ...] = Field(default=(), max_length=200)
     telemetry: Telemetry = Telemetry()
     modes: ModesTable = ModesTable()
-    imaging: Imaging = Imaging()
+    imaging: ImagingTable = ImagingTable()
     integration: Integration = Integration()

@@ -12,7 +12,7 @@ from gnc.errors import SetupError
 from gnc.hardware import Spread
 from gnc.messages import Estimate, RelativeSetpoint, Setpoint
 from gnc.numerics.arrays import Array
-from sim.randomness import stream
+from sim.basics.randomness import stream
 from sim.scenario.schema import Spacecraft, Start
 
 

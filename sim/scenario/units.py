@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import Any
 
-from sim.errors import quote
+from sim.basics.errors import quote
 
 Dimensions = tuple[tuple[str, int], ...]
 

@@ -11,9 +11,9 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from gnc.errors import ConvergenceError, SetupError
-from gnc.goals import LONGEST_S
 from gnc.params import ScenarioSyntax, UnknownKey, Unreadable
-from sim.errors import InputError, Problem, quote, suggest
+from gnc.quantities import LONGEST_S
+from sim.basics.errors import InputError, Problem, quote, suggest
 from sim.scenario.units import UnitReader
 
 _MOST_PROBLEMS = 50

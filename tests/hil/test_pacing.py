@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import sim
-from gnc.computer import Cycle, Inputs, Telemetry
 from gnc.errors import FlightError
 from gnc.messages import Command, Measurement
+from gnc.runtime.computer import Cycle, Inputs, Telemetry
 from hil.pacing import Clock, Paced
 from tests.hil.support import plugin, refused
 from tests.support import gnc_command, leo, metric

@@ -10,10 +10,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sim
-from gnc.computer import Cycle, Inputs, Telemetry
 from gnc.errors import SetupError
 from gnc.messages import Command, Measurement
-from gnc.plugins import Registry
+from gnc.runtime.computer import Cycle, Inputs, Telemetry
+from gnc.runtime.plugins import Registry
 from hil import payloads
 from hil.configuration import pack_config, read_config
 from hil.fields import Reader

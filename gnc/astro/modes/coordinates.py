@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc.astro.modes.base import Modes
-from gnc.astro.stability import SYMPLECTIC, TO_MOMENTA
+from gnc.astro.orbits.stability import SYMPLECTIC, TO_MOMENTA
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, apply
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
-from gnc.astro.periodic import PeriodicOrbit
-from gnc.astro.stability import Complex
+from gnc.astro.orbits.periodic import PeriodicOrbit
+from gnc.astro.orbits.stability import Complex
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array
 

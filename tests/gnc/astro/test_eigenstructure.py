@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 import sim
 from gnc import SetupError
 from gnc.astro import assign_potential, conoid_test, linear_elements
-from gnc.control.feedback_law import FeedbackLaw
+from gnc.control.feedback.law import FeedbackLaw
 from tests.support import CIRCLE, OMEGA, halo, metric, refusal
 
 J = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 0.0]])

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import sim
-from gnc.control.feedback_law import FeedbackLaw
+from gnc.control.feedback.law import FeedbackLaw
 from sim.analysis import design as design_module
 from sim.analysis.closed_loop import floquet_multipliers
 from tests import support

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sim
-from sim.formatting import quantity
 from sim.report.traces import peaks
+from sim.results.formatting import quantity
 from tests.support import CIRCLE, halo
 
 HOSTILE = "</script><img src=x onerror=alert(1)><b>é"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import sim
-from sim.text import read_text
+from sim.basics.text import read_text
 from tests.support import refusal
 
 TEXT = """format = 1

@@ -1,0 +1,1 @@
+"""Periodic orbits: correcting them, tracing their families, and their stability."""

@@ -1,0 +1,1 @@
+"""Pulsed linear feedback about unstable orbits: holding formations, and slewing them."""

@@ -1,0 +1,87 @@
+"""Checks a feedback law along the whole reference orbit before it flies."""
+
+import math
+
+import numpy as np
+from structlog.typing import FilteringBoundLogger
+
+from gnc.control.feedback.law import FeedbackLaw, hyperbolic_projection
+from gnc.errors import SetupError
+from gnc.numerics.arrays import Array
+
+# Radians of the fastest oscillation between pulses. Pulsing goes unstable at 2.
+_COARSE, _TOO_COARSE = 0.3, 1.0
+_DAY_S = 86400.0
+
+
+def orbit_samples(law: FeedbackLaw) -> tuple[Array, Array]:
+    """Times and reference states that cover one period, close passes included."""
+    orbit = law.model.orbit
+    assert orbit is not None
+    times = np.union1d(np.linspace(0.0, orbit.period_s, 361), orbit.knot_times_s)
+    return times, orbit.states(times)
+
+
+def potential_eigenvalues(law: FeedbackLaw, times_s: Array, references: Array) -> Array:
+    """Eigenvalues of the closed-loop potential's symmetric part, shaped (times, 3), rising."""
+    potential = np.broadcast_to(law.closed_loop(times_s, references)[0], (len(times_s), 3, 3))
+    return np.asarray(np.linalg.eigvalsh((potential + np.swapaxes(potential, 1, 2)) / 2))
+
+
+def smallest_definite_gain(law: FeedbackLaw) -> float:
+    """The least G of Eq. 22 that makes the potential negative definite; infinite if none does."""
+    references = orbit_samples(law)[1]
+    natural = law.model.dynamics.gradient(references)
+    push = hyperbolic_projection(law.model.dynamics, references)
+    low, high = 0.0, 1e6
+    if np.linalg.eigvalsh(natural - high * push).max() >= 0.0:
+        return math.inf
+    for _ in range(45):
+        middle = (low + high) / 2
+        definite = np.linalg.eigvalsh(natural - middle * push).max() < 0.0
+        low, high = (low, middle) if definite else (middle, high)
+    return high
+
+
+def check_law(
+    law: FeedbackLaw, period_s: float, allow_indefinite: bool, log: FilteringBoundLogger
+) -> None:
+    times, references = orbit_samples(law)
+    eigenvalues = potential_eigenvalues(law, times, references)
+    worst = int(eigenvalues[:, -1].argmax())
+    # A slew is an exact oscillator in its own axes, whatever the potential looks like from outside.
+    slewing = law.formation is not None and law.formation.slewing
+    if eigenvalues[worst, -1] >= 0.0 and not slewing:
+        message = (
+            "the closed-loop potential is not negative definite (an eigenvalue is "
+            f"{eigenvalues[worst, -1]:+.3g} /s^2 at {times[worst] / _DAY_S:.3g} d), "
+            f"so stability is not assured; {_remedy(law)}"
+        )
+        if not allow_indefinite:
+            raise SetupError(f"{message}, or set allow_indefinite = true")
+        log.warning("indefinite_potential", message=message)
+
+    gyroscopic = np.abs(law.closed_loop(times, references)[1]).max()
+    rate = math.sqrt(np.abs(eigenvalues).max()) + gyroscopic / 2
+    if rate * period_s > _COARSE:
+        message = (
+            f"pulses every {period_s:g} s are coarse for a closed loop that oscillates in "
+            f"{math.tau / rate:.4g} s; shorten the period to {_COARSE / rate:.4g} s or less"
+        )
+        if rate * period_s > _TOO_COARSE:
+            raise SetupError(message, "flight.period")
+        log.warning("coarse_pulses", message=message)
+
+
+def _remedy(law: FeedbackLaw) -> str:
+    year_d = math.tau / law.model.dynamics.rate_radps / _DAY_S
+    if law.form == "eigenstructure":
+        gain = smallest_definite_gain(law)
+        if math.isinf(gain):
+            return "no gain makes it so on this orbit: assign a `potential`"
+        return f"raise `gain` above {gain:.4g}"
+    if law.formation is None:
+        return "make every eigenvalue of `potential` negative"
+    if law.form == "inertial":
+        return f"make every period of the shape shorter than the frame's {year_d:.4g} d"
+    return f"make this retrograde circle's period shorter than {year_d / 2:.4g} d"

@@ -1,0 +1,57 @@
+"""Hold, slew, hold: the plane reorientation of Hsiao and Scheeres (Eqs. 53-58)."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from gnc.control.feedback.pulsed import PulsedFeedback
+from gnc.guidance.formation import FormationSetpoint
+from gnc.guidance.timeline import Leg
+from gnc.numerics.arrays import NS_PER_S, Array, norms
+
+
+class Mode(IntEnum):
+    HOLD = 0
+    SLEW = 1
+
+
+class Reorientation(PulsedFeedback):
+    """Holds a formation, slews its plane to each new target, and holds again."""
+
+    name = "reorientation"
+    setpoints = (FormationSetpoint,)
+    channels = {"mode": "Mode: 0 hold, 1 slew", **PulsedFeedback.channels}
+
+    class Params(PulsedFeedback.Params):
+        matching_impulses: bool = True
+        """Match the slewing frame's velocity at each switch. The paper does not."""
+
+    def switch(self, old: Leg | None, new: Leg | None, states: Array, time_s: float) -> Array:
+        assert new is not None
+        impulses = np.zeros((len(states), 3))
+        if old is not None and self.params.matching_impulses:
+            # The laws only turn the frame that the circle lives in. Without this impulse the
+            # spacecraft enter that frame with a wrong velocity, and end up in a wrong plane.
+            change = self._slew_rates(new, time_s) - self._slew_rates(old, time_s)
+            impulses = np.cross(change, states[:, :3])
+
+        mode = Mode.SLEW if new.slewing else Mode.HOLD
+        self.publish("mode", mode)
+        details = {"target": new.target, "impulse_mps": float(norms(impulses).max())}
+        if mode is Mode.SLEW:
+            span_s = (new.until_ns - new.start_ns) / NS_PER_S
+            angle = float(norms(self._slew_rates(new, time_s)).max()) * span_s
+            self.log.info("slew_started", **details, angle_rad=angle, duration_s=span_s)
+        else:
+            self.log.info("hold_started", **details)
+        return impulses
+
+    def _slew_rates(self, leg: Leg, time_s: float) -> Array:
+        """Each spacecraft's slew rate, in the rotating frame's axes."""
+        model = self.context.model
+        from_inertial = model.frame_motion(time_s, model.start)[0]
+        rates = np.zeros((len(self.context.spacecraft), 3))
+        for formation in leg.formations:
+            rate = formation.slew_radps
+            rates[formation.rows] = from_inertial @ rate if formation.inertial else rate
+        return rates

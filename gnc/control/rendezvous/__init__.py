@@ -1,0 +1,1 @@
+"""Reaching a relative state or a natural motion by a deadline."""

@@ -1,0 +1,124 @@
+"""Finite-time quadratic control of modal constants, which have no dynamics of their own."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+import gnc.params
+from gnc.components import Controller
+from gnc.errors import SetupError
+from gnc.guidance.targets import TargetSetpoint
+from gnc.messages import Command, Estimate
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, norms, to_ns
+from gnc.planning.target import Target
+from gnc.planning.transfer import Transfer
+from gnc.quantities import Span
+
+_MOST_PULSES, _LEAST_PULSES = 1_000_000, 4
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    target: Target
+    transfer: Transfer
+    edges_ns: Integers
+    gains: Array
+    """Per interval, from the shortfall of constants to the pulse."""
+
+
+class QuadraticController(Controller):
+    """One pulse in the middle of each period, with gains that are optimal for those pulses.
+
+    After a goal's window, the same problem is solved over one horizon after another.
+    """
+
+    setpoints = (TargetSetpoint,)
+    channels = {
+        "acceleration_mps2": "Thrust acceleration",
+        "effort_m2_per_s3": "Half the integral of thrust squared",
+    }
+
+    class Params(gnc.params.Params):
+        softness: float = Field(default=0.03, ge=1e-3, le=1e4)
+        """How softly the end is met: as if that many more pulse periods remained to correct it."""
+        horizon_s: Span | None = None
+        """The length of each window after the goal's; an orbit, or 20 pulses to hold a point."""
+
+    @abstractmethod
+    def _cost_to_go(
+        self, transfer: Transfer, times_s: Array, spans_s: Array, steps: Array, final: Array
+    ) -> Array:
+        """For each interval, the inverse of the Riccati matrix K at its end, plus its `steps`."""
+
+    def reset(self) -> None:
+        self._schedules: dict[int, _Schedule] = {}
+        self._effort = np.zeros(len(self.context.spacecraft))
+        self._paid_until_ns = [0] * len(self._effort)
+
+    def check(self, setpoint: TargetSetpoint) -> None:
+        for target in filter(None, setpoint.targets):
+            pulses = (target.end_ns - target.start_ns) / self.period_ns
+            if not _LEAST_PULSES <= pulses <= _MOST_PULSES:
+                message = (
+                    f"a window holds {pulses:.3g} pulses, not {_LEAST_PULSES} to {_MOST_PULSES}"
+                )
+                raise SetupError(message, "flight.period")
+            target.modes.growth(target.end_ns / NS_PER_S, target.start_ns / NS_PER_S)
+        if (
+            self.params.horizon_s
+            and not _LEAST_PULSES <= self.params.horizon_s / self.period_s <= _MOST_PULSES
+        ):
+            raise SetupError(f"must hold {_LEAST_PULSES} to {_MOST_PULSES} pulses", "horizon")
+
+    def step(self, estimate: Estimate, setpoint: TargetSetpoint) -> Command:
+        now, count = estimate.time_ns, len(self._effort)
+        delta_v, times, spans = np.zeros((count, 3)), np.full(count, now), np.ones(count)
+        self.wake_ns = NEVER_NS
+        for row, target in enumerate(setpoint.targets):
+            if target is None or now < max(target.start_ns, self._paid_until_ns[row]):
+                continue
+            plan = self._schedules.get(row)
+            if plan is None or plan.target is not target or now >= plan.edges_ns[-1]:
+                plan = self._schedules[row] = self._schedule(target, estimate, row)
+            k = int(np.searchsorted(plan.edges_ns, now, side="right")) - 1
+            start_ns, end_ns = plan.edges_ns[k : k + 2].tolist()
+            delta_v[row] = plan.gains[k] @ plan.transfer.shortfall(
+                estimate.time_s, estimate.relative[row]
+            )
+            times[row], spans[row] = (
+                max(now, (start_ns + end_ns) // 2),
+                (end_ns - start_ns) / NS_PER_S,
+            )
+            self._paid_until_ns[row] = end_ns
+            self.wake_ns = min(self.wake_ns, end_ns) if end_ns % self.period_ns else self.wake_ns
+        self._effort = self._effort + norms(delta_v) ** 2 / (2 * spans)
+        self.publish("acceleration_mps2", norms(delta_v) / spans)
+        self.publish("effort_m2_per_s3", self._effort)
+        return Command(time_ns=now, frame=estimate.frame, delta_v_mps=delta_v, burn_time_ns=times)
+
+    def _schedule(self, target: Target, estimate: Estimate, row: int) -> _Schedule:
+        now, model, end_ns = estimate.time_ns, self.context.model, target.end_ns
+        if now >= end_ns:
+            horizon_s = self.params.horizon_s or (
+                20 * self.period_s if target.held else model.period_s
+            )
+            pulses = np.clip(to_ns(horizon_s) // self.period_ns, _LEAST_PULSES, _MOST_PULSES)
+            end_ns = self.next_tick_ns(now) + int(pulses - 1) * self.period_ns
+        edges = np.concatenate(
+            [[now], np.arange(self.next_tick_ns(now), end_ns, self.period_ns), [end_ns]]
+        )
+        times, spans = (edges[1:] + edges[:-1]) / (2 * NS_PER_S), np.diff(edges) / NS_PER_S
+        end_s, state = end_ns / NS_PER_S, estimate.relative[row]
+        transfer = Transfer.to(target, end_s, estimate.time_s, state, model, estimate.reference)
+
+        control = transfer.control(times)
+        steps = control @ np.swapaxes(control, 1, 2) * spans[:, None, None]
+        # The terminal weight S, as the inverse of what a little more time could correct.
+        extra_s, at_end = self.params.softness * self.period_s, transfer.constants_map(end_s)
+        final = at_end * np.repeat([extra_s**3 / 3, extra_s], 3) @ at_end.T
+        reach = self._cost_to_go(transfer, times, spans, steps, final)
+        scale = np.sqrt(np.diagonal(reach, axis1=1, axis2=2))[..., None]
+        gains = np.linalg.solve(reach / scale / np.swapaxes(scale, 1, 2), control / scale) / scale
+        return _Schedule(target, transfer, edges, np.swapaxes(gains, 1, 2) * spans[:, None, None])

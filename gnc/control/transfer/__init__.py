@@ -1,0 +1,1 @@
+"""Low-thrust transfer between orbits."""

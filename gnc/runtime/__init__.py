@@ -1,0 +1,1 @@
+"""Runs the components: the executive, its wiring, and protection."""

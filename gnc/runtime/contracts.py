@@ -1,0 +1,92 @@
+"""What the executive demands of a component's output, and how it words a failure."""
+
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from gnc.components import Component, Context
+from gnc.errors import FlightError
+from gnc.events import describe_time
+from gnc.messages import Command, Estimate, Message, RelativeSetpoint
+from gnc.numerics.sealing import RowError, Sealed
+from gnc.runtime.plugins import explain
+
+_NAMES_SHOWN = 6
+_SEALING: tuple[type, ...] = (Estimate, Command, RelativeSetpoint)
+_Kind = TypeVar("_Kind", bound=Message)
+
+
+class ContractError(ValueError):
+    """A valid message that does not fit this cycle."""
+
+
+class Contract(Generic[_Kind]):
+    """Checks what a message cannot check alone: its type, time, frame and number of rows."""
+
+    def __init__(self, kinds: tuple[type[_Kind], ...], context: Context) -> None:
+        commands, frame = kinds == (Command,), context.model.frame
+        self._kinds, self._count = kinds, len(context.spacecraft)
+        self._rows_field = "delta_v_mps" if commands else "relative"
+        self._frames = (frame, "inertial") if commands else (frame,)
+        self._estimates = kinds == (Estimate,)
+
+    def check(self, message: object, time_ns: int) -> _Kind:
+        """The message, if it fits."""
+        if not isinstance(message, self._kinds):
+            wanted = " or ".join([kind.__name__ for kind in self._kinds])
+            raise ContractError(f"it returned {type(message).__name__}, not {wanted}")
+        fields = message.__dict__
+        if fields["time_ns"] != time_ns:
+            raise ContractError(f"its message is stamped {message.time_ns} ns, not {time_ns} ns")
+        rows = fields.get(self._rows_field)
+        if rows is None:
+            return message
+        if type(getattr(rows, "base", None)) is not Sealed and isinstance(message, _SEALING):
+            message = message.model_copy()  # validates a deep copy, which may have been changed
+            fields = message.__dict__
+        if fields["frame"] not in self._frames:
+            own, wanted = fields["frame"], self._frames[0]
+            raise ContractError(f"its message is in the {own} frame, not {wanted}")
+        if len(rows) != self._count:
+            raise ContractError(
+                f"its message has the shape {np.shape(rows)}, but needs one row for each of "
+                f"{self._count} spacecraft"
+            )
+        if self._estimates and not (
+            fields["covariance"] is fields["age_s"] is fields["surprise"] is None
+        ):
+            for name in ("covariance", "age_s", "surprise"):
+                if fields[name] is not None and len(fields[name]) != self._count:
+                    raise ContractError(f"its {name} needs one row for each spacecraft")
+        return message
+
+
+def diagnose(error: BaseException) -> tuple[str, list[int]]:
+    """Why a component failed, and the rows at fault where those are known."""
+    if isinstance(error, ValidationError):
+        first = error.errors()[0]
+        cause = first.get("ctx", {}).get("error")
+        place = ".".join([error.title, *map(str, first["loc"])])
+        return f"{place} {cause}" if cause else f"{place}: {first['msg']}", getattr(
+            cause, "rows", []
+        )
+    if isinstance(error, RowError):
+        return str(error), error.rows
+    return str(error) if isinstance(error, ContractError) else explain(error), []
+
+
+def failure(component: Component, error: BaseException, time_ns: int) -> FlightError:
+    reason, rows = diagnose(error)
+    fleet = component.context.spacecraft
+    names = [fleet[row] for row in rows if row < len(fleet)] or fleet
+    return FlightError(
+        f"the {component.role} {component.name!r} failed for spacecraft {list_names(names)} "
+        f"at t = {describe_time(time_ns / 1e9)}: {reason}"
+    )
+
+
+def list_names(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more

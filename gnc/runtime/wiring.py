@@ -1,0 +1,87 @@
+"""Builds components, and checks before the run that they fit the scenario and each other."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from gnc.components import Component, Context, Controller
+from gnc.errors import SetupError
+from gnc.events import EventLog
+from gnc.messages import Setpoint
+from gnc.runtime.computer import FlightConfig, Slot
+from gnc.runtime.contracts import Contract, diagnose
+
+CRASHED = "failed before the run"
+
+
+def build(slot: Slot, context: Context, log: EventLog, place: str = "") -> Any:
+    cls, environment = slot.component, context.model.dynamics.environment
+    with setting_up(cls, place):
+        if environment not in cls.environments:
+            raise SetupError(
+                f"{cls.name!r} works in {' and '.join(cls.environments)}, not in {environment}; "
+                f"choose another {cls.role} or environment"
+            )
+        component = cls(slot.params, context, slot.period_ns, log.logger(cls.name))
+        component.restart()
+    return component
+
+
+def preview(config: FlightConfig) -> list[Setpoint]:
+    """From a guidance of its own, so that it leaves no trace in the one that flies."""
+    cls: Any = config.guidance.component
+    with setting_up(cls):
+        for goal in config.context.goals:
+            if goal.kind not in cls.goals:
+                raise SetupError(
+                    f"{cls.name!r} does not read {goal.kind!r} goals; remove them, or "
+                    f"use the guidance {goal.guidance!r}"
+                )
+        setpoints = list(build(config.guidance, config.context, EventLog()).preview())
+        Contract((Setpoint,), config.context).check(setpoints[0], 0)
+    return setpoints
+
+
+def check_controller(
+    controller: Controller, setpoints: Sequence[Setpoint], place: str = ""
+) -> None:
+    with setting_up(type(controller), place):
+        for setpoint in setpoints:
+            if not isinstance(setpoint, controller.setpoints):
+                flies = " or ".join(kind.__name__ for kind in controller.setpoints)
+                raise SetupError(
+                    f"{controller.name!r} flies a {flies}, but guidance gives a "
+                    f"{type(setpoint).__name__}; change the goals or the controller"
+                )
+            controller.check(setpoint)
+
+
+def sabotage(component: Any, spans: Sequence[tuple[str, int, int]]) -> None:
+    """Make a component throw during the spans for its role, to exercise protection."""
+    own, step = (
+        [(start, end) for role, start, end in spans if role == component.role],
+        component.step,
+    )
+
+    def failing(*inputs: Any) -> Any:
+        if any(start <= inputs[0].time_ns < end for start, end in own):
+            raise RuntimeError("an injected fault")
+        return step(*inputs)
+
+    if own:
+        component.step = failing
+
+
+@contextmanager
+def setting_up(cls: type[Component], place: str = "") -> Iterator[None]:
+    """Give a refusal its place in the scenario, and turn any other exception into a refusal."""
+    place = place or f"flight.{cls.role}"
+    try:
+        yield
+    except SetupError as error:
+        if not (error.key or "").startswith(("flight.", "goal", "modes.", "reference")):
+            error.key = f"{place}.{error.key}" if error.key else place
+        raise
+    except (Exception, SystemExit) as error:
+        message = f"{cls.name!r} {CRASHED}: {diagnose(error)[0]}"
+        raise SetupError(message, place) from error

@@ -1,0 +1,58 @@
+"""What is available: bundled scenarios, and components with their parameters."""
+
+import inspect
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from gnc.components import ROLES
+from gnc.errors import SetupError
+from gnc.params import Params, choices, split_unit
+from gnc.runtime.plugins import Plugin, Registry
+from sim.scenario.document import bundled_scenarios, read_document
+from sim.scenario.flight import as_setting, registry_of
+
+
+def catalogue(plugins: Iterable[Plugin] = ()) -> dict[str, list[dict[str, Any]]]:
+    """The bundled scenarios and every component that can be named, as plain data."""
+    registry = registry_of(plugins)
+    return {
+        "scenarios": [
+            {"name": name, "description": read_document(path).get("description", "")}
+            for name, path in bundled_scenarios().items()
+        ],
+        "components": [
+            _component(registry, role, name) for role in ROLES for name in registry.names(role)
+        ],
+    }
+
+
+def _component(registry: Registry, role: str, name: str) -> dict[str, Any]:
+    entry: dict[str, Any] = {"role": role, "name": name, "environments": [], "parameters": []}
+    try:
+        cls = registry.find(role, name)
+    except SetupError as error:  # one broken package must not hide the rest
+        return entry | {"description": f"BROKEN: {error}"}
+    return entry | {
+        "description": inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].replace("\n", " "),
+        "environments": list(cls.environments),
+        "parameters": _parameters(cls.Params),
+    }
+
+
+def _parameters(params: type[Params]) -> list[dict[str, Any]]:
+    return [_parameter(name, field) for name, field in params.model_fields.items()]
+
+
+def _parameter(name: str, field: FieldInfo) -> dict[str, Any]:
+    key, unit = split_unit(name)
+    default = None if field.is_required() else field.get_default(call_default_factory=True)
+    return {
+        "name": key,
+        "unit": unit,
+        "required": field.is_required(),
+        "default": as_setting(default, unit),
+        "choices": [str(choice) for choice in choices(field.annotation)],
+        "description": " ".join((field.description or "").split()),
+    }

@@ -1,0 +1,1 @@
+"""What every part needs: input errors, users' text and seeded randomness."""

@@ -1,0 +1,81 @@
+"""The one place where users' text files are found and read."""
+
+import codecs
+import os
+import re
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from sim.basics.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, limit_mb: int, warn: Callable[[str], None] = lambda _: None) -> str:
+    """The file's text with plain newlines. `warn` hears if its encoding had to be assumed."""
+    try:
+        if os.path.exists(path) and not (os.path.isfile(path) or path.is_fifo()):
+            raise InputError(path, "is not a file")
+        with path.open("rb") as file:
+            data = file.read(limit_mb * 2**20 + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(path, f"cannot be read: {getattr(error, 'strerror', error)}") from None
+    if len(data) > limit_mb * 2**20:
+        raise InputError(path, f"is larger than the limit of {limit_mb} MB")
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        if not _looks_western(data, error):
+            raise InputError(
+                path, f"line {line} is not valid text; save the file as UTF-8"
+            ) from None
+        text = data.decode("cp1252")
+        warn(f"line {line} is not UTF-8, so the file was read as Windows-1252; check its accents")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    if declared := re.match(rb"<\?xml[^>]*encoding=.([\w-]{1,20})", data):
+        with suppress(LookupError, ValueError):
+            if b"<?xml".decode(name := declared[1].decode()) == "<?xml":
+                return name
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(0, 0, 2), "utf-8")
+    return next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+
+
+def _looks_western(data: bytes, error: UnicodeDecodeError) -> bool:
+    """Not damaged UTF-8, and not a script whose every letter lies beyond ASCII."""
+    return (
+        error.encoding == "utf-8"
+        and data[: error.start].isascii()
+        and not re.search(rb"[\0\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}|[\xc2\xc3][\x80-\xbf]", data)
+    )
+
+
+def folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def find_file(folder: Path, written: str) -> Path:
+    """A path in a scenario, which may have been typed on a system that ignores letter case."""
+    if os.path.exists(folder / written):
+        return folder / written
+    path = folder
+    for part in Path(written.replace("\\", "/")).parts:
+        names = os.listdir(path) if os.path.isdir(path) and os.access(path, os.R_OK) else []
+        alike = [name for name in names if folded(name) == folded(part)]
+        path /= alike[0] if len(alike) == 1 else part
+    return path
+
+
+def printable(text: str) -> str:
+    """Text that cannot steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

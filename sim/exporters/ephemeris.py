@@ -1,0 +1,67 @@
+"""A flown trajectory as smooth arcs between burns.
+
+Telemetry has no state at a burn between two samples, so the truth's model fills in from the
+sample before.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gnc.astro.fleet import Fleet
+from gnc.astro.model import Model
+from gnc.hardware import Propulsion, Vehicle
+from gnc.numerics.arrays import NS_PER_S, Array, Integers
+from sim.results.result import Result
+
+_LONGEST_STEP_RAD = 0.1
+
+
+def _on_labels(times_s: Array) -> list[int]:
+    """Nanoseconds, rounded to the microseconds that time labels hold."""
+    return [1000 * each for each in np.rint(times_s * 1e6).astype(np.int64).tolist()]
+
+
+def arcs(
+    result: Result, row: int, truth: Model, vehicle: Vehicle
+) -> Iterator[tuple[Integers, Array]]:
+    """Nanoseconds from the start, and absolute states."""
+    model, propulsion = replace(truth.for_rows([row]), chiefless=True), Propulsion([vehicle])
+    samples = dict(zip(_on_labels(result.time_s), result.absolute[:, row], strict=True))
+    own = result.burns["spacecraft"] == result.spacecraft[row]
+    starts_s, spans_s = result.burns["time_s"][own], result.burns["duration_s"][own]
+    vectors = np.column_stack([result.burns[f"dv_{axis}_mps"][own] for axis in "xyz"])
+    kicks: dict[int, Array] = {}
+    pushes: dict[int, Array] = {}
+    for start, end, vector in zip(
+        _on_labels(starts_s), _on_labels(starts_s + spans_s), vectors, strict=True
+    ):
+        if start == end:
+            kicks[start] = kicks.get(start, 0.0) + vector
+        else:
+            pushes[start], pushes[end] = vector * NS_PER_S / (end - start), np.zeros(3)
+
+    now, state, push, spent_mps, last_ns = 0, samples[0], np.zeros(3), np.zeros(1), max(samples)
+    arc: list[tuple[int, Array]] = []
+    for stop_ns in sorted(each for each in {*samples, *kicks, *pushes} if each <= last_ns):
+        while now < stop_ns:
+            pace_s = math.sqrt(math.hypot(*state[:3]) ** 3 / model.dynamics.mu_m3_per_s2)
+            steps = math.ceil((stop_ns - now) / NS_PER_S / (_LONGEST_STEP_RAD * pace_s))
+            next_ns = now + max(1, (stop_ns - now) // 1000 // steps) * 1000
+            if next_ns not in samples:
+                fleet = Fleet(model, now, state, state[None])
+                fleet.acceleration_mps2[:] = push
+                if model.surfaces is not None:
+                    fleet.lighten(propulsion.mass_kg(spent_mps) / propulsion.start_mass_kg)
+                fleet.advance(next_ns)
+            state = samples[next_ns] if next_ns in samples else fleet.absolute[0]
+            spent_mps, now = spent_mps + math.hypot(*push) * (next_ns - now) / NS_PER_S, next_ns
+            arc.append((now, state))
+        if not now or now in kicks or now in pushes or now == last_ns:
+            if arc:
+                yield np.array([each for each, _ in arc]), np.array([each for _, each in arc])
+            kick, push = kicks.get(now, np.zeros(3)), pushes.get(now, push)
+            state, spent_mps = state + np.append(np.zeros(3), kick), spent_mps + math.hypot(*kick)
+            arc = [(now, state)]

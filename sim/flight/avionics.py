@@ -1,0 +1,89 @@
+"""Several flight computers, joined by a crosslink, as the loop sees one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gnc.events import Event
+from gnc.messages import Measurement, Shared
+from gnc.numerics.arrays import Array, to_ns
+from gnc.runtime.computer import FlightComputer, Telemetry
+from sim.basics.randomness import stream
+from sim.flight.station import Station
+from sim.scenario.building import Scenario
+from sim.world.truth import Truth
+
+
+def wire(
+    scenario: Scenario, computers: Sequence[FlightComputer], truth: Truth
+) -> "Station | Network":
+    stations = [
+        Station(scenario, config.context, computer, truth)
+        for computer, config in zip(computers, scenario.computers, strict=True)
+    ]
+    return stations[0] if len(stations) == 1 else Network(scenario, stations)
+
+
+class Network:
+    def __init__(self, scenario: Scenario, stations: list[Station]) -> None:
+        self._scenario, self._stations = scenario, stations
+        self._order = np.argsort(np.concatenate([each.context.rows for each in scenario.computers]))
+        self._next_send_ns = dict.fromkeys(stations, 0)
+        self._losses: dict[tuple[str, str], np.random.Generator] = {}
+        self.channels = stations[0].channels
+        self.next_time_ns = 0
+
+    def visit(self, now: int, truth: Measurement) -> Telemetry:
+        views = [station.visit(now, truth) for station in self._stations]
+        for station in self._stations:  # afterwards, so that the order of computers does not matter
+            if station.outbox is not None:
+                self._send(station, station.outbox)
+                station.outbox = None
+        self.next_time_ns = min(station.next_time_ns for station in self._stations)
+        return self._joined(views)
+
+    def observe(self, time_ns: int) -> Telemetry:
+        return self._joined([station.observe(time_ns) for station in self._stations])
+
+    def drain_events(self) -> list[Event]:
+        return [
+            event.model_copy(
+                update={"details": {"spacecraft": list(station.names[:10])} | event.details}
+            )
+            for station in self._stations
+            for event in station.drain_events()
+        ]
+
+    def _send(self, sender: Station, message: Shared) -> None:
+        file, now = self._scenario.file, message.time_ns
+        if now < self._next_send_ns[sender]:
+            return
+        self._next_send_ns[sender] = now + to_ns(file.crosslink.period_s or 0.0)
+        cut = {
+            name
+            for fault in file.fault
+            if fault.kind == "crosslink-loss" and fault.span_ns[0] <= now < fault.span_ns[1]
+            for name in fault.spacecraft or self._scenario.spacecraft
+        }
+        for receiver in self._stations:
+            if receiver is not sender:
+                ends = sender.names[0], receiver.names[0]
+                if ends not in self._losses:
+                    self._losses[ends] = stream(file.seed, "crosslink", *ends)
+                lost = self._losses[ends].random() < file.crosslink.loss
+                if not lost and cut.isdisjoint(sender.names + receiver.names):
+                    receiver.inbox.append((now + to_ns(file.crosslink.delay_s), message))
+
+    def _joined(self, views: list[Telemetry]) -> Telemetry:
+        order = self._order
+        estimated = np.concatenate([view.estimated for view in views])[order]
+        desired = np.concatenate([view.desired for view in views])[order]
+        covariance: Array | None = None
+        if any(view.covariance is not None for view in views):
+            parts = [
+                np.full((len(v.estimated), 6, 6), np.nan) if v.covariance is None else v.covariance
+                for v in views
+            ]
+            covariance = np.concatenate(parts)[order]
+        channels = np.concatenate([view.channels for view in views], axis=1)[:, order]
+        return Telemetry(estimated, desired, channels, covariance)

@@ -1,0 +1,62 @@
+"""Wires one flight computer to its spacecraft's sensors and thrusters."""
+
+from gnc.components import Context
+from gnc.messages import Measurement, Shared
+from gnc.runtime.computer import FlightComputer, Inputs, Telemetry
+from sim.scenario.building import Scenario
+from sim.world.sensors import Sensors
+from sim.world.truth import Truth
+
+
+class Station:
+    def __init__(
+        self, scenario: Scenario, context: Context, computer: FlightComputer, truth: Truth
+    ) -> None:
+        self.names, self.channels = context.spacecraft, computer.channels
+        self.observe, self.drain_events = computer.observe, computer.drain_events
+        self._rows = list(context.rows) if len(scenario.computers) > 1 else None
+        self._computer, self._thrusters = computer, truth.thrusters
+        self._sensors = Sensors(scenario, context) if context.sensors else None
+        self._delivered_mps = truth.motion.delivered_mps
+        self._inputs = Inputs(truth.motion.snapshot()[0], self._delivered_mps)
+        self._end_ns = context.duration_ns
+        self._cycle_ns = self.next_time_ns = 0
+        self.inbox: list[tuple[int, Shared]] = []
+        """What the crosslink has brought, and when each may be heard."""
+        self.outbox: Shared | None = None
+
+    def visit(self, now: int, truth: Measurement) -> Telemetry:
+        """Do whatever is due at this instant."""
+        sensors, inputs = self._sensors, self._inputs
+        if sensors is not None and now == sensors.next_time_ns:
+            sensors.sample(truth)
+        # There is no cycle at the last instant: its command could not be flown.
+        if now != self._cycle_ns or now == self._end_ns:
+            telemetry = self._computer.observe(now)
+        else:
+            inputs.measurement = truth if sensors is None else sensors.deliver(now)
+            if self._rows is not None:
+                self._narrow(inputs, self._rows, now)
+            cycle = self._computer.step(inputs)
+            telemetry, self._cycle_ns, self.outbox = (
+                cycle.telemetry,
+                cycle.next_time_ns,
+                cycle.shared,
+            )
+            if cycle.valves is not None:
+                self._thrusters.set_valves(self._rows, cycle.valves)
+            if cycle.command is not None:
+                self._thrusters.accept(cycle.command, self._rows)
+        self.next_time_ns = (
+            self._cycle_ns if sensors is None else min(self._cycle_ns, sensors.next_time_ns)
+        )
+        return telemetry
+
+    def _narrow(self, inputs: Inputs, rows: list[int], now: int) -> None:
+        """One computer of several sees its own spacecraft, and hears of the rest."""
+        if isinstance(whole := inputs.measurement, Measurement):
+            own = {"absolute": whole.absolute[rows], "relative": whole.relative[rows]}
+            inputs.measurement = whole.model_copy(update=own)
+        inputs.delivered_mps = self._delivered_mps[rows]
+        inputs.heard = tuple(message for due_ns, message in self.inbox if due_ns <= now)
+        self.inbox = [entry for entry in self.inbox if entry[0] > now]

@@ -1,0 +1,40 @@
+"""The content of summary.json."""
+
+from typing import Any
+
+from gnc.numerics.arrays import NS_PER_S
+from sim.flight.recorder import DELTA_V, Recorder
+from sim.results.layout import FORMAT, describe, versions
+from sim.scenario.building import Scenario
+
+
+def summarize(scenario: Scenario, recorder: Recorder, abort_reason: str | None) -> dict[str, Any]:
+    verdicts = recorder.scorecard.verdicts()
+    passed = all(verdict["passed"] for verdict in verdicts)
+    flight = scenario.flight
+    slots = (flight.navigator, flight.guidance, flight.controller)
+    observed = [series for observer in recorder.observers for series in observer.series]
+    return {
+        "format": FORMAT,
+        "status": "aborted" if abort_reason else "passed" if passed else "failed",
+        "abort_reason": abort_reason,
+        "scenario": scenario.name,
+        "description": scenario.file.description,
+        "seed": scenario.file.seed,
+        "duration_s": scenario.duration_s,
+        "flown_s": max(0, recorder.last_sample_ns) / NS_PER_S,
+        "versions": versions(),
+        "requirements": verdicts,
+        "spacecraft": recorder.scorecard.spacecraft(),
+        "components": {
+            slot.component.role: {
+                "name": slot.component.name,
+                "period_s": slot.period_ns / NS_PER_S,
+            }
+            for slot in slots
+        },
+        "environment": describe(scenario.model)
+        | {"perturbations": list(scenario.environment.perturbations)},
+        "series": [series._asdict() for series in (*observed, DELTA_V, *scenario.channels)],
+        **{key: found for each in recorder.observers for key, found in each.findings().items()},
+    }

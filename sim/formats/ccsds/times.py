@@ -1,0 +1,102 @@
+"""Time labels, as integer nanoseconds of TAI since 2000-01-01T00:00:00 TAI."""
+
+import datetime
+import re
+from collections.abc import Sequence
+
+import erfa
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gnc.errors import SetupError
+from gnc.numerics.arrays import NS_PER_S, Array, Integers
+from sim.basics.errors import quote
+
+SYSTEMS = ("UTC", "TAI", "TT", "TDB", "GPS")
+_ORIGIN_JD, _DAY_NS = 2451544.5, 86_400 * NS_PER_S
+_AHEAD_OF_TAI_NS = {"TT": 32_184_000_000, "TDB": 32_184_000_000, "GPS": -19 * NS_PER_S}
+_LABEL = re.compile(
+    r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d*)?))?)?Z?",
+    re.IGNORECASE,
+)
+
+Julian = tuple[Array, Array]
+
+
+def known_system(name: str) -> str:
+    if (system := name.strip().upper()) not in SYSTEMS:
+        raise SetupError(
+            f"the time system {quote(name)} is not supported; use {', '.join(SYSTEMS)}"
+        )
+    return system
+
+
+def _julian(time_ns: ArrayLike) -> Julian:
+    days, rest = np.divmod(time_ns, _DAY_NS)
+    return _ORIGIN_JD + days, rest / _DAY_NS
+
+
+def julian(tai_ns: ArrayLike, system: str) -> Julian:
+    """The two-part Julian date that ERFA takes."""
+    own = _julian(np.add(tai_ns, _AHEAD_OF_TAI_NS.get(system, 0)))
+    if system == "UTC":
+        # The bare functions assume no leap seconds beyond their table, without a warning.
+        return erfa.ufunc.taiutc(*own)[:2]  # type: ignore[no-any-return]
+    return own[0], own[1] + (_tdb_ahead_s(own) / 86_400 if system == "TDB" else 0.0)
+
+
+def _tdb_ahead_s(date: Julian) -> Array:
+    return np.asarray(erfa.dtdb(*date, 0.0, 0.0, 0.0, 0.0))
+
+
+def _fields(label: str) -> tuple[float, ...]:
+    match = _LABEL.fullmatch(label.strip())
+    if match is None or not 1960 <= int(match[1]) <= 2200:
+        raise SetupError(
+            f"{quote(label)} is not a time like 2024-02-16T12:00:00, from 1960 to 2200"
+        )
+    year, month, day, ordinal, *clock = (float(part or 0) for part in match.groups())
+    if match[4]:
+        date = datetime.date(int(year), 1, 1) + datetime.timedelta(ordinal - 1)
+        month, day = date.month * (date.year == year), date.day
+    return year, month, day, *clock
+
+
+def read_labels(labels: Sequence[str], system: str) -> Integers:
+    *whole, seconds = np.array([_fields(label) for label in labels]).T
+    day, fraction, status = erfa.ufunc.dtf2d(system.encode(), *np.array(whole, np.int32), seconds)
+    for k in np.flatnonzero((status < 0) | (status > 1))[:1]:
+        raise SetupError(f"there is no such time as {quote(labels[k])} in {system}")
+    if system == "UTC":
+        day, fraction, _ = erfa.ufunc.utctai(day, fraction)
+    elif system == "TDB":
+        fraction = fraction - _tdb_ahead_s((day, fraction)) / 86_400
+    days, within = np.rint([day - _ORIGIN_JD, fraction * _DAY_NS]).astype(np.int64)
+    return np.asarray(days * _DAY_NS + within - _AHEAD_OF_TAI_NS.get(system, 0))
+
+
+def read_epoch(epoch: object) -> int:
+    """A label and then perhaps its time system, or a TOML date. UTC unless it says otherwise."""
+    if isinstance(epoch, datetime.datetime) and epoch.tzinfo is not None and epoch.year > 1:
+        epoch = epoch.astimezone(datetime.UTC).replace(tzinfo=None)
+    match = re.fullmatch(r"(.*?)(?:\s+([A-Za-z]\w*))?", str(epoch).strip()[:100], re.DOTALL)
+    assert match is not None
+    return int(read_labels([match[1]], known_system(match[2] or "UTC"))[0])
+
+
+def write_labels(tai_ns: ArrayLike, system: str = "UTC", digits: int = 6) -> list[str]:
+    years, months, days, clocks, _ = erfa.ufunc.d2dtf(
+        system.encode(), digits, *julian(tai_ns, system)
+    )
+    return [
+        f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}"
+        + f".{part:0{digits}}" * bool(digits)
+        for year, month, day, (hour, minute, second, part) in zip(
+            years.tolist(), months.tolist(), days.tolist(), clocks.tolist(), strict=True
+        )
+    ]
+
+
+def describe(tai_ns: int) -> str:
+    """Exactly, in the form that `read_epoch` takes."""
+    return write_labels([tai_ns], digits=9)[0].rstrip("0").rstrip(".") + " UTC"

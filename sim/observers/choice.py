@@ -1,0 +1,44 @@
+"""Which observers a run gets."""
+
+from gnc.astro.model import Model
+from gnc.components import Context
+from gnc.goals import FormationGoal, OrbitGoal
+from gnc.guidance.timeline import Timeline
+from sim.observers.base import Observer
+from sim.observers.circles import Circles
+from sim.observers.imaging import MOST_APERTURES, Imaging
+from sim.observers.modal import modal_observers
+from sim.observers.navigation import Navigation
+from sim.observers.orbits import Orbits
+from sim.observers.propellant import Propellant
+from sim.observers.separation import Separation
+from sim.observers.settings import ImagingTable, ModesTable
+from sim.observers.timing import Timing
+from sim.observers.tracking import Tracking
+
+
+def observers_for(
+    truth: Model, context: Context, modes: ModesTable, imaging: ImagingTable, realtime: bool
+) -> list[Observer]:
+    """Fresh observers for one run."""
+    observers: list[Observer] = [
+        Tracking(),
+        Separation(len(context.spacecraft), not truth.chiefless),
+    ]
+    if any(vehicle.sensors for vehicle in context.vehicles):
+        observers.append(Navigation(truth.frame))
+    if truth.chiefless or any(isinstance(goal, OrbitGoal) for goal in context.goals):
+        observers.append(Orbits(truth.dynamics, context))
+    if any(vehicle.thrusters.isp_s for vehicle in context.vehicles):
+        observers.append(Propellant(context.vehicles))
+    shapes = {goal.shape for goal in context.goals if isinstance(goal, FormationGoal)}
+    if shapes:
+        timeline = Timeline(context)
+        if "circle" in shapes:
+            observers.append(Circles(truth, timeline))
+        if 2 <= len(context.spacecraft) <= MOST_APERTURES:
+            observers.append(Imaging(truth, timeline, imaging.cell_m))
+    if realtime:
+        observers.append(Timing())
+    observers += modal_observers(context, modes)
+    return observers

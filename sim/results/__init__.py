@@ -1,0 +1,1 @@
+"""Output folders: their format, writing them and reading them."""

@@ -1,0 +1,118 @@
+"""A run folder, read back as arrays."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gnc.numerics.arrays import Array
+from sim.basics.errors import InputError, suggest
+from sim.basics.text import read_text
+from sim.results.folder import BURNS, CAMPAIGN, CASES, EVENTS, SUMMARY, TELEMETRY
+from sim.results.layout import FORMAT, STATE
+
+
+class Result:
+    """Opens a run folder. Arrays are read from disk when first used."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        if os.path.isfile(self.folder / CAMPAIGN):
+            advice = f"its table is {CASES}, and `gnc run DIR --case N` makes a run of one case"
+            raise InputError(folder, f"holds a campaign, not a run; {advice}")
+        if not os.path.isfile(self.folder / SUMMARY):
+            raise InputError(folder, f"is not a run folder: it has no {SUMMARY}")
+        with reading(self.folder / SUMMARY):
+            self.summary = read_summary(self.folder / SUMMARY, FORMAT)
+            self.status: str = self.summary["status"]
+            """One of "passed", "failed" and "aborted"."""
+            self.metrics: dict[str, dict[str, float | None]] = self.summary["spacecraft"]
+            self.requirements: list[dict[str, Any]] = self.summary["requirements"]
+            self.spacecraft = tuple(self.metrics)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.summary.get('scenario')!r}: {self.status}, in {self.folder}>"
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The telemetry columns that `column` reads."""
+        with reading(self.folder / TELEMETRY):
+            names = pq.read_schema(self.folder / TELEMETRY).names
+        return tuple(name for name in names if name != "spacecraft")
+
+    def column(self, name: str) -> Array:
+        """One telemetry column, shaped (samples, spacecraft)."""
+        if name not in self.columns:
+            raise KeyError(f"no telemetry column is named {name!r}; {suggest(name, self.columns)}")
+        with reading(self.folder / TELEMETRY), pq.ParquetFile(self.folder / TELEMETRY) as file:
+            return np.array(file.read([name])[name]).reshape(-1, len(self.spacecraft))
+
+    @cached_property
+    def time_s(self) -> Array:
+        return self.column("time_s")[:, 0]
+
+    @cached_property
+    def absolute(self) -> Array:
+        """True states, shaped (samples, spacecraft, 6), as are the next three."""
+        return self._states("")
+
+    @cached_property
+    def relative(self) -> Array:
+        return self._states("rel_")
+
+    @cached_property
+    def estimated(self) -> Array:
+        return self._states("est_rel_")
+
+    @cached_property
+    def desired(self) -> Array:
+        return self._states("des_rel_")
+
+    @cached_property
+    def burns(self) -> dict[str, Any]:
+        """The columns of burns.parquet, in order of time."""
+        with reading(self.folder / BURNS), pq.ParquetFile(self.folder / BURNS) as file:
+            table = file.read().sort_by("time_s")
+        return {name: np.array(table[name]) for name in table.column_names}
+
+    @cached_property
+    def events(self) -> list[dict[str, Any]]:
+        with reading(self.folder / EVENTS):
+            lines = read_text(self.folder / EVENTS, 1024).split("\n")
+            return [json.loads(line) for line in lines if line]
+
+    def _states(self, prefix: str) -> Array:
+        return np.stack([self.column(prefix + name) for name in STATE], axis=-1)
+
+
+def read_summary(path: Path, newest_format: int) -> dict[str, Any]:
+    summary: dict[str, Any] = json.loads(read_text(path, 256))
+    if summary["format"] > newest_format:
+        raise InputError(path.parent, "was written by a newer release; upgrade formation-gnc")
+    return summary
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged file raises into an error that names it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        pa.ArrowException,
+    ) as error:
+        detail = f"{type(error).__name__}: {str(error)[:120]}"
+        raise InputError(path, f"is missing or damaged ({detail}); fly the run again") from error

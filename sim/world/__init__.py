@@ -1,0 +1,1 @@
+"""The truth, its thrusters and its sensors."""

@@ -1,0 +1,64 @@
+"""The true world: the fleet, its thrusters and the faults that strike it."""
+
+from collections.abc import Callable
+
+from gnc.astro.fleet import Collision
+from gnc.errors import ConvergenceError, FlightError
+from gnc.events import EventLog, describe_time
+from gnc.numerics.arrays import NS_PER_S, Array
+from sim.scenario.building import Scenario
+from sim.world.motion import Motion
+from sim.world.thrusters import Thrusters
+
+
+class Truth:
+    def __init__(
+        self, scenario: Scenario, events: EventLog, on_burns: Callable[[Array], None]
+    ) -> None:
+        self._names, self._events = scenario.spacecraft, events
+        self._log = events.logger("truth")
+        self.motion = Motion(scenario, on_burns)
+        self.thrusters = Thrusters(self.motion, scenario, events)
+        edges = [
+            (time_ns, k, fault)
+            for fault in scenario.file.fault
+            for k, time_ns in zip((1, 0), fault.span_ns, strict=True)
+        ]
+        self._fault_edges = sorted(edges, key=lambda edge: edge[:2], reverse=True)
+        self._strike()
+
+    def advance(self, time_ns: int) -> None:
+        """Fly to `time_ns`, stepping exactly to each burn. What is due at `time_ns` waits."""
+        motion, edges = self.motion, self._fault_edges
+        while True:
+            try:
+                self.thrusters.fly(min(time_ns, edges[-1][0]) if edges else time_ns)
+            except (Collision, ConvergenceError) as error:
+                raise self._stopped_by(error) from None
+            now = self._events.time_ns = motion.time_ns
+            if edges:
+                self._strike()
+            if now == time_ns:
+                return
+
+    def _strike(self) -> None:
+        """Announce the faults that start or end now. Each part of the world applies its own."""
+        edges, now = self._fault_edges, self.motion.time_ns
+        while edges and edges[-1][0] <= now:
+            _, starting, fault = edges.pop()
+            say = self._log.warning if starting else self._log.info
+            say(
+                "fault_started" if starting else "fault_ended",
+                kind=fault.kind,
+                spacecraft=list(fault.spacecraft or self._names)[:10],
+            )
+            self.thrusters.review_health()
+
+    def _stopped_by(self, error: Exception) -> FlightError:
+        now = self._events.time_ns = self.motion.time_ns
+        when = describe_time(now / NS_PER_S)
+        if not isinstance(error, Collision):
+            return FlightError(f"the truth stopped at t = {when}: {error}")
+        name = self._names[error.row]
+        self._log.error("impact", spacecraft=name, body=error.body)
+        return FlightError(f"spacecraft {name} hit {error.body} at t = {when}")
