@@ -87,7 +87,10 @@ class Context:
     def nominal(self, time_ns: int = 0) -> Estimate:
         """An estimate with every spacecraft on the reference, for checks before the run."""
         reference = self.model.reference(time_ns / NS_PER_S)
-        rows = np.zeros((len(self.spacecraft), 6)) + self.model.start * self.model.chiefless
+        at_start = self.model.start - self.model.reference(
+            0.0
+        )  # zero, unless there is no reference
+        rows = np.tile(at_start, (len(self.spacecraft), 1))
         return Estimate(
             time_ns=time_ns,
             frame=self.model.frame,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
-from gnc.astro.model import Frame
+from gnc.astro.references import Frame
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, Mask
 from gnc.numerics.sealing import RowError, seal_integers, sealer
 

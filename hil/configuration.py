@@ -13,9 +13,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from gnc.astro.dynamics import Dynamics
-from gnc.astro.model import Frame, Model
+from gnc.astro.model import Model
 from gnc.astro.modes import Basis
 from gnc.astro.orbits.periodic import PeriodicOrbit
+from gnc.astro.references import Frame
 from gnc.astro.sun import Sun
 from gnc.components import Component, Context
 from gnc.errors import SetupError

@@ -7,15 +7,16 @@ from typing import Literal, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.astro import forces, integrator
 from gnc.astro.bodies import BODIES, SYSTEMS, Body, System
+from gnc.astro.equations import Equations, no_loads, potential_gradients, state_rates
+from gnc.astro.forces import Forces
 from gnc.errors import ConvergenceError, SetupError
+from gnc.numerics import integrator
 from gnc.numerics.arrays import Array, norms, skew
 
 Environment = Literal["two-body", "hill", "cr3bp"]
 ENVIRONMENTS: tuple[Environment, ...] = ("two-body", "hill", "cr3bp")
 
-_TOLERANCE = 1e-13
 _TIDES = {"two-body": (0.0, 0.0, 0.0), "hill": (3.0, 0.0, -1.0), "cr3bp": (1.0, 1.0, 0.0)}
 
 
@@ -93,41 +94,38 @@ class Dynamics:
         return np.repeat([self.length_unit_m, self.length_unit_m / self.time_unit_s], 3)
 
     @cached_property
+    def equations(self) -> Equations:
+        """The model as the compiled kernels read it."""
+        x, y, z = (self.rate_radps**2 * tide for tide in _TIDES[self.environment])
+        return Equations(float(self.rate_radps), (x, y, z), Forces.of(self))
+
+    @cached_property
     def constants(self) -> Array:
-        """The model in the layout that the compiled kernels read."""
-        tide = self.rate_radps**2 * np.array(_TIDES[self.environment])
-        j2_factor = 1.5 * self.j2 * self.mu_m3_per_s2 * self.bodies[0].radius_m ** 2
-        values = [
-            self.rate_radps,
-            *tide,
-            j2_factor,
-            *[0.0] * (forces.POLE - forces.TOWARDS_SUN),
-            *self.pole,
-        ]
-        for body, x in zip(self.bodies, self.body_x_m, strict=True):
-            values += [body.mu_m3_per_s2, x, body.radius_m]
-        return np.array(values)
+        """Its numbers in one array: equal arrays mean equal motion."""
+        rate, tide, forces = self.equations
+        bodies = forces.gravity.bodies.view(float)
+        return np.array([rate, *tide, forces.j2.factor, *[0.0] * 5, *self.pole, *bodies])
 
     @cached_property
     def coriolis(self) -> Array:
         """d(acceleration)/d(velocity)."""
         return -2.0 * skew(np.array([0.0, 0.0, self.rate_radps]))
 
-    def rates(self, states: ArrayLike) -> Array:
+    def rates(self, states: ArrayLike, times_s: ArrayLike = 0.0) -> Array:
         """Time derivative of coasting states, shaped (..., 6)."""
-        rates: Array = forces.state_rates(self.constants, _rows(states))
+        rates = state_rates(self.equations, *flatten(times_s, states))
         return rates.reshape(np.shape(states))
 
-    def gradient(self, states: ArrayLike) -> Array:
+    def gradient(self, states: ArrayLike, times_s: ArrayLike = 0.0) -> Array:
         """d(acceleration)/d(position), shaped (..., 3, 3)."""
-        gradients: Array = forces.potential_gradients(self.constants, _rows(states))
+        gradients = potential_gradients(self.equations, *flatten(times_s, states))
         return gradients.reshape((*np.shape(states)[:-1], 3, 3))
 
-    def plant(self, states: ArrayLike) -> Array:
+    def plant(self, states: ArrayLike, times_s: ArrayLike = 0.0) -> Array:
         """The matrix A of the linearized motion, shaped (..., 6, 6)."""
         plant = np.zeros((*np.shape(states)[:-1], 6, 6))
         plant[..., :3, 3:] = np.eye(3)
-        plant[..., 3:, :3] = self.gradient(states)
+        plant[..., 3:, :3] = self.gradient(states, times_s)
         plant[..., 3:, 3:] = self.coriolis
         return plant
 
@@ -141,17 +139,17 @@ class Dynamics:
         x = np.asarray(states, dtype=np.float64)
         distances = self.distances(x)
         r = distances[..., 0]
-        tide = self.constants[forces.TIDE : forces.TIDE + 3]
-        oblate = self.constants[forces.J2_FACTOR] / r**3 * ((x[..., 2] / r) ** 2 - 1 / 3)
+        tide = np.array(self.equations.tide)
+        oblate = self.equations.forces.j2.factor / r**3 * ((x[..., 2] / r) ** 2 - 1 / 3)
         gravity = (1.0 / distances) @ [body.mu_m3_per_s2 for body in self.bodies]
         return np.asarray(
             0.5 * (norms(x[..., 3:]) ** 2 - x[..., :3] ** 2 @ tide) - gravity + oblate
         )
 
-    def propagate(self, state: ArrayLike, times_s: ArrayLike) -> Array:
-        """Coast from `state` at time 0 to each time, shaped (..., 6)."""
+    def propagate(self, state: ArrayLike, times_s: ArrayLike, start_s: float = 0.0) -> Array:
+        """Coast from `state` at `start_s` for each of `times_s`, shaped (..., 6)."""
         start = _rows(state)[None]
-        return self.sample(np.zeros(1), start, times_s)[..., 0, :]
+        return self.sample(np.zeros(1), start, times_s, start_s)[..., 0, :]
 
     def transition(self, state: ArrayLike, times_s: ArrayLike) -> tuple[Array, Array]:
         """The states and the state transition matrices from `state` at time 0."""
@@ -159,29 +157,38 @@ class Dynamics:
         fleets = self.sample(np.zeros(1), start[None], times_s)
         return fleets[..., 0, :], np.swapaxes(fleets[..., 1:, :], -1, -2)
 
-    def transitions(self, states: Array, span_s: float) -> Array:
+    def transitions(self, states: Array, span_s: float, start_s: float = 0.0) -> Array:
         """Each state's transition matrix over one span, to the accuracy that a filter needs."""
         status, matrices = integrator.transitions(
-            self.constants, _rows(states), span_s, 1e-9, integrator.LINEAR
+            self.equations, _rows(states), no_loads(7), float(start_s), span_s, 1e-9
         )
         if status != integrator.DONE:
             raise ConvergenceError("the integration failed: the path meets a body's centre")
         return np.asarray(matrices)
 
-    def sample(self, knot_times_s: Array, knots: Array, times_s: ArrayLike) -> Array:
+    def sample(
+        self, knot_times_s: Array, knots: Array, times_s: ArrayLike, start_s: float = 0.0
+    ) -> Array:
         """Evaluate a stored trajectory. Each knot is a state, then any linear variations of it."""
         times = np.array(times_s, dtype=np.float64)
         status, fleets = integrator.sample(
-            self.constants,
+            self.equations,
             np.ascontiguousarray(knot_times_s),
             np.ascontiguousarray(knots),
+            no_loads(knots.shape[1]),
+            float(start_s),
             times.ravel(),
-            _TOLERANCE,
-            integrator.LINEAR,
         )
         if status != integrator.DONE:
             raise ConvergenceError("the integration failed: the path meets a body's centre")
         return np.asarray(fleets).reshape(times.shape + fleets.shape[1:])
+
+
+def flatten(times_s: ArrayLike, states: ArrayLike) -> tuple[Array, Array]:
+    """A time for each state, and the states, in the one layout that kernels are compiled for."""
+    times = np.empty(np.shape(states)[:-1])
+    times[...] = times_s
+    return times.ravel(), _rows(states)
 
 
 def _rows(states: ArrayLike) -> Array:

@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 
-from gnc.astro import frames, integrator
-from gnc.astro.forces import SHADING_BODIES, SUN_RADIUS, TOWARDS_SUN
-from gnc.astro.model import Frame, Model
+from gnc.astro import frames
+from gnc.astro.equations import no_loads
+from gnc.astro.forces.term import Loads
+from gnc.astro.model import Model
+from gnc.astro.references import Frame
 from gnc.errors import ConvergenceError
+from gnc.numerics import integrator
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, to_ns
 
 TOLERANCE = 1e-12
 _SAME = np.eye(3)
 _FORMS = {"rtn": frames.RTN, "rotating": frames.OFFSETS, "inertial": frames.ABSOLUTE}
-_ANCHORS_PER_PERIOD = 16
 _SUN_STEP_RAD = math.radians(0.25)
 
 
@@ -41,52 +43,40 @@ class Fleet:
         solid: bool = False,
         tolerance: float = TOLERANCE,
     ) -> None:
-        self.model = model
-        self.time_ns = time_ns
-        if model.chiefless:  # the first spacecraft's orbit serves as a hidden reference
-            reference, relative = relative[0], relative - relative[0]
-        elif model.orbit is None and not offsets:
-            relative = np.asarray(np.linalg.solve(model.relative_map(reference), relative.T).T)
-        self.rows = np.empty((len(relative) + 1, 6))
+        self.model, self.time_ns, origin = model, time_ns, model.origin
+        if not offsets:
+            relative = origin.offsets(time_ns / NS_PER_S, reference, relative)
+        self.rows = np.ascontiguousarray(origin.join(reference, relative), np.float64)
         """The reference, then each offset from it."""
-        self.rows[0], self.rows[1:] = reference, relative
-        self._constants = model.dynamics.constants
-        self.loads = np.zeros((len(self.rows), 3 if model.surfaces is None else 5))
-        self.acceleration_mps2 = self.loads[1:, :3]
+        count = len(self.rows)
+        self._equations, self._loads = model.dynamics.equations, no_loads(count)
+        self.acceleration_mps2 = self._loads.thrust_mps2[1:]
         """Thrust held in the absolute frame's axes. Write into it."""
-        self._longest_ns = (
-            NEVER_NS if model.orbit is None else max(1, to_ns(model.period_s / _ANCHORS_PER_PERIOD))
-        )
+        self._stored, longest_s = origin.longest_leg_s < math.inf, origin.longest_leg_s
+        self._lit = model.surfaces is not None and model.sun is not None
         if model.surfaces is not None:
-            self._feel_surfaces(model.surfaces)
-        self._legged = self._longest_ns != NEVER_NS
-        self._mode = integrator.SOLID if solid else integrator.EXACT
-        self._tolerance = tolerance
-        self._step_s, self._work = 0.0, integrator.work_array(len(self.rows))
-        self._form = _FORMS[model.frame]
-        self._rtn = np.eye(3)
-
-    def _feel_surfaces(self, surfaces: Array) -> None:
-        self.loads[:, 3:], sun, dynamics = surfaces, self.model.sun, self.model.dynamics
-        if sun is not None:
-            self._constants = self._constants.copy()
-            self._constants[SUN_RADIUS] = sun.apparent_radius_rad
-            self._constants[SHADING_BODIES] = sum(body.name != "sun" for body in dynamics.bodies)
-            turning = max(abs(sun.rate_radps - dynamics.rate_radps), 1e-9)
-            self._longest_ns = min(self._longest_ns, to_ns(_SUN_STEP_RAD / turning))
+            self._loads = Loads(self._loads.thrust_mps2, *model.surfaces.T.copy())
+            if model.sun is not None:
+                turning = max(abs(model.sun.rate_radps - model.dynamics.rate_radps), 1e-9)
+                longest_s = min(longest_s, _SUN_STEP_RAD / turning)
+        self._longest_ns = NEVER_NS if longest_s == math.inf else max(1, to_ns(longest_s))
+        mode = integrator.SOLID if solid else integrator.EXACT
+        self._stepper, self._step_s = integrator.stepper_for(count, tolerance, mode), 0.0
+        self._view = frames.View(_FORMS[model.frame], np.eye(3), np.empty((2 * count - 1, 6)))
 
     def lighten(self, shares: Array) -> None:
         """Each spacecraft now has this share of its first mass."""
         assert self.model.surfaces is not None
-        self.loads[1:, 3:] = self.model.surfaces[1:] / shares[:, None]
-
-    @property
-    def offsets(self) -> Array:
-        return self.absolute if self.model.chiefless else self.rows[1:].copy()
+        loads = self._loads
+        loads.sunlight_mps2[1:], loads.drag_m2_per_kg[1:] = self.model.surfaces[1:].T / shares
 
     @property
     def reference(self) -> Array:
-        return np.zeros(6) if self.model.chiefless else np.array(self.rows[0])
+        return self.model.origin.split(self.rows)[0]
+
+    @property
+    def offsets(self) -> Array:
+        return self.model.origin.split(self.rows)[1]
 
     @property
     def absolute(self) -> Array:
@@ -94,12 +84,11 @@ class Fleet:
 
     @property
     def relative(self) -> Array:
-        return self._states()[len(self.rows) :]
+        return self._look().states[len(self.rows) :].copy()
 
-    def _states(self) -> Array:
-        states = np.empty((2 * len(self.rows) - 1, 6))
-        frames.fleet_states(self._constants, self.rows, self._form, self._rtn, states)
-        return states
+    def _look(self) -> frames.View:
+        frames.look(self._equations, self.time_ns / NS_PER_S, self.rows, self._loads, self._view)
+        return self._view
 
     def axes(self, frame: Frame) -> Array:
         """The matrix that turns rows of vectors, given in `frame` now, into the absolute axes."""
@@ -107,8 +96,7 @@ class Fleet:
             return _SAME
         if frame == "inertial":
             return self.model.frame_motion(self.time_ns / NS_PER_S, self.rows[0])[0].T.copy()
-        self._states()
-        return self._rtn
+        return self._look().rtn
 
     def kick(self, delta_v_mps: Array) -> None:
         """Apply impulses, given in the absolute frame's axes."""
@@ -117,36 +105,33 @@ class Fleet:
     def advance(self, time_ns: int) -> None:
         """Fly to `time_ns`, forwards or backwards."""
         while self.time_ns != time_ns:
-            end_ns = self._begin_leg(time_ns) if self._legged else time_ns
+            end_ns = self._begin_leg(time_ns)
             status, covered_s, self._step_s, row, body = integrator.advance(
-                self._constants,
+                self._equations,
                 self.rows,
-                self.loads,
-                self._work,
+                self._loads,
+                self._stepper,
+                self.time_ns / NS_PER_S,
                 (end_ns - self.time_ns) / NS_PER_S,
                 self._step_s,
-                self._tolerance,
-                self._mode,
             )
             if status != integrator.DONE:
                 self.time_ns += to_ns(covered_s)
                 raise self._failure(status, row, body)
             self.time_ns = end_ns
-            self._anchor()
+            if self._stored:
+                self._anchor()
 
     def _begin_leg(self, towards_ns: int) -> int:
         """When the next leg ends. The Sun is held over a leg."""
         span_ns = max(-self._longest_ns, min(towards_ns - self.time_ns, self._longest_ns))
-        if self.model.surfaces is not None and self.model.sun is not None:
-            middle_s = (self.time_ns + span_ns / 2) / NS_PER_S
-            self._constants[TOWARDS_SUN : TOWARDS_SUN + 3] = self.model.towards_sun(middle_s)
+        if self._lit:
+            self._equations = self.model.lit_at((self.time_ns + span_ns / 2) / NS_PER_S)
         return self.time_ns + span_ns
 
-    def _anchor(self) -> bool:
-        """Put a periodic reference back on its stored orbit."""
-        if (orbit := self.model.orbit) is not None:
-            self.rows[0] = orbit.states(self.time_ns / NS_PER_S)
-        return orbit is not None
+    def _anchor(self) -> None:
+        """Put the reference back on its stored path, which it would leave if that is unstable."""
+        self.rows[0] = self.model.reference(self.time_ns / NS_PER_S)
 
     def _failure(self, status: int, row: int, body: int) -> Exception:
         if status == integrator.HIT:

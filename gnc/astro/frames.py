@@ -1,10 +1,12 @@
 """The chief's RTN frame: radial, along-track, normal."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from gnc.astro.forces import fleet_rates, state_rates
+from gnc.astro.equations import Equations, coasting_rates, state_rates
+from gnc.astro.forces.term import Loads
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import in_place, kernel
 from gnc.numerics.triples import at, cross, dot
@@ -27,11 +29,11 @@ def _rtn(chief: Array, rates: Array, axes: Array) -> tuple[float, float]:
 
 
 @kernel
-def rtn_frames(constants: Array, chiefs: Array) -> tuple[Array, Array]:
+def rtn_frames(equations: Equations, times_s: Array, chiefs: Array) -> tuple[Array, Array]:
     """For each chief state, the matrix from inertial to RTN axes and the frame's rate in RTN."""
     axes = np.empty((chiefs.shape[0], 3, 3))
     spin = np.zeros((chiefs.shape[0], 3))
-    rates = state_rates(constants, chiefs)
+    rates = state_rates(equations, times_s, chiefs)
     for n in range(chiefs.shape[0]):
         spin[n, 0], spin[n, 2] = _rtn(chiefs[n], rates[n], axes[n])
     return axes, spin
@@ -61,18 +63,24 @@ def state_maps(axes: Array, spin: Array) -> Array:
     return maps
 
 
-@in_place
-def fleet_states(constants: Array, fleet: Array, form: int, rtn: Array, states: Array) -> None:
-    """Fill in the RTN axes, and the reference, absolute states and relative states of that form.
+class View(NamedTuple):
+    """A fleet as it is reported."""
 
-    For RTN this equals `state_maps`, at the speed that the loop needs.
-    """
+    form: int
+    """What its relative states are: RTN, OFFSETS or ABSOLUTE."""
+    rtn: Array
+    """The chief's axes."""
+    states: Array
+    """The reference, then each absolute state, then each relative one."""
+
+
+@in_place
+def look(equations: Equations, time_s: float, fleet: Array, loads: Loads, view: View) -> None:
+    """Bring the view up to date."""
+    form, rtn, states = view
     count, roll, turn = len(fleet) - 1, 0.0, 0.0
     if form == RTN:
-        # For a moment, the first two rows hold the chief's rates and its lack of thrust.
-        for i in range(6):
-            states[1, i] = 0.0
-        fleet_rates(constants, fleet[:1], states[1:2], count < 0, states[:1])
+        coasting_rates(equations, time_s, fleet, loads, states)  # the first row is free till later
         roll, turn = _rtn(fleet[0], states[0], rtn)
     for i in range(6):
         states[0, i] = 0.0 if form == ABSOLUTE else fleet[0, i]

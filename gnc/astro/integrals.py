@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gnc.astro.dynamics import Dynamics
-from gnc.astro.forces import j2_acceleration
+from gnc.astro.forces.oblateness import Oblateness
 from gnc.numerics.arrays import Array, Vector3, norms, skew
 from gnc.numerics.compiling import kernel
 from gnc.numerics.triples import Triple, at, cross, dot, mix
@@ -30,7 +30,7 @@ def osculating(mu: float, states: Array) -> Array:
 
 
 @kernel
-def _add_short_period(mu: float, constants: Array, states: Array, orbits: Array) -> None:
+def _add_short_period(mu: float, j2: Oblateness, states: Array, orbits: Array) -> None:
     """To first order, a mean is the present value plus the integral over one orbit of its rate
     times (1/2 - t/T). No element appears in that, so nothing is singular."""
     for n in range(len(states)):
@@ -53,7 +53,7 @@ def _add_short_period(mu: float, constants: Array, states: Array, orbits: Array)
                 continue
             place = mix(size**2 / (mu * (1.0 + e_cos)), out, 0.0, out)
             velocity = cross(momentum, mix(1.0 / size**2, laplace, mu / size**2, out))
-            push = j2_acceleration(constants, place[0], place[1], place[2])
+            push = j2.acceleration(place)
             torque = cross(place, push)
             turn = mix(1.0, cross(push, momentum), 1.0, cross(velocity, torque))
             weight = (
@@ -73,7 +73,7 @@ def mean_orbits(dynamics: Dynamics, states: Array) -> Array:
     rows = np.array(states, dtype=np.float64, order="C").reshape(-1, 6)
     orbits: Array = osculating(dynamics.mu_m3_per_s2, rows)
     if dynamics.j2:
-        _add_short_period(dynamics.mu_m3_per_s2, dynamics.constants, rows, orbits)
+        _add_short_period(dynamics.mu_m3_per_s2, dynamics.equations.forces.j2, rows, orbits)
     return orbits.reshape(states.shape)
 
 

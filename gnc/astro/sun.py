@@ -8,6 +8,7 @@ import numpy as np
 from gnc.astro.bodies import AU_M, BODIES
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import kernel
+from gnc.numerics.triples import Triple, dot
 
 _PRESSURE_AT_1_AU = 1361.0 / 299_792_458.0
 
@@ -35,15 +36,13 @@ class Sun:
 
 
 @kernel
-def sunlit(
-    x: float, y: float, z: float, radius: float, towards_sun: Array, sun_radius: float
-) -> float:
+def sunlit(r: Triple, radius: float, towards_sun: Triple, sun_radius: float) -> float:
     """The visible fraction of the Sun's disc, from this far off a body's centre.
 
     The penumbra is a smooth step between the right contacts, which an integrator can cross.
     """
-    distance = math.sqrt(x * x + y * y + z * z)
-    cosine = -(x * towards_sun[0] + y * towards_sun[1] + z * towards_sun[2]) / distance
+    distance = math.sqrt(dot(r, r))
+    cosine = -dot(r, towards_sun) / distance
     body = math.asin(min(1.0, radius / distance))
     apart = math.acos(max(-1.0, min(1.0, cosine)))
     depth = max(0.0, min(1.0, (sun_radius + body - apart) / (2.0 * min(sun_radius, body))))

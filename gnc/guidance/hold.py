@@ -19,6 +19,6 @@ class Hold(Guidance):
     name = "hold"
 
     def step(self, estimate: Estimate) -> Setpoint:
-        if self.context.model.chiefless:  # there is no reference to hold
+        if not self.context.model.origin.exists:
             return Setpoint(time_ns=estimate.time_ns)
         return hold_reference(estimate)

@@ -65,8 +65,9 @@ class Timeline:
             for index, goal in enumerate(context.goals)
             if isinstance(goal, FormationGoal | ReorientGoal)
         ]
-        if context.model.chiefless:
-            raise SetupError("a formation needs a [reference] orbit to fly about", "reference")
+        context.model.origin.require(
+            "a formation needs a [reference] orbit to fly about", "reference"
+        )
         if not goals or min(goals)[:2] != (0, False):
             raise SetupError('a formation goal must start at "0 s"', "goal")
         for start_ns, _, index, goal in sorted(goals):

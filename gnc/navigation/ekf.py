@@ -56,7 +56,7 @@ class Ekf(Navigator):
         if count > MOST_SPACECRAFT:
             message = f"one filter serves at most {MOST_SPACECRAFT} spacecraft; use more computers"
             raise SetupError(message, "flight.computers")
-        self._sensors, self._chief = context.sensors, context.model.frame == "rtn"
+        self._sensors, self._chief = context.sensors, context.model.origin.coasts
         self._gates = chdtri(np.arange(1, 4), erfc(params.gate / 2**0.5))
         errors = [
             (own.thrusters.magnitude_error, own.thrusters.pointing_error_rad)

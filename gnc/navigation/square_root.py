@@ -69,7 +69,7 @@ class Motion:
             ]
         root = np.concatenate(columns, axis=1)
         states = np.vstack([belief.offsets, np.zeros((bodies - count, 6))]) + belief.reference
-        transitions = self.model.dynamics.transitions(states, span_s)
+        transitions = self.model.dynamics.transitions(states, span_s, start_ns / NS_PER_S)
         blocks = root[: 6 * bodies].reshape(bodies, 6, -1)
         moved = transitions @ blocks
         if bodies > count:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial, wraps
 from importlib import import_module
 from inspect import isfunction
 from typing import Any, TypeVar
@@ -17,6 +17,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Class = TypeVar("_Class", bound=type)
 _config: Any = numba.config
 _LOCK_WAIT_S = 20.0
+_methods: set[str] = set()
 
 
 def kernel(function: _Function, **options: Any) -> _Function:
@@ -47,8 +48,9 @@ def in_place(function: _Function) -> _Function:
 def with_kernels(cls: _Class) -> _Class:
     """Lets kernels call a named tuple's methods, which are compiled as `in_place` ones are."""
     for name, member in vars(cls).items():
-        if isfunction(member) and not name.startswith("_"):
-            _declare_method(name)
+        if isfunction(member) and not name.startswith("_") and name not in _methods:
+            _methods.add(name)
+            _declare_method(member)
     return cls
 
 
@@ -63,14 +65,15 @@ def bound(function: Any, fixed: tuple[Any, ...], examples: tuple[Any, ...]) -> C
     return partial(entry if callable(entry) else function, *fixed)
 
 
-@cache
-def _declare_method(name: str) -> None:
+def _declare_method(method: Callable[..., Any]) -> None:
+    """Once for each name, so methods that share a name must take the same arguments."""
     options: dict[str, Any] = {"strict": False}
     options["jit_options"] = {"error_model": "numpy", **_uncounted()}
 
-    @overload_method(numba.types.BaseNamedTuple, name, **options)
+    @overload_method(numba.types.BaseNamedTuple, method.__name__, **options)
+    @wraps(method)
     def find(owner: Any, *_: Any) -> Any:
-        return getattr(owner.instance_class, name, None)
+        return getattr(owner.instance_class, method.__name__, None)
 
 
 def _uncounted() -> dict[str, Any]:

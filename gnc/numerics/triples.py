@@ -4,6 +4,7 @@ from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import inlined
 
 Triple = tuple[float, float, float]
+ZERO = (0.0, 0.0, 0.0)
 
 
 @inlined
@@ -24,3 +25,13 @@ def mix(p: float, a: Triple, q: float, b: Triple) -> Triple:
 @inlined
 def at(row: Array, first: int) -> Triple:
     return row[first], row[first + 1], row[first + 2]
+
+
+@inlined
+def scaled(p: float, a: Triple) -> Triple:
+    return p * a[0], p * a[1], p * a[2]
+
+
+@inlined
+def axis(i: int) -> Triple:
+    return 1.0 * (i == 0), 1.0 * (i == 1), 1.0 * (i == 2)

@@ -63,7 +63,8 @@ class Modulator:
             starts = np.maximum(
                 earliest, np.where(times <= latest + spans_ns, np.minimum(centred, latest), centred)
             )
-            if frame == "rtn":  # a burn holds its direction, and RTN turns between the two times
+            # A burn holds its direction, while the relative axes may turn between the two times.
+            if frame != self._context.model.absolute_frame:
                 at_start, planned = (
                     relative_axes(self._context.model, estimate, t) for t in (starts, times)
                 )

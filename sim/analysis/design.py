@@ -57,7 +57,7 @@ def design(
 
 def _design(scenario: Scenario) -> Findings:
     context = scenario.flight.context
-    if context.model.orbit is None:
+    if context.model.frame != "rotating":
         raise SetupError("formation design needs a hill or cr3bp orbit", "environment.model")
     legs: list[Leg | None] = [None]
     if any(isinstance(goal, FormationGoal) for goal in context.goals):

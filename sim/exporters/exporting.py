@@ -101,7 +101,7 @@ def _ephemerides(result: Result, epoch: str | None, system: str, warnings: list[
     from sim.formats.ccsds.writing import oem_text
 
     file, model, fleet = load_truth(result.folder / files.SCENARIO)
-    if model.orbit is not None:
+    if model.absolute_frame != "inertial":
         raise SetupError("its frame rotates, and CCSDS has no name for it; use --to csv")
     if tuple(craft.name for craft in fleet) != result.spacecraft or len(result.time_s) < 2:
         raise SetupError(f"it flew for no time, or its {files.SCENARIO} has been changed")

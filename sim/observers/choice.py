@@ -23,11 +23,11 @@ def observers_for(
     """Fresh observers for one run."""
     observers: list[Observer] = [
         Tracking(),
-        Separation(len(context.spacecraft), not truth.chiefless),
+        Separation(len(context.spacecraft), truth.origin.exists),
     ]
     if any(vehicle.sensors for vehicle in context.vehicles):
         observers.append(Navigation(truth.frame))
-    if truth.chiefless or any(isinstance(goal, OrbitGoal) for goal in context.goals):
+    if not truth.origin.exists or any(isinstance(goal, OrbitGoal) for goal in context.goals):
         observers.append(Orbits(truth.dynamics, context))
     if any(vehicle.thrusters.isp_s for vehicle in context.vehicles):
         observers.append(Propellant(context.vehicles))

@@ -71,7 +71,7 @@ def _check_sensors(config: FlightConfig, validator: Validator) -> None:
             )
         for sensor in vehicle.sensors:
             place = f"spacecraft.{name}.sensors"
-            if sensor.to is None and not sensor.is_fix and context.model.chiefless:
+            if sensor.to is None and not sensor.is_fix and not context.model.origin.exists:
                 validator.add(
                     place, f"a {sensor.kind} sensor needs a `to`, since there is no reference"
                 )

@@ -30,17 +30,17 @@ def starting_states(
         start = craft.start
         states[row] = *start.position_m, *start.velocity_mps
         try:
-            if model.chiefless and not (start.elements or start.absolute):
-                raise SetupError(
+            if not (start.elements or start.absolute):
+                refusal = (
                     "needs `elements` or a `file`, since there is no [reference] to start from"
                 )
+                model.origin.require(refusal)
             if start.on_shape:
                 if not isinstance(setpoint, RelativeSetpoint):
                     raise SetupError("the goals give no shape to start on")
                 states[row] += setpoint.relative[row]
             elif start.absolute:
-                origin = model.start * (not model.chiefless)
-                states[row] += model.relative_map(model.start) @ (start.absolute.state - origin)
+                states[row] += _relative(model, start.absolute.state)
             elif start.modes_m:
                 states[row] += context.modes.states(0.0, context.modes.vector(start.modes_m))
             elif start.elements or start.element_differences:
@@ -64,13 +64,16 @@ def starting_states(
 
 
 def _from_elements(start: Start, model: Model, chief: Elements | None) -> Array:
-    if model.chiefless and start.elements:
-        return start.elements.state(model.dynamics.mu_m3_per_s2)
-    if model.orbit is not None:
+    if model.dynamics.environment != "two-body":
         raise SetupError("orbital elements need the two-body environment")
-    chief = chief or Elements.from_state(model.dynamics.mu_m3_per_s2, model.start)
+    mu = model.dynamics.mu_m3_per_s2
+    chief = chief or Elements.from_state(mu, model.start)
     own = start.elements or chief.plus(start.element_differences or ElementDifferences())
-    return model.relative_map(model.start) @ (own.state(model.dynamics.mu_m3_per_s2) - model.start)
+    return _relative(model, own.state(mu))
+
+
+def _relative(model: Model, absolute: Array) -> Array:
+    return model.relative_map(model.start) @ (absolute - model.reference(0.0))
 
 
 def told_start(context: Context, start: Array, seed: int) -> Estimate:

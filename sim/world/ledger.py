@@ -1,95 +1,91 @@
 """Burns as they are delivered: which are in progress, what they have cost, and the log of them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers
-from gnc.numerics.compiling import in_place, inlined
+from gnc.numerics.compiling import with_kernels
+from gnc.numerics.triples import Triple, at, dot, mix, scaled
 
 BURN_COLUMNS = ("time_s", "row", "dv_x_mps", "dv_y_mps", "dv_z_mps", "duration_s")
-LOG_ROWS = 32_768
-SPENT, _COUNT, _STARTED, ENDS = 0, 1, 0, 1
+_LOG_ROWS = 32_768
+_ACCOUNT = [("spent_mps", float), ("burns", float), ("started_ns", np.int64), ("ends_ns", np.int64)]
 
 
-def blank(count: int) -> tuple[Array, Integers, Array]:
-    """Each spacecraft's totals and burn times, and a log with room for two more burns of each."""
-    log = np.empty((len(BURN_COLUMNS), LOG_ROWS + 2 * count))
-    return np.zeros((2, count)), np.full((2, count), NEVER_NS), log
+class Order(NamedTuple):
+    """Burns that start now. `delta_v_mps @ axes` is in the absolute frame's axes."""
+
+    delta_v_mps: Array
+    axes: Array
+    durations_s: Array
 
 
-@inlined
-def _enter(log: Array, at: int, entry: tuple[float, ...]) -> float:
-    for column in range(6):
-        log[column, at] = entry[column]
-    return math.sqrt(entry[2] ** 2 + entry[3] ** 2 + entry[4] ** 2)
+@with_kernels
+class Ledger(NamedTuple):
+    accounts: NDArray[np.void]
+    """Each spacecraft's finished delta-v and number of burns, and the times of its present one."""
+    log: Array
+    """A table of BURN_COLUMNS, shaped (columns, room)."""
+    logged: Integers
+    """Its one entry is the number of burns in the log."""
+    totals: Array
+    """Shaped (2, spacecraft): delta-v so far, burns in progress included, and number of burns."""
 
+    @classmethod
+    def blank(cls, totals: Array) -> "Ledger":
+        count = totals.shape[1]
+        accounts = np.array([(0.0, 0.0, NEVER_NS, NEVER_NS)] * count, _ACCOUNT)
+        log = np.empty((len(BURN_COLUMNS), _LOG_ROWS + 2 * count))  # a leg logs two each at most
+        return cls(accounts, log, np.zeros(1, np.int64), totals)
 
-@in_place
-def start(
-    now: int,
-    asked: Array,
-    axes: Array,
-    durations: Array,
-    rows: Array,
-    loads: Array,
-    totals: Array,
-    times: Integers,
-    log: Array,
-    logged: int,
-) -> tuple[int, int]:
-    """Fire `asked @ axes`. Like `stop`, it gives the log's length and when a burn next ends."""
-    for n in range(len(asked)):
-        a, b, c = asked[n, 0], asked[n, 1], asked[n, 2]
-        if a != 0.0 or b != 0.0 or c != 0.0:
-            burn = (
-                a * axes[0, 0] + b * axes[1, 0] + c * axes[2, 0],
-                a * axes[0, 1] + b * axes[1, 1] + c * axes[2, 1],
-                a * axes[0, 2] + b * axes[1, 2] + c * axes[2, 2],
-            )
-            totals[_COUNT, n] += 1.0
-            span = int(np.rint(durations[n] * NS_PER_S))
+    def start(self, now: int, order: Order, offsets: Array, thrust: Array) -> None:
+        """An impulse changes its offset's velocity, and a longer burn its thrust."""
+        x, y, z = at(order.axes[0], 0), at(order.axes[1], 0), at(order.axes[2], 0)
+        for n in range(len(order.delta_v_mps)):
+            a, b, c = at(order.delta_v_mps[n], 0)
+            if a == b == c == 0.0:
+                continue
+            account, burn = self.accounts[n], mix(1.0, mix(a, x, b, y), c, z)
+            account["burns"] += 1.0
+            span = int(np.rint(order.durations_s[n] * NS_PER_S))
             if span:
-                times[_STARTED, n], times[ENDS, n] = now, now + min(span, NEVER_NS - 1 - now)
-                for i in range(3):
-                    loads[n + 1, i] = burn[i] * (NS_PER_S / span)
+                account["started_ns"], account["ends_ns"] = now, now + min(span, NEVER_NS - 1 - now)
+                thrust[n, 0], thrust[n, 1], thrust[n, 2] = scaled(NS_PER_S / span, burn)
             else:
                 for i in range(3):
-                    rows[n + 1, 3 + i] += burn[i]
-                totals[SPENT, n] += _enter(log, logged, (now / NS_PER_S, float(n), *burn, 0.0))
-                logged += 1
-    first_end = NEVER_NS
-    for n in range(times.shape[1]):
-        first_end = min(first_end, times[ENDS, n])
-    return logged, first_end
+                    offsets[n, 3 + i] += burn[i]
+                self.enter(n, now, burn, 0.0)
 
+    def settle(self, now: int, thrust: Array) -> None:
+        """End the burns that are due, and bring the totals up to date."""
+        for n, account in enumerate(self.accounts):
+            burning_mps = 0.0
+            if account["ends_ns"] != NEVER_NS:
+                push, took_s = at(thrust[n], 0), (now - account["started_ns"]) / NS_PER_S
+                if account["ends_ns"] > now:
+                    burning_mps = math.sqrt(dot(push, push)) * took_s
+                else:
+                    if took_s:
+                        self.enter(n, account["started_ns"], scaled(took_s, push), took_s)
+                    thrust[n, 0] = thrust[n, 1] = thrust[n, 2] = 0.0
+                    account["ends_ns"] = NEVER_NS
+            self.totals[0, n] = account["spent_mps"] + burning_mps
+            self.totals[1, n] = account["burns"]
 
-@in_place
-def stop(
-    now: int, loads: Array, totals: Array, times: Integers, log: Array, logged: int
-) -> tuple[int, int]:
-    """End the burns that are due."""
-    first_end = NEVER_NS
-    for n in range(times.shape[1]):
-        if times[ENDS, n] <= now:
-            started = times[_STARTED, n]
-            if now > started:
-                took = (now - started) / NS_PER_S
-                burn = (loads[n + 1, 0] * took, loads[n + 1, 1] * took, loads[n + 1, 2] * took)
-                totals[SPENT, n] += _enter(log, logged, (started / NS_PER_S, float(n), *burn, took))
-                logged += 1
-            loads[n + 1, 0] = loads[n + 1, 1] = loads[n + 1, 2] = 0.0
-            times[ENDS, n] = NEVER_NS
-        first_end = min(first_end, times[ENDS, n])
-    return logged, first_end
+    def enter(self, n: int, start_ns: int, burn: Triple, took_s: float) -> None:
+        for column, value in enumerate((start_ns / NS_PER_S, float(n), *burn, took_s)):
+            self.log[column, self.logged[0]] = value
+        self.logged[0] += 1
+        self.accounts[n]["spent_mps"] += math.sqrt(dot(burn, burn))
 
+    def first_end_ns(self) -> int:
+        first = NEVER_NS
+        for account in self.accounts:
+            first = min(first, account["ends_ns"])
+        return first
 
-@in_place
-def so_far(now: int, loads: Array, totals: Array, times: Integers, out: Array) -> None:
-    """Fill in each delta-v, burns in progress included, and then each number of burns."""
-    count = totals.shape[1]
-    for n in range(count):
-        out[n], out[count + n] = totals[SPENT, n], totals[_COUNT, n]
-        if times[ENDS, n] != NEVER_NS:
-            rate = math.sqrt(loads[n + 1, 0] ** 2 + loads[n + 1, 1] ** 2 + loads[n + 1, 2] ** 2)
-            out[n] += rate * ((now - times[_STARTED, n]) / NS_PER_S)
+    def is_full(self) -> bool:
+        return bool(self.logged[0] >= _LOG_ROWS)

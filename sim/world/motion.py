@@ -5,23 +5,20 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
-from gnc.astro import frames, integrator
 from gnc.astro.fleet import Fleet
-from gnc.astro.model import Frame
+from gnc.astro.references import Frame
 from gnc.errors import FlightError
 from gnc.events import describe_time
 from gnc.messages import Measurement, builder
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
-from gnc.numerics.compiling import bound, in_place
+from gnc.numerics.compiling import bound
+from gnc.numerics.integrator import DONE
 from gnc.numerics.sealing import FLOAT, RowError, sealed_memory
 from sim.scenario.building import Scenario
-from sim.world import ledger
+from sim.world.ledger import Ledger, Order
+from sim.world.leg import Flying, fly_leg
 
 _measurement = builder(Measurement)
-
-_LOG_FULL = -1
-_STEP, _TOLERANCE = 0, 1
-_LOGGED, _ROW, _BODY, _FORM, _MODE = range(5)
 
 
 class Motion(Fleet):
@@ -33,39 +30,29 @@ class Motion(Fleet):
         count = len(scenario.spacecraft)
         self._frame, self._shape, self._relative_offset = model.frame, (count, 6), 48 + 48 * count
         self._on_burns = on_burns
-        self._view = np.zeros(6 + 14 * count)
-        totals, times, self._log = ledger.blank(count)
-        self._marks = np.array([0, -1, -1, self._form, self._mode])
-        fixed = (
-            self._constants,
-            self.rows,
-            self.loads,
-            self._work,
-            self._rtn,
-            self._view[: -2 * count].reshape(-1, 6),
-            self._view[-2 * count :],
-            totals,
-            times,
-            self._log,
-            self._marks,
-            np.array([0.0, tolerance]),
-        )
-        self._axes = {"rtn": self._rtn, model.absolute_frame: np.eye(3)}
+        # The states and the totals lie in one array, which is copied whole into each record.
+        self._record = np.zeros(6 + 14 * count)
+        states, totals = np.split(self._record, [-2 * count])
+        self._view = self._view._replace(states=states.reshape(-1, 6))
+        self._ledger = Ledger.blank(totals.reshape(2, count))
+        self._axes = {"rtn": self._view.rtn, model.absolute_frame: np.eye(3)}
         self._coasting, self._at_once = frozen(np.zeros((0, 3))), frozen(np.zeros(count))
-        self._leg = bound(_leg, fixed, (0, 0, self._coasting, self._rtn, self._at_once))
+        flying = Flying(self.rows, self._loads, self._stepper, self._view, self._ledger)
+        order = Order(self._coasting, self._view.rtn, self._at_once)
+        self._fly_leg = bound(fly_leg, (flying,), (self._equations, order, 0, 0, 0.0))
         # These three change in place.
-        self.spent_mps: Array = totals[ledger.SPENT]
+        self.spent_mps: Array = self._ledger.accounts["spent_mps"]
         """By finished burns."""
-        self.delivered_mps: Array = self._view[-2 * count : -count]
+        self.delivered_mps: Array = self._ledger.totals[0]
         """By burns in progress too."""
-        self.ends_ns: Integers = times[ledger.ENDS]
+        self.ends_ns: Integers = self._ledger.accounts["ends_ns"]
         self.first_end_ns = NEVER_NS
         self.coast(0)
 
     def snapshot(self) -> tuple[Measurement, bytes]:
         """The true states; and as doubles, those with each delta-v so far and number of burns."""
         try:
-            memory = sealed_memory(self._view)
+            memory = sealed_memory(self._record)
         except RowError as error:
             when = describe_time(self.time_ns / NS_PER_S)
             raise FlightError(f"the truth stopped at t = {when}: a state {error}") from None
@@ -80,28 +67,26 @@ class Motion(Fleet):
 
     def record(self) -> bytes:
         """The doubles of `snapshot`, whatever they are."""
-        return self._view.tobytes()
+        return self._record.tobytes()
 
     def fly(self, until_ns: int, frame: Frame, delta_v: Array, durations_s: Array | None) -> None:
         """Fire now, then fly towards `until_ns`: a leg stops short where a burn ends, for one.
 
         The arrays must be contiguous doubles, and the thrusters that they ask for idle.
         """
-        now, leg = self.time_ns, self._leg
-        if self._legged and until_ns != now:
+        now = self.time_ns
+        if until_ns != now:
             until_ns = self._begin_leg(until_ns)
-        status, self.time_ns, self.first_end_ns = leg(
-            now,
-            until_ns,
-            delta_v,
-            self._axes[frame] if frame in self._axes else self.axes(frame),
-            self._at_once if durations_s is None else durations_s,
-        )
-        if status:
-            if status != _LOG_FULL:
-                raise self._failure(status, self._marks[_ROW], self._marks[_BODY])
+        axes = self._axes[frame] if frame in self._axes else self.axes(frame)
+        order = Order(delta_v, axes, self._at_once if durations_s is None else durations_s)
+        outcome = self._fly_leg(self._equations, order, now, until_ns, self._step_s)
+        self.time_ns, self.first_end_ns, self._step_s, (status, row, body), log_is_full = outcome
+        if status != DONE:
+            raise self._failure(status, row, body)
+        if log_is_full:
             self.flush()
-        if self._legged and self.time_ns != now and self._anchor():
+        if self._stored and self.time_ns != now:
+            self._anchor()
             self.coast(self.time_ns)
 
     def coast(self, until_ns: int) -> None:
@@ -116,51 +101,5 @@ class Motion(Fleet):
             self.coast(self.time_ns)
 
     def flush(self) -> None:
-        logged, self._marks[_LOGGED] = self._marks[_LOGGED], 0
-        self._on_burns(self._log[:, :logged].copy())
-
-
-@in_place
-def _leg(
-    constants: Array,
-    rows: Array,
-    loads: Array,
-    work: Array,
-    rtn: Array,
-    states: Array,
-    so_far: Array,
-    totals: Array,
-    times: Integers,
-    log: Array,
-    marks: Integers,
-    stepping: Array,
-    now: int,
-    until: int,
-    delta_v: Array,
-    axes: Array,
-    durations: Array,
-) -> tuple[int, int, int]:
-    """The integrator's status, the time reached, and when a burn next ends."""
-    logged, first_end = ledger.start(
-        now, delta_v, axes, durations, rows, loads, totals, times, log, marks[_LOGGED]
-    )
-    status, until = integrator.DONE, min(until, first_end)
-    if until > now:
-        status, covered_s, stepping[_STEP], marks[_ROW], marks[_BODY] = integrator.advance(
-            constants,
-            rows,
-            loads,
-            work,
-            (until - now) / NS_PER_S,
-            stepping[_STEP],
-            stepping[_TOLERANCE],
-            marks[_MODE],
-        )
-        now = until if status == integrator.DONE else now + int(np.rint(covered_s * NS_PER_S))
-    if first_end <= now:
-        logged, first_end = ledger.stop(now, loads, totals, times, log, logged)
-    marks[_LOGGED] = logged
-    frames.fleet_states(constants, rows, marks[_FORM], rtn, states)
-    ledger.so_far(now, loads, totals, times, so_far)
-    full = status == integrator.DONE and logged >= ledger.LOG_ROWS
-    return _LOG_FULL if full else status, now, first_end
+        logged, self._ledger.logged[0] = self._ledger.logged[0], 0
+        self._on_burns(self._ledger.log[:, :logged].copy())

@@ -57,7 +57,7 @@ class _Instrument:
 
 class Sensors:
     def __init__(self, scenario: Scenario, context: Context) -> None:
-        self._rtn = scenario.model.frame == "rtn"
+        self._turning = scenario.model.frame != scenario.model.absolute_frame
         self._waiting: list[tuple[int, int, int, Array]] = []
         tables = [(row, table) for row in context.rows for table in scenario.fleet[row].sensors]
         self._instruments = [
@@ -77,7 +77,7 @@ class Sensors:
 
     def sample(self, truth: Measurement) -> None:
         now = truth.time_ns
-        offsets = truth.absolute - truth.reference if self._rtn else truth.relative
+        offsets = truth.absolute - truth.reference if self._turning else truth.relative
         for index, instrument in enumerate(self._instruments):
             if instrument.next_ns == now:
                 instrument.next_ns += to_ns(instrument.sheet.period_s)

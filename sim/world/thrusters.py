@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gnc.astro.model import Frame
+from gnc.astro.references import Frame
 from gnc.events import EventLog
 from gnc.hardware import Propulsion, Valves
 from gnc.messages import Command

@@ -15,12 +15,10 @@ Basis = Literal["auto", "spherical", "cartesian", "cw", "floquet"]
 
 def modes_of(model: Model, basis: Basis = "auto") -> Modes:
     """The modes about a model's reference. `auto` is spherical for a chief, and else floquet."""
-    if model.chiefless:
-        raise SetupError("modes need a [reference] orbit")
-    allowed = ("spherical", "cartesian", "cw") if model.orbit is None else ("floquet",)
+    model.origin.require("modes need a [reference] orbit")
+    allowed = model.origin.bases
     if basis not in ("auto", *allowed):
         environment = model.dynamics.environment
         raise SetupError(f"the {environment} model takes {' or '.join(allowed)}", "basis")
-    if model.orbit is not None:
-        return FloquetModes(model)
-    return KeplerianModes(model, "spherical" if basis == "auto" else basis)
+    chosen = allowed[0] if basis == "auto" else basis
+    return FloquetModes(model) if chosen == "floquet" else KeplerianModes(model, chosen)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.astro import forces
+from gnc.astro.equations import fleet_rates
 from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
 from gnc.errors import ConvergenceError, SetupError
@@ -48,9 +48,9 @@ def vary_constants(
             time_s - modes.epoch_s, knots[k, 1], knot_times[k] - modes.epoch_s
         )
         state = modes.states(time_s, start if order == "first-order" else now)
-        push = ((model.plant(chief) - modes.model.plant(nominal)) @ state)[3:]
+        push = ((model.plant(chief, time_s) - modes.model.plant(nominal)) @ state)[3:]
         if order == "nonlinear":
-            push += _beyond_linear(model, chief, state)
+            push += _beyond_linear(model, time_s, chief, state)
         if thrust is not None:
             push += np.asarray(thrust(time_s))
         return np.asarray(modes.control(time_s) @ push)
@@ -63,10 +63,8 @@ def vary_constants(
     return np.asarray(solution.y.T)
 
 
-def _beyond_linear(model: Model, chief: Array, state: Array) -> Array:
-    to_relative = model.relative_map(chief)
+def _beyond_linear(model: Model, time_s: float, chief: Array, state: Array) -> Array:
+    to_relative, equations = model.relative_map(chief, time_s), model.dynamics.equations
     fleet = np.array([chief, np.linalg.solve(to_relative, state)])
-    exact, linear = np.empty((2, 2, 6))
-    forces.fleet_rates(model.dynamics.constants, fleet, np.zeros((2, 3)), False, exact)
-    forces.fleet_rates(model.dynamics.constants, fleet, np.zeros((2, 3)), True, linear)
+    exact, linear = (fleet_rates(equations, time_s, fleet, each) for each in (False, True))
     return np.asarray(to_relative[:3, :3] @ (exact - linear)[1, 3:])

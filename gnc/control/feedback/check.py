@@ -16,10 +16,9 @@ _DAY_S = 86400.0
 
 def orbit_samples(law: FeedbackLaw) -> tuple[Array, Array]:
     """Times and reference states that cover one period, close passes included."""
-    orbit = law.model.orbit
-    assert orbit is not None
-    times = np.union1d(np.linspace(0.0, orbit.period_s, 361), orbit.knot_times_s)
-    return times, orbit.states(times)
+    model = law.model
+    times = np.union1d(np.linspace(0.0, model.period_s, 361), model.origin.knot_times_s)
+    return times, model.reference(times)
 
 
 def potential_eigenvalues(law: FeedbackLaw, times_s: Array, references: Array) -> Array:

@@ -1,12 +1,12 @@
-"""A compiled, adaptive DOP853 over a whole fleet (see `forces` for a fleet's layout)."""
+"""A compiled, adaptive DOP853 over a whole fleet: a reference's state, then offsets from it."""
 
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numba.extending import overload, register_jitable
 
-from gnc.astro.forces import BODY_SIZE, FIRST_BODY, RATE, fleet_rates
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, inlined, kernel
 
@@ -16,28 +16,43 @@ _RESULT, _THIRD_ORDER, _FIFTH_ORDER = 12, 13, 14  # rows of the tableau, and of 
 DONE, HIT, FAILED = 0, 1, 2
 EXACT, LINEAR, SOLID = 0, 1, 2  # SOLID is EXACT with bodies that offset rows can hit
 
+_STORED_TOLERANCE = 1e-13
 _MAX_STEPS = 5_000_000
 _HIT_RESOLUTION_S = 1e-4
 # Offsets below this fraction of the distance to a body are rounding noise in the J2 difference.
 _NOISE = 1e-17
 
 
-def _tableau() -> tuple[Integers, Array]:
-    """SciPy's A, B, E3 and E5: for each row, the stages that count and their weights."""
+class System(Protocol):
+    """A named tuple with kernels. `astro.equations` says what each means."""
+
+    def rates(self, time_s: float, fleet: Array, loads: Any, linear: bool, out: Array) -> None: ...
+    def scales(self, fleet: Array) -> tuple[float, float]: ...
+    def contact(self, old: Array, new: Array) -> tuple[int, int]: ...
+
+
+class Stepper(NamedTuple):
+    work: Array
+    tolerance: float
+    mode: int
+
+
+def _tableau() -> tuple[Integers, Array, Array]:
+    """SciPy's A, B, E3 and E5, as the stages that count in each row and their weights; and C."""
     from scipy.integrate import DOP853
 
     full = np.vstack([DOP853.A, DOP853.B, DOP853.E3[:_STAGES], DOP853.E5[:_STAGES]])
     stages = np.argsort(full == 0.0, axis=1, kind="stable")[:, :_MOST_TERMS]
     weights = np.take_along_axis(full, stages, axis=1)
     # Contiguous copies: numba will not cache a kernel that holds views.
-    return np.ascontiguousarray(stages * (weights != 0.0)), np.ascontiguousarray(weights)
+    return (stages * (weights != 0.0)).copy(), weights.copy(), DOP853.C.copy()
 
 
 @overload(_tableau, inline="always")
-def _constant_tableau() -> Callable[[], tuple[Integers, Array]]:
+def _constant_tableau() -> Callable[[], tuple[Integers, Array, Array]]:
     """Runs only when compiling, so a warm start never pays for importing scipy.integrate."""
-    stages, weights = _tableau()
-    return lambda: (stages, weights)
+    stages, weights, shares = _tableau()
+    return lambda: (stages, weights, shares)
 
 
 @inlined
@@ -48,7 +63,7 @@ def _length(rows: Array, n: int, first: int) -> float:
 @in_place
 def _sum_slopes(work: Array, row: int, into: int) -> None:
     """Weigh the stages' slopes by a row of the tableau, three to a pass over the fleet."""
-    stages, weights = _tableau()
+    stages, weights, _ = _tableau()
     total = work[into].flat
     for j in range(0, _MOST_TERMS, 3):
         p, q, r = weights[row, j], weights[row, j + 1], weights[row, j + 2]
@@ -63,22 +78,11 @@ def _sum_slopes(work: Array, row: int, into: int) -> None:
 
 
 @in_place
-def _local_scales(constants: Array, fleet: Array) -> tuple[float, float]:
-    """The reference's distance to the nearest body, and the fastest natural rate there."""
-    distance, rate = math.inf, constants[RATE]
-    for b in range(FIRST_BODY, constants.size, BODY_SIZE):
-        r = math.sqrt((fleet[0, 0] - constants[b + 1]) ** 2 + fleet[0, 1] ** 2 + fleet[0, 2] ** 2)
-        distance = min(distance, r)
-        rate = max(rate, math.sqrt(constants[b] / r**3))
-    return distance, rate
-
-
-@in_place
 def _error(
-    constants: Array, new: Array, work: Array, step: float, tolerance: float, linear: bool
+    system: System, new: Array, work: Array, step: float, tolerance: float, linear: bool
 ) -> float:
     """The worst row's error over what is allowed, each row judged against its own size."""
-    distance, rate = _local_scales(constants, new)
+    distance, rate = system.scales(new)
     e5, e3 = work[_FIFTH_ORDER], work[_THIRD_ORDER]
     worst = 0.0
     for n in range(new.shape[0]):
@@ -96,59 +100,31 @@ def _error(
     return worst
 
 
-@in_place
-def _contact(constants: Array, old: Array, new: Array) -> tuple[int, int]:
-    """A row and a body that this step may have brought together, or (-1, -1).
-
-    Gravity bends a path round a body, so its chord passes closer than the path itself, and a
-    graze between the ends of a step cannot be missed.
-    """
-    for b in range(FIRST_BODY, constants.size, BODY_SIZE):
-        for n in range(1, old.shape[0]):
-            start2, along, chord2, closing, opening = 0.0, 0.0, 0.0, 0.0, 0.0
-            for i in range(3):
-                centre = constants[b + 1] if i == 0 else 0.0
-                start = old[0, i] - centre + old[n, i]
-                end = new[0, i] - centre + new[n, i]
-                start2 += start * start
-                along += start * (end - start)
-                chord2 += (end - start) ** 2
-                closing -= start * (old[0, 3 + i] + old[n, 3 + i])
-                opening += end * (new[0, 3 + i] + new[n, 3 + i])
-            s = 1.0
-            if closing > 0.0 and opening > 0.0 and chord2 > 0.0:
-                s = min(1.0, max(0.0, -along / chord2))
-            if start2 + s * (2.0 * along + s * chord2) < constants[b + 2] ** 2:
-                return n, (b - FIRST_BODY) // BODY_SIZE
-    return -1, -1
-
-
 @register_jitable
-def work_array(rows: int) -> Array:
-    """The room that `advance` needs for a fleet."""
-    return np.empty((_FIFTH_ORDER + 1, rows, 6))
+def stepper_for(rows: int, tolerance: float, mode: int) -> Stepper:
+    return Stepper(np.empty((_FIFTH_ORDER + 1, rows, 6)), tolerance, mode)
 
 
 @in_place
 def advance(
-    constants: Array,
+    system: System,
     fleet: Array,
-    thrust: Array,
-    work: Array,
+    loads: Any,
+    stepper: Stepper,
+    start: float,
     span: float,
     step: float,
-    tolerance: float,
-    mode: int,
 ) -> tuple[int, float, float, int, int]:
-    """Move `fleet` in place through `span`, which may be negative.
+    """Move `fleet` in place from the time `start` through `span`, which may be negative.
 
     `step` is the last call's step size, or 0. Returns the status, the time covered, the next step
     size, and after a HIT the row and the body.
     """
-    linear, trial = mode == LINEAR, work[_RESULT]
+    work, tolerance, mode = stepper
+    linear, trial, shares = mode == LINEAR, work[_RESULT], _tableau()[2]
     flat_fleet, flat_trial = fleet.flat, trial.flat
     if step <= 0.0:
-        step = 0.05 / _local_scales(constants, fleet)[1]
+        step = 0.05 / system.scales(fleet)[1]
     covered, total, growth = 0.0, abs(span), 6.0
 
     for _attempt in range(_MAX_STEPS):
@@ -161,19 +137,20 @@ def advance(
         h = math.copysign(size, span)
 
         for s in range(_STAGES):
-            fleet_rates(constants, trial if s else fleet, thrust, linear, work[s])
+            time = start + math.copysign(covered, span) + shares[s] * h
+            system.rates(time, trial if s else fleet, loads, linear, work[s])
             _sum_slopes(work, s + 1, _RESULT)
             for k in range(fleet.size):
                 flat_trial[k] = flat_fleet[k] + h * flat_trial[k]
         for row in range(_THIRD_ORDER, _FIFTH_ORDER + 1):
             _sum_slopes(work, row, row)
 
-        error = _error(constants, trial, work, h, tolerance, linear)
+        error = _error(system, trial, work, h, tolerance, linear)
         factor = 0.9 * error**-0.125 if error > 0.0 else growth
         if error > 1.0:
             step, growth = size * max(0.2, factor), 1.0
             continue
-        row, body = _contact(constants, fleet, trial) if mode == SOLID else (-1, -1)
+        row, body = system.contact(fleet, trial) if mode == SOLID else (-1, -1)
         if row >= 0 and size > _HIT_RESOLUTION_S:
             step, growth = size / 2.0, 1.0
             continue
@@ -191,15 +168,15 @@ def advance(
 
 @kernel
 def sample(
-    constants: Array, knot_times: Array, knots: Array, times: Array, tolerance: float, mode: int
+    system: System, knot_times: Array, knots: Array, loads: Any, start_s: float, times: Array
 ) -> tuple[int, Array]:
-    """The coasting fleet at each time, integrated from the last knot before it.
+    """The linear fleet at each time after `start_s`, integrated from the last knot before it.
 
     Stored trajectories are evaluated this way, so they have no interpolation error. A time that
     follows another between the same two knots continues from it.
     """
     fleets = np.empty((times.size, knots.shape[1], 6))
-    coasting, work = np.zeros((knots.shape[1], 3)), work_array(knots.shape[1])
+    stepper = stepper_for(knots.shape[1], _STORED_TOLERANCE, LINEAR)
     flat_fleets = fleets.reshape(times.size, knots.shape[1] * 6)
     flat_knots = knots.reshape(knot_times.size, knots.shape[1] * 6)
     previous, step = -1, 0.0
@@ -211,9 +188,10 @@ def sample(
         onward = low == previous and abs(times[n] - times[n - 1]) < abs(times[n] - knot_times[low])
         for k in range(flat_fleets.shape[1]):
             flat_fleets[n, k] = flat_fleets[n - 1, k] if onward else flat_knots[low, k]
-        span = times[n] - (times[n - 1] if onward else knot_times[low])
+        since = times[n - 1] if onward else knot_times[low]
+        span = times[n] - since
         status, _, step, _, _ = advance(
-            constants, fleets[n], coasting, work, span, step, tolerance, mode
+            system, fleets[n], loads, stepper, start_s + since, span, step
         )
         if status != DONE:
             return status, fleets
@@ -223,16 +201,16 @@ def sample(
 
 @kernel
 def transitions(
-    constants: Array, states: Array, span: float, tolerance: float, mode: int
+    system: System, states: Array, loads: Any, start_s: float, span_s: float, tolerance: float
 ) -> tuple[int, Array]:
-    matrices, fleet, coasting = np.empty((len(states), 6, 6)), np.empty((7, 6)), np.zeros((7, 3))
-    work = work_array(7)
+    matrices, fleet = np.empty((len(states), 6, 6)), np.empty((7, 6))
+    stepper = stepper_for(7, tolerance, LINEAR)
     for n in range(len(states)):
         for j in range(6):
             fleet[0, j] = states[n, j]
             for i in range(6):
                 fleet[1 + i, j] = i == j
-        status = advance(constants, fleet, coasting, work, span, 0.0, tolerance, mode)[0]
+        status = advance(system, fleet, loads, stepper, start_s, span_s, 0.0)[0]
         if status != DONE:
             return status, matrices
         for j in range(6):

@@ -1,0 +1,129 @@
+"""The equations of motion that the integrator solves.
+
+The two-body, Hill and CR3BP problems are one law with different constants:
+
+    r'' = -2 w x r' + diag(tide) r + thrust + the sum of the forces
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import literal_unroll
+from numba.extending import register_jitable
+
+from gnc.astro.forces import Forces
+from gnc.astro.forces.gravity import seen_from
+from gnc.astro.forces.term import Loads, absolute
+from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import in_place, inlined, kernel, with_kernels
+from gnc.numerics.triples import ZERO, Triple, at, axis, dot, mix, scaled
+
+
+@with_kernels
+class Equations(NamedTuple):
+    rate_radps: float
+    tide: Triple
+    forces: Forces
+
+    def rates(self, time_s: float, fleet: Array, loads: Loads, linear: bool, out: Array) -> None:
+        """A fleet's time derivative. With `linear`, offsets follow the variational equations."""
+        coriolis, tide = 2.0 * self.rate_radps, self.tide
+        for n in range(len(fleet)):
+            r, v, thrust = at(fleet[n], 0), at(fleet[n], 3), at(loads.thrust_mps2[n], 0)
+            out[n, 0], out[n, 1], out[n, 2] = v
+            out[n, 3] = tide[0] * r[0] + thrust[0] + coriolis * v[1]
+            out[n, 4] = tide[1] * r[1] + thrust[1] - coriolis * v[0]
+            out[n, 5] = tide[2] * r[2] + thrust[2]
+        _accelerate(self.forces, time_s, fleet[: 1 if linear else len(fleet)], loads, out)
+        if linear and len(fleet) > 1:
+            for i in range(3):
+                row = _gradient(self.forces, time_s, at(fleet[0], 0), i, ZERO)
+                for n in range(1, len(fleet)):
+                    for j in range(3):
+                        out[n, 3 + i] += row[j] * fleet[n, j]
+
+    def scales(self, fleet: Array) -> tuple[float, float]:
+        """The reference's distance to the nearest body, and the fastest natural rate there."""
+        distance, rate = math.inf, self.rate_radps
+        for body in self.forces.gravity.bodies:
+            away = seen_from(body, at(fleet[0], 0))
+            r = math.sqrt(dot(away, away))
+            distance, rate = min(distance, r), max(rate, math.sqrt(body["mu"] / r**3))
+        return distance, rate
+
+    def contact(self, old: Array, new: Array) -> tuple[int, int]:
+        """A row and a body that this step may have brought together, or (-1, -1).
+
+        Gravity bends a path round a body, so its chord passes closer than the path itself, and a
+        graze between the ends of a step cannot be missed.
+        """
+        for b, body in enumerate(self.forces.gravity.bodies):
+            for n in range(1, len(old)):
+                start, end = (
+                    seen_from(body, absolute(old, n, 0)),
+                    seen_from(body, absolute(new, n, 0)),
+                )
+                nearest = end
+                if dot(start, absolute(old, n, 3)) < 0.0 < dot(end, absolute(new, n, 3)):
+                    chord = mix(1.0, end, -1.0, start)
+                    share = -dot(start, chord) / max(dot(chord, chord), 1e-300)
+                    nearest = mix(1.0, start, min(1.0, max(0.0, share)), chord)
+                if dot(nearest, nearest) < body["radius"] ** 2:
+                    return n, b
+        return -1, -1
+
+
+@in_place
+def _accelerate(forces: Forces, time_s: float, fleet: Array, loads: Loads, out: Array) -> None:
+    for term in literal_unroll(forces):
+        term.accelerate(time_s, fleet, loads, out)
+
+
+@in_place
+def _gradient(forces: Forces, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
+    for term in literal_unroll(forces):
+        row = term.gradient(time_s, r, i, row)
+    return row
+
+
+@register_jitable
+def no_loads(rows: int) -> Loads:
+    return Loads(np.zeros((rows, 3)), np.zeros(0), np.zeros(0))
+
+
+@inlined
+def coasting_rates(
+    equations: Equations, time_s: float, fleet: Array, loads: Loads, out: Array
+) -> None:
+    """The reference's rates under gravity alone, which is what turns its frame."""
+    bare = Loads(loads.thrust_mps2, loads.sunlight_mps2[:0], loads.drag_m2_per_kg[:0])
+    equations.rates(time_s, fleet[:1], bare, False, out)
+
+
+@kernel
+def fleet_rates(equations: Equations, time_s: float, fleet: Array, linear: bool) -> Array:
+    rates = np.empty_like(fleet)
+    equations.rates(time_s, fleet, no_loads(len(fleet)), linear, rates)
+    return rates
+
+
+@kernel
+def state_rates(equations: Equations, times_s: Array, states: Array) -> Array:
+    """The time derivative of each absolute state, coasting."""
+    rates, loads = np.empty_like(states), no_loads(1)
+    for n in range(len(states)):
+        equations.rates(times_s[n], states[n : n + 1], loads, False, rates[n : n + 1])
+    return rates
+
+
+@kernel
+def potential_gradients(equations: Equations, times_s: Array, states: Array) -> Array:
+    """d(acceleration)/d(position) at each state, the centrifugal part included."""
+    gradients = np.empty((len(states), 3, 3))
+    for n in range(len(states)):
+        for i in range(3):
+            tide = scaled(equations.tide[i], axis(i))
+            row = _gradient(equations.forces, times_s[n], at(states[n], 0), i, tide)
+            gradients[n, i, 0], gradients[n, i, 1], gradients[n, i, 2] = row
+    return gradients

@@ -1,0 +1,61 @@
+"""What a force is given, and what it must offer.
+
+A fleet is an array of 6-vectors. Row 0 is the reference's absolute state, and every other row is
+an offset from it, so a metre keeps its sixteen digits however far the fleet is from the origin.
+"""
+
+from typing import NamedTuple, Protocol
+
+from gnc.astro.bodies import Body
+from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import inlined
+from gnc.numerics.triples import Triple, at, mix
+
+
+class World(Protocol):
+    """The part of `Dynamics` that forces are made from."""
+
+    @property
+    def bodies(self) -> tuple[Body, ...]: ...
+    @property
+    def body_x_m(self) -> tuple[float, ...]: ...
+    @property
+    def j2(self) -> float: ...
+    @property
+    def pole(self) -> Triple: ...
+
+
+class Loads(NamedTuple):
+    """What each row of a fleet has of its own. The last two are empty if nothing has an area."""
+
+    thrust_mps2: Array
+    sunlight_mps2: Array
+    """The acceleration in full sunlight."""
+    drag_m2_per_kg: Array
+    """Cd A / 2m."""
+
+
+class Term(Protocol):
+    """A named tuple of numbers and arrays, marked `with_kernels`."""
+
+    @classmethod
+    def of(cls, world: World) -> "Term": ...
+
+    def accelerate(self, time_s: float, fleet: Array, loads: Loads, rates: Array) -> None:
+        """Add to the reference its acceleration, and to each offset its own less that."""
+
+    def gradient(self, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
+        """`row` plus the derivatives by position of the acceleration's component `i`."""
+
+
+@inlined
+def absolute(fleet: Array, n: int, first: int) -> Triple:
+    """Row `n`'s absolute position, or with `first` = 3 its velocity."""
+    return mix(1.0, at(fleet[0], first), 1.0 if n else 0.0, at(fleet[n], first))
+
+
+@inlined
+def push(rates: Array, n: int, own: Triple, reference: Triple) -> None:
+    """Add row `n`'s acceleration, less the reference's if the row is an offset."""
+    for i in range(3):
+        rates[n, 3 + i] += own[i] - reference[i] if n else own[i]
