@@ -30,11 +30,8 @@ _Kind = TypeVar("_Kind", bound="Message")
 
 
 def _flyable(spans_s: Array) -> None:
-    # On short arrays these take a fifth of the time of `min` and `max`.
-    if len(spans_s) and (
-        spans_s[spans_s.argmin()] < 0.0 or spans_s[spans_s.argmax()] > _LONGEST_BURN_S
-    ):
-        raise RowError("must be from 0 to 1e9", (spans_s < 0.0) | (spans_s > _LONGEST_BURN_S))
+    if (faulty := (spans_s < 0.0) | (spans_s > _LONGEST_BURN_S)).any():
+        raise RowError("must be from 0 to 1e9", faulty)
 
 
 @lru_cache(maxsize=1)  # held thrust has the same duration at every cycle
@@ -53,7 +50,7 @@ class Message(BaseModel):
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with some fields changed. Unlike pydantic's own, it is validated."""
-        return type(self)(**{**self.__dict__, **(update or {})})
+        return type(self)(**{**vars(self), **(update or {})})
 
     if not TYPE_CHECKING:  # pydantic's mypy plugin declares its own
 
@@ -84,8 +81,7 @@ class _Snapshot(Message):
 
     @model_validator(mode="after")
     def _same_rows(self) -> Self:
-        fields = self.__dict__
-        if len(fields["absolute"]) != len(fields["relative"]):
+        if len(self.absolute) != len(self.relative):
             raise ValueError("absolute and relative must have the same number of rows")
         return self
 
@@ -185,11 +181,10 @@ class Command(Message):
 
     @model_validator(mode="after")
     def _burns_can_be_flown(self) -> Self:
-        fields = self.__dict__
-        times, durations = fields["burn_time_ns"], fields["duration_s"]
+        times, durations = self.burn_time_ns, self.duration_s
         if times is None and durations is None:
             return self
-        rows = len(fields["delta_v_mps"])
+        rows = len(self.delta_v_mps)
         if durations is not None and len(durations) != rows:
             raise ValueError("duration_s needs one entry per row of delta_v_mps")
         if times is not None and len(times) != rows:
@@ -206,13 +201,16 @@ class Command(Message):
 
         `duration_s` is one number, or one per spacecraft.
         """
-        known = estimate.__dict__
-        fields = {"time_ns": known["time_ns"], "frame": known["frame"], "delta_v_mps": delta_v_mps}
+        fields: dict[str, Any] = {
+            "time_ns": estimate.time_ns,
+            "frame": estimate.frame,
+            "delta_v_mps": delta_v_mps,
+        }
         if type(duration_s) is float and 0.0 <= duration_s <= _LONGEST_BURN_S:
-            fields["duration_s"] = _each(duration_s, len(known["relative"]))
+            fields["duration_s"] = _each(duration_s, len(estimate.relative))
         elif duration_s is not None:
             fields["duration_s"] = (
-                duration_s if np.ndim(duration_s) else [duration_s] * len(known["relative"])
+                duration_s if np.ndim(duration_s) else [duration_s] * len(estimate.relative)
             )
         return builder(cls)(fields, extra="ignore")
 

@@ -13,10 +13,12 @@ from gnc.astro.forces import Forces
 from gnc.errors import ConvergenceError, SetupError
 from gnc.numerics import integrator
 from gnc.numerics.arrays import Array, norms, skew
+from gnc.numerics.compiling import unchecked
 
 Environment = Literal["two-body", "hill", "cr3bp"]
 ENVIRONMENTS: tuple[Environment, ...] = ("two-body", "hill", "cr3bp")
 
+_sample = unchecked(integrator.sample)
 _TIDES = {"two-body": (0.0, 0.0, 0.0), "hill": (3.0, 0.0, -1.0), "cr3bp": (1.0, 1.0, 0.0)}
 
 
@@ -171,10 +173,10 @@ class Dynamics:
     ) -> Array:
         """Evaluate a stored trajectory. Each knot is a state, then any linear variations of it."""
         times = np.array(times_s, dtype=np.float64)
-        status, fleets = integrator.sample(
+        status, fleets = _sample(
             self.equations,
-            np.ascontiguousarray(knot_times_s),
-            np.ascontiguousarray(knots),
+            np.ascontiguousarray(knot_times_s, np.float64),
+            np.ascontiguousarray(knots, np.float64),
             no_loads(knots.shape[1]),
             float(start_s),
             times.ravel(),

@@ -16,7 +16,7 @@ from gnc.astro.forces import Forces
 from gnc.astro.forces.gravity import seen_from
 from gnc.astro.forces.term import Loads, absolute
 from gnc.numerics.arrays import Array
-from gnc.numerics.compiling import in_place, inlined, kernel, with_kernels
+from gnc.numerics.compiling import inlined, kernel, with_kernels
 from gnc.numerics.triples import ZERO, Triple, at, axis, dot, mix, scaled
 
 
@@ -74,13 +74,13 @@ class Equations(NamedTuple):
         return -1, -1
 
 
-@in_place
+@inlined
 def _accelerate(forces: Forces, time_s: float, fleet: Array, loads: Loads, out: Array) -> None:
     for term in literal_unroll(forces):
         term.accelerate(time_s, fleet, loads, out)
 
 
-@in_place
+@inlined
 def _gradient(forces: Forces, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
     for term in literal_unroll(forces):
         row = term.gradient(time_s, r, i, row)

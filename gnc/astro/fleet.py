@@ -124,6 +124,8 @@ class Fleet:
 
     def _begin_leg(self, towards_ns: int) -> int:
         """When the next leg ends. The Sun is held over a leg."""
+        if self._longest_ns == NEVER_NS:
+            return towards_ns
         span_ns = max(-self._longest_ns, min(towards_ns - self.time_ns, self._longest_ns))
         if self._lit:
             self._equations = self.model.lit_at((self.time_ns + span_ns / 2) / NS_PER_S)

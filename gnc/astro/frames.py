@@ -8,13 +8,13 @@ import numpy as np
 from gnc.astro.equations import Equations, coasting_rates, state_rates
 from gnc.astro.forces.term import Loads
 from gnc.numerics.arrays import Array
-from gnc.numerics.compiling import in_place, kernel
+from gnc.numerics.compiling import in_place, inlined, kernel
 from gnc.numerics.triples import at, cross, dot
 
 RTN, OFFSETS, ABSOLUTE = 0, 1, 2
 
 
-@in_place
+@inlined
 def _rtn(chief: Array, rates: Array, axes: Array) -> tuple[float, float]:
     """Fill in a chief's axes, and give their rates about the radial and the normal."""
     position = at(chief, 0)

@@ -10,4 +10,4 @@ class Ideal(Navigator):
     name = "ideal"
 
     def step(self, measurement: Measurement) -> Estimate:
-        return _estimate(measurement.__dict__, extra="ignore")
+        return _estimate(vars(measurement), extra="ignore")

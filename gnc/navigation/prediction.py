@@ -22,15 +22,14 @@ class Firing(NamedTuple):
 
 def over_ns(command: Command) -> int:
     """A time by which the truth shows all of a command's burns. An impulse shows just after."""
-    fields = command.__dict__
-    times, spans_s = fields["burn_time_ns"], fields["duration_s"]
-    start: int = fields["time_ns"] if times is None else int(times.max())
+    times, spans_s = command.burn_time_ns, command.duration_s
+    start = command.time_ns if times is None else int(times.max())
     return start + (1 if spans_s is None else _longest_ns(spans_s.tobytes()))
 
 
 @lru_cache(maxsize=1)  # held thrust asks for the same spans at every cycle
 def _longest_ns(spans_s: bytes) -> int:
-    return max(1, to_ns(max(memoryview(spans_s).cast("d"))))
+    return max(1, to_ns(np.frombuffer(spans_s).max()))
 
 
 def unfinished(commands: Iterable[Command], time_ns: int) -> list[Command]:

@@ -5,11 +5,11 @@ from contextlib import suppress
 from functools import partial, wraps
 from importlib import import_module
 from inspect import isfunction
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
-from numba.extending import overload_method
+from numba.extending import overload_method, register_jitable
 
 from gnc.numerics.cache import kernel_folder
 
@@ -37,16 +37,18 @@ def kernel(function: _Function, **options: Any) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    return kernel(function, inline="always")
+    """A part of other kernels that allocates no arrays. Called from Python, it is not compiled."""
+    part: _Function = register_jitable(**_part_options())(function)
+    return part
 
 
 def in_place(function: _Function) -> _Function:
     """A kernel that allocates no arrays, and calls nothing that does, so counts no references."""
-    return kernel(function, **_uncounted())
+    return kernel(function, **_known(_nrt=False))
 
 
 def with_kernels(cls: _Class) -> _Class:
-    """Lets kernels call a named tuple's methods, which are compiled as `in_place` ones are."""
+    """Lets kernels call a named tuple's methods, which are compiled as `inlined` functions are."""
     for name, member in vars(cls).items():
         if isfunction(member) and not name.startswith("_") and name not in _methods:
             _methods.add(name)
@@ -54,21 +56,27 @@ def with_kernels(cls: _Class) -> _Class:
     return cls
 
 
-def bound(function: Any, fixed: tuple[Any, ...], examples: tuple[Any, ...]) -> Callable[..., Any]:
-    """A kernel with its first arguments fixed, called without looking up its argument types.
+def unchecked(function: _Function) -> _Function:
+    """Calls a kernel without looking up its arguments' types, which can take longer than it does.
 
-    Nothing checks that the other arguments have the types and layouts of `examples`.
+    Every call must have the types and layouts of the first. Nothing checks that.
     """
-    entry = None
-    with suppress(AttributeError, TypeError):
-        entry = function.compile(tuple(map(numba.typeof, fixed + examples)))
-    return partial(entry if callable(entry) else function, *fixed)
+    entry: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            with suppress(AttributeError, TypeError):
+                entry = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+            entry = entry if callable(entry) else function
+        return entry(*arguments)
+
+    return cast(_Function, call)
 
 
 def _declare_method(method: Callable[..., Any]) -> None:
     """Once for each name, so methods that share a name must take the same arguments."""
-    options: dict[str, Any] = {"strict": False}
-    options["jit_options"] = {"error_model": "numpy", **_uncounted()}
+    options: dict[str, Any] = {"strict": False, "jit_options": _part_options()}
 
     @overload_method(numba.types.BaseNamedTuple, method.__name__, **options)
     @wraps(method)
@@ -76,10 +84,15 @@ def _declare_method(method: Callable[..., Any]) -> None:
         return getattr(owner.instance_class, method.__name__, None)
 
 
-def _uncounted() -> dict[str, Any]:
+def _part_options() -> dict[str, Any]:
+    return {"error_model": "numpy", **_known(_nrt=False, forceinline=True)}
+
+
+def _known(**options: Any) -> dict[str, Any]:
+    """Those of these options that this release of numba has. They change only the speed."""
     with suppress(ImportError, AttributeError):
-        if hasattr(import_module("numba.core.cpu").CPUTargetOptions, "_nrt"):
-            return {"_nrt": False}
+        offered = import_module("numba.core.cpu").CPUTargetOptions
+        return {name: value for name, value in options.items() if hasattr(offered, name)}
     return {}
 
 

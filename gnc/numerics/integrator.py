@@ -77,7 +77,7 @@ def _sum_slopes(work: Array, row: int, into: int) -> None:
                 total[k] = (total[k] if j else 0.0) + p * a[k] + q * b[k] + r * c[k]
 
 
-@in_place
+@inlined
 def _error(
     system: System, new: Array, work: Array, step: float, tolerance: float, linear: bool
 ) -> float:

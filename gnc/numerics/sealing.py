@@ -32,21 +32,21 @@ class Sealed(bytes):
     __slots__ = ()
 
 
-def sealed_memory(array: Array, by_row: bool = True, data: bytes | None = None) -> bytes:
-    """A float64 array's values, once found finite, for `ndarray(shape, FLOAT, memory, offset)`.
-
-    `data` is the array's bytes, if they are at hand.
-    """
-    memory = Sealed(data or array.tobytes())
-    if len(memory) < _LONG:  # each test is the quickest at its size
-        finite = 1 not in memory[_TOPS].translate(_HUGE)
-    else:  # both find a NaN first
-        finite = array.item(array.argmin()) > -_LIMIT and array.item(array.argmax()) < _LIMIT
-    if not finite:
+def sealed_memory(array: Array, by_row: bool = True) -> bytes:
+    """A float64 array's values, once found finite, for `ndarray(shape, FLOAT, memory, offset)`."""
+    memory = Sealed(array.tobytes())
+    if not _is_bounded(array, memory):
         faulty = ~(np.abs(array) < _LIMIT).reshape(len(array), -1).all(axis=1)
         what = "is beyond 4e149" if np.isfinite(array).all() else "is not finite (NaN or infinity)"
         raise RowError(what, faulty & by_row)
     return memory
+
+
+def _is_bounded(array: Array, memory: bytes) -> bool:
+    """`(abs(array) < _LIMIT).all()`, which would add a quarter to a small fleet's cycle."""
+    if len(memory) < _LONG:
+        return 1 not in memory[_TOPS].translate(_HUGE)
+    return array.item(array.argmin()) > -_LIMIT and array.item(array.argmax()) < _LIMIT  # NaN first
 
 
 def sealer(
@@ -54,7 +54,7 @@ def sealer(
 ) -> Callable[[Any], Array]:
     """The validator of one field's array. In `shape`, None stands for the number of spacecraft.
 
-    It remembers the last array that passed, since the next has its shape and often its values.
+    It remembers the last array that passed, since the next has its shape and is often the same.
     """
     by_row = shape[0] is None
     fitting = tuple(each or 0 for each in shape)
@@ -70,10 +70,7 @@ def sealer(
         if type(value.base) is not Sealed:
             if value.dtype != FLOAT:
                 value = _as_doubles(value, shape)
-            data, known = value.tobytes(), last
-            if data == known.base and own == known.shape:
-                return known
-            value = ndarray(own, FLOAT, sealed_memory(value, by_row, data))
+            value = ndarray(own, FLOAT, sealed_memory(value, by_row))
         if rule is not None:
             rule(value)
         last = value

@@ -30,36 +30,30 @@ class Contract(Generic[_Kind]):
         self._kinds, self._count = kinds, len(context.spacecraft)
         self._rows_field = "delta_v_mps" if commands else "relative"
         self._frames = (frame, "inertial") if commands else (frame,)
-        self._estimates = kinds == (Estimate,)
+        self._optional_rows = ("covariance", "age_s", "surprise") if kinds == (Estimate,) else ()
 
     def check(self, message: object, time_ns: int) -> _Kind:
         """The message, if it fits."""
         if not isinstance(message, self._kinds):
             wanted = " or ".join([kind.__name__ for kind in self._kinds])
             raise ContractError(f"it returned {type(message).__name__}, not {wanted}")
-        fields = message.__dict__
-        if fields["time_ns"] != time_ns:
+        if message.time_ns != time_ns:
             raise ContractError(f"its message is stamped {message.time_ns} ns, not {time_ns} ns")
-        rows = fields.get(self._rows_field)
+        rows = getattr(message, self._rows_field, None)
         if rows is None:
             return message
         if type(getattr(rows, "base", None)) is not Sealed and isinstance(message, _SEALING):
             message = message.model_copy()  # validates a deep copy, which may have been changed
-            fields = message.__dict__
-        if fields["frame"] not in self._frames:
-            own, wanted = fields["frame"], self._frames[0]
-            raise ContractError(f"its message is in the {own} frame, not {wanted}")
+        if (frame := getattr(message, "frame", None)) not in self._frames:
+            raise ContractError(f"its message is in the {frame} frame, not {self._frames[0]}")
         if len(rows) != self._count:
             raise ContractError(
                 f"its message has the shape {np.shape(rows)}, but needs one row for each of "
                 f"{self._count} spacecraft"
             )
-        if self._estimates and not (
-            fields["covariance"] is fields["age_s"] is fields["surprise"] is None
-        ):
-            for name in ("covariance", "age_s", "surprise"):
-                if fields[name] is not None and len(fields[name]) != self._count:
-                    raise ContractError(f"its {name} needs one row for each spacecraft")
+        for name in self._optional_rows:
+            if (own := getattr(message, name)) is not None and len(own) != self._count:
+                raise ContractError(f"its {name} needs one row for each spacecraft")
         return message
 
 

@@ -18,7 +18,7 @@ from gnc.messages import (
     Setpoint,
     Shared,
 )
-from gnc.navigation.prediction import commands_followed_by, over_ns, predict, unfinished
+from gnc.navigation.prediction import commands_followed_by, predict, unfinished
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
 from gnc.runtime.contracts import Contract, ContractError, failure
@@ -39,7 +39,8 @@ class Executive:
         self.controller: Controller = build(config.controller, context, self._log)
         self._components = (self.navigator, self.guidance, self.controller)
         periods_ns = [component.period_ns for component in self._components]
-        self._shortest_period_ns, self._common_period_ns = min(periods_ns), math.lcm(*periods_ns)
+        self._shortest_period_ns: int = min(periods_ns)
+        self._common_period_ns = math.lcm(*periods_ns)
         self._estimates = Contract((Estimate,), context)
         self._setpoints: Contract[Setpoint] = Contract(self.controller.setpoints, context)
         self._carried_setpoints = Contract((Setpoint,), context)
@@ -72,7 +73,7 @@ class Executive:
         self._unread: list[Readings] = []
         self._down_until_ns: dict[Component, int] = {}
         self._fallback_used = False
-        self._wake_ns = self._commands_over_ns = 0
+        self._wake_ns = 0
 
     def _protect(self, config: FlightConfig, setpoints: list[Setpoint]) -> None:
         assert config.protection is not None
@@ -110,14 +111,13 @@ class Executive:
     def step(self, inputs: Inputs) -> Cycle:
         measurement = inputs.measurement
         now = self._log.time_ns = measurement.time_ns
-        lag_ns = now % self._common_period_ns
-        all_due = not lag_ns or now >= self._wake_ns
-        estimate = self._navigate(measurement, now, all_due)
+        woken = now >= self._wake_ns
+        estimate = self._navigate(measurement, now, woken)
         if self._modulator is not None or self._neighbours is not None:
             estimate = self._enriched(estimate, inputs.heard)
-        setpoint = self._guide(estimate, now, all_due)
+        setpoint = self._guide(estimate, now, woken)
         command, controller = None, self.controller
-        if all_due or not now % controller.period_ns:
+        if woken or not now % controller.period_ns:
             if self._supervisor is None:
                 command = self._control(controller, estimate, setpoint, now)
             else:
@@ -127,11 +127,8 @@ class Executive:
         if command is not None:
             command = self._issue(command, estimate)
 
-        asleep = controller.wake_ns is self.guidance.wake_ns is self.navigator.wake_ns is NEVER_NS
-        self._wake_ns = NEVER_NS if asleep else self._next_wake_ns(now)
-        next_ns = now + self._shortest_period_ns if asleep and not lag_ns else self._next_ns(now)
         cycle = self._cycle
-        cycle.command, cycle.next_time_ns = command, next_ns
+        cycle.command, cycle.next_time_ns = command, self._schedule(now)
         self._show(estimate, setpoint)
         if self._supervisor is not None:
             cycle.valves = self._supervisor.valves
@@ -147,7 +144,14 @@ class Executive:
     def drain_events(self) -> list[Event]:
         return self._log.drain() if self._log.waiting else []
 
-    def _next_ns(self, now: int) -> int:
+    def _schedule(self, now: int) -> int:
+        """The time of the next cycle. Most need no search, which costs a tenth of a light one."""
+        asleep = (
+            self.controller.wake_ns is self.guidance.wake_ns is self.navigator.wake_ns is NEVER_NS
+        )
+        self._wake_ns = NEVER_NS if asleep else self._next_wake_ns(now)
+        if asleep and not now % self._common_period_ns:
+            return now + self._shortest_period_ns
         return min(self._wake_ns, *[each.next_tick_ns(now) for each in self._components])
 
     def _next_wake_ns(self, now: int) -> int:
@@ -160,30 +164,27 @@ class Executive:
                 wake_ns = int(own_ns)
         return wake_ns
 
-    def _navigate(self, measurement: Measurement | Readings, now: int, due: bool) -> Estimate:
+    def _navigate(self, measurement: Measurement | Readings, now: int, woken: bool) -> Estimate:
         navigator = self.navigator
         if type(measurement) is Readings:  # none may be lost between the navigator's cycles
             self._unread.append(measurement)
-        if due or not now % navigator.period_ns:
+        if woken or not now % navigator.period_ns:
             if self._unread:
                 measurement, self._unread = Readings.joined(self._unread), []
             try:
-                if not self._down_until_ns or self._is_up(navigator, now):
+                if self._is_up(navigator, now):
                     self._estimate = self._estimates.check(navigator.step(measurement), now)
-                    if self._commands_over_ns <= now:
-                        self._commands.clear()
-                    else:
-                        self._commands = unfinished(self._commands, now)
+                    self._commands = unfinished(self._commands, now)
                     return self._estimate
             except (Exception, SystemExit) as error:
                 self._fail(navigator, error, now)
         return self._predicted(now)
 
-    def _guide(self, estimate: Estimate, now: int, due: bool) -> Setpoint:
+    def _guide(self, estimate: Estimate, now: int, woken: bool) -> Setpoint:
         guidance = self.guidance
-        if due or not now % guidance.period_ns:
+        if woken or not now % guidance.period_ns:
             try:
-                if not self._down_until_ns or self._is_up(guidance, now):
+                if self._is_up(guidance, now):
                     self._setpoint = self._setpoints.check(guidance.step(estimate), now)
                     return self._setpoint
             except (Exception, SystemExit) as error:
@@ -194,7 +195,7 @@ class Executive:
         self, controller: Controller, estimate: Estimate, setpoint: Setpoint, now: int
     ) -> Command | None:
         try:
-            if not self._down_until_ns or self._is_up(controller, now):
+            if self._is_up(controller, now):
                 command = controller.step(estimate, setpoint)
                 return None if command is None else self._requests.check(command, now)
         except (Exception, SystemExit) as error:
@@ -255,12 +256,10 @@ class Executive:
             until_ns = controller.next_tick_ns(estimate.time_ns) if controller.pulsed else None
             command = self._modulator.shape(request, estimate, until_ns)
         if command is not None:
-            if self._commands and self._commands_over_ns > estimate.time_ns:
+            if self._commands and unfinished(self._commands, estimate.time_ns):
                 self._commands = commands_followed_by(self._commands, command)
             else:
                 self._commands.append(command)
-            if (ends_ns := over_ns(command)) > self._commands_over_ns:
-                self._commands_over_ns = ends_ns
             try:
                 self.navigator.commanded(command)
             except Exception as error:
@@ -293,11 +292,11 @@ class Executive:
         return setpoint
 
     def _show(self, estimate: Estimate, setpoint: Setpoint) -> None:
-        telemetry, believed = self._cycle.telemetry, estimate.__dict__
-        telemetry.estimated, telemetry.covariance = believed["relative"], believed["covariance"]
+        telemetry = self._cycle.telemetry
+        telemetry.estimated, telemetry.covariance = estimate.relative, estimate.covariance
         if isinstance(setpoint, RelativeSetpoint):
             telemetry.desired = setpoint.relative
         else:  # a plugin's own kind may have relative states too, of any type
-            own = setpoint.__dict__.get("relative", ())
+            own = getattr(setpoint, "relative", ())
             fits = np.shape(own) == self._unknown.shape
             telemetry.desired = np.asarray(own, np.float64) if fits else self._unknown

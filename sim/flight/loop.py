@@ -48,32 +48,26 @@ class Loop:
         return None
 
     def _fly(self, progress: Callable[[float], None] | None) -> None:
-        scenario, avionics, recorder, truth = (
-            self._scenario,
-            self._avionics,
-            self._recorder,
-            self._truth,
-        )
+        scenario, avionics, truth = self._scenario, self._avionics, self._truth
         end_ns, sample_period_ns = scenario.flight.context.duration_ns, scenario.sample_period_ns
         edges = {end_ns, *(edge for each in scenario.requirements for edge in each.window_ns)}
         marks = sorted((edge for edge in edges if edge <= end_ns), reverse=True)
         report_every_ns = max(1, end_ns // 500)
         sample_ns = report_ns = 0
         longest_ns = max(1, to_ns(scenario.model.period_s / _LEAST_INSTANTS_PER_ORBIT))
-        events, motion, mark_ns, now = self._events, truth.motion, marks.pop(), 0
-        drain_events = avionics.drain_events
+        mark_ns, now = marks.pop(), 0
         while True:
-            measurement, record = motion.snapshot()
+            measurement, record = truth.motion.snapshot()
             telemetry = avionics.visit(now, measurement)
             sampled = now == sample_ns
             if sampled:
                 sample_ns += sample_period_ns
             if now != mark_ns:
-                recorder.add(now, record, telemetry, sampled)
+                self._recorder.add(now, record, telemetry, sampled)
             else:
                 self._record_edge(now, record, telemetry, sampled, now == end_ns)
                 mark_ns = marks.pop() if marks else end_ns
-            if (heard := drain_events()) or events.waiting:
+            if (heard := avionics.drain_events()) or self._events.waiting:
                 self._collect_events(heard)
             if progress is not None and (now >= report_ns or now == end_ns):
                 progress(now / end_ns)
@@ -83,9 +77,7 @@ class Loop:
             if self.stop_reason:
                 truth.thrusters.fire()
                 raise FlightError(self._stopped())
-            latest_ns, now = now + longest_ns, avionics.next_time_ns
-            if now > sample_ns or now > mark_ns or now > latest_ns:
-                now = min(sample_ns, mark_ns, latest_ns)
+            now = min(avionics.next_time_ns, sample_ns, mark_ns, now + longest_ns)
             truth.advance(now)
 
     def _record_edge(

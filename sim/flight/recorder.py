@@ -61,7 +61,6 @@ class Recorder:
         self._covariance: Array | None = None
         # Bytes, since appending them takes half as long as assigning to an array's rows.
         self._records = io.BytesIO()
-        self._write_record, self._has_channels = self._records.write, bool(scenario.channels)
         states = np.float64, (count, 6)
         self._layout = np.dtype(
             [
@@ -77,12 +76,11 @@ class Recorder:
 
     def add(self, time_ns: int, truth: bytes, telemetry: Telemetry, sampled: bool) -> None:
         """Every instant is scored. Only sampled ones are written."""
-        write, times_ns = self._write_record, self._times_ns
+        write, times_ns = self._records.write, self._times_ns
         write(truth)
         write(telemetry.estimated.tobytes())
         write(telemetry.desired.tobytes())
-        if self._has_channels:
-            write(telemetry.channels.tobytes())
+        write(telemetry.channels.tobytes())
         if telemetry.covariance is not None:
             if self._covariance is None:
                 self._covariance = np.full((self._size, *telemetry.covariance.shape), np.nan)

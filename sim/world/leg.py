@@ -25,12 +25,17 @@ class Flying(NamedTuple):
 
 @in_place
 def fly_leg(
-    flying: Flying, equations: Equations, order: Order, now: int, until: int, step_s: float
+    flying: Flying,
+    equations: Equations,
+    burns: tuple[Array, Array, Array],
+    now: int,
+    until: int,
+    step_s: float,
 ) -> tuple[int, int, float, tuple[int, int, int], bool]:
     """The time reached, when a burn next ends, the next step size, the integrator's status with
-    the row and body of a hit, and whether the log is full."""
+    the row and body of a hit, and whether the log is full. `burns` are an Order's fields."""
     rows, loads, stepper, view, ledger = flying
-    ledger.start(now, order, rows[1:], loads.thrust_mps2[1:])
+    ledger.start(now, Order(*burns), rows[1:], loads.thrust_mps2[1:])
     status, row, body, until = DONE, -1, -1, min(until, ledger.first_end_ns())
     if until > now:
         start_s, span_s = now / NS_PER_S, (until - now) / NS_PER_S

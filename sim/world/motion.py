@@ -11,13 +11,14 @@ from gnc.errors import FlightError
 from gnc.events import describe_time
 from gnc.messages import Measurement, builder
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
-from gnc.numerics.compiling import bound
+from gnc.numerics.compiling import unchecked
 from gnc.numerics.integrator import DONE
 from gnc.numerics.sealing import FLOAT, RowError, sealed_memory
 from sim.scenario.building import Scenario
-from sim.world.ledger import Ledger, Order
+from sim.world.ledger import Ledger
 from sim.world.leg import Flying, fly_leg
 
+_fly_leg = unchecked(fly_leg)
 _measurement = builder(Measurement)
 
 
@@ -37,9 +38,7 @@ class Motion(Fleet):
         self._ledger = Ledger.blank(totals.reshape(2, count))
         self._axes = {"rtn": self._view.rtn, model.absolute_frame: np.eye(3)}
         self._coasting, self._at_once = frozen(np.zeros((0, 3))), frozen(np.zeros(count))
-        flying = Flying(self.rows, self._loads, self._stepper, self._view, self._ledger)
-        order = Order(self._coasting, self._view.rtn, self._at_once)
-        self._fly_leg = bound(fly_leg, (flying,), (self._equations, order, 0, 0, 0.0))
+        self._flying = Flying(self.rows, self._loads, self._stepper, self._view, self._ledger)
         # These three change in place.
         self.spent_mps: Array = self._ledger.accounts["spent_mps"]
         """By finished burns."""
@@ -78,8 +77,8 @@ class Motion(Fleet):
         if until_ns != now:
             until_ns = self._begin_leg(until_ns)
         axes = self._axes[frame] if frame in self._axes else self.axes(frame)
-        order = Order(delta_v, axes, self._at_once if durations_s is None else durations_s)
-        outcome = self._fly_leg(self._equations, order, now, until_ns, self._step_s)
+        burns = delta_v, axes, self._at_once if durations_s is None else durations_s
+        outcome = _fly_leg(self._flying, self._equations, burns, now, until_ns, self._step_s)
         self.time_ns, self.first_end_ns, self._step_s, (status, row, body), log_is_full = outcome
         if status != DONE:
             raise self._failure(status, row, body)

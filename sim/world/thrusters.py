@@ -39,11 +39,10 @@ class Thrusters:
         """`rows` are the fleet's rows that the command's own stand for, unless it has all."""
         if rows is not None:
             command = self._widened(command, rows)
-        fields = command.__dict__
-        if fields["burn_time_ns"] is None:
-            self._prompt.append((fields["frame"], fields["delta_v_mps"], fields["duration_s"]))
+        if command.burn_time_ns is None:
+            self._prompt.append((command.frame, command.delta_v_mps, command.duration_s))
             return
-        times, delta_v = fields["burn_time_ns"], command.delta_v_mps
+        times, delta_v = command.burn_time_ns, command.delta_v_mps
         for time_ns in sorted(set(times[delta_v.any(axis=1)].tolist())):
             burn = command.frame, delta_v * (times == time_ns)[:, None], command.duration_s
             heappush(self._timed, (time_ns, next(self._sequence), burn))
@@ -87,16 +86,8 @@ class Thrusters:
     def fly(self, until_ns: int) -> None:
         """Fire, then fly one leg towards `until_ns`. It ends where a burn starts or ends."""
         timed, motion = self._timed, self._motion
-        # Usually nothing need come between a burn and the leg after it.
-        if (
-            self._ideal
-            and not self._has_surfaces
-            and len(self._prompt) == 1
-            and not timed
-            and motion.first_end_ns == NEVER_NS
-        ):
-            frame, delta_v, durations = self._prompt.pop()
-            motion.fly(until_ns, frame, delta_v, durations)
+        if self._fires_with_the_leg():
+            motion.fly(until_ns, *self._prompt.pop())
             return
         self.fire()
         end_ns = motion.first_end_ns
@@ -104,6 +95,11 @@ class Thrusters:
         if motion.time_ns == end_ns and not self._ideal:
             self._events.time_ns = end_ns
             self._after_spending()
+
+    def _fires_with_the_leg(self) -> bool:
+        """Whether nothing need come between the burn and the leg, so that one call does both."""
+        alone = len(self._prompt) == 1 and not self._timed and self._motion.first_end_ns == NEVER_NS
+        return alone and self._ideal and not self._has_surfaces
 
     def shut_down(self) -> None:
         self._stop(np.ones(len(self._names), dtype=bool))

@@ -88,7 +88,8 @@ def test_a_stored_scenario_flies_as_it_did_and_keeps_every_field(run):
     assert set(then.columns) <= set(now.columns)
     assert_allclose(now.relative, then.relative, rtol=1e-6, atol=1e-9)
     for name, metrics in then.metrics.items():
-        assert {key: now.metrics[name][key] for key in metrics} == pytest.approx(metrics, rel=1e-5)
+        flown = np.array([now.metrics[name][key] for key in metrics], float)
+        assert_allclose(flown, np.array([*metrics.values()], float), rtol=1e-5)
 
 
 def test_a_stored_campaign_opens_and_its_cases_fly_again():

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gnc.astro.forces.term import Loads, World
 from gnc.numerics.arrays import Array
-from gnc.numerics.compiling import in_place, inlined, with_kernels
+from gnc.numerics.compiling import inlined, with_kernels
 from gnc.numerics.triples import Triple, at, axis, dot, mix
 
 Spheres = NDArray[np.void]
@@ -49,7 +49,7 @@ def seen_from(body: Any, r: Triple) -> Triple:
     return r[0] - body["x"], r[1], r[2]
 
 
-@in_place
+@inlined
 def _add_to_offsets(fleet: Array, r: Triple, pull: float, rates: Array) -> None:
     """Encke's form: growth = |r + d|^3 / |r|^3 - 1, without subtracting near-equal numbers."""
     per_r2 = 1.0 / dot(r, r)
