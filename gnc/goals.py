@@ -1,7 +1,7 @@
 """Goals: what a scenario asks for, on a timeline."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -47,7 +47,25 @@ class Star(Params):
     latitude_rad: float = Field(ge=-math.pi / 2, le=math.pi / 2)
 
 
-class _Pointing(Goal):
+class Tolerance(Params):
+    """Within these errors the goal counts as met. A length alone stands for `position`."""
+
+    position_m: Size | None = Field(default=None, gt=0)
+    velocity_mps: Size | None = Field(default=None, gt=0)
+
+
+class _Tolerant(Goal):
+    tolerance: Tolerance = Tolerance()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shorthand(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("tolerance"), str):
+            return {**data, "tolerance": {"position": data["tolerance"]}}
+        return data
+
+
+class _Pointing(_Tolerant):
     guidance = "formation"
 
     name: str = Field(default="", max_length=100)
@@ -60,6 +78,8 @@ class _Pointing(Goal):
     def _one_direction(self) -> Self:
         if self.normal and self.star:
             raise ValueError("give `normal` or `star`, not both")
+        if self.tolerance.velocity_mps:
+            raise ValueError("a formation's `tolerance` is of position alone")
         return self
 
 
@@ -120,7 +140,7 @@ class Place(Params):
     time_s: Instant = 0.0
 
 
-class ModesGoal(Goal):
+class ModesGoal(_Tolerant):
     """Be on a natural motion by the end of the window."""
 
     guidance = "targets"
@@ -143,7 +163,7 @@ class ModesGoal(Goal):
         return self
 
 
-class StateGoal(Goal):
+class StateGoal(_Tolerant):
     """Be at a relative state at the end of the window."""
 
     guidance = "targets"

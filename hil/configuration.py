@@ -20,7 +20,7 @@ from gnc.astro.references import Frame
 from gnc.astro.sun import Sun
 from gnc.components import Component, Context
 from gnc.errors import SetupError
-from gnc.goals import AnyGoal
+from gnc.goals import AnyGoal, Tolerance
 from gnc.hardware import Spread, Vehicle
 from gnc.messages import Estimate
 from gnc.numerics.arrays import Vector3, frozen, to_ns
@@ -143,7 +143,12 @@ def _plain(value: Any) -> Any:
         name, period_ns = value.component.name, value.period_ns
         return {"name": name, "params": _settings(value), "period_ns": period_ns}
     if isinstance(value, BaseModel):
-        return dict(value)
+        # An unset tolerance is left out, so that a host of the first release reads the rest.
+        return {
+            name: own
+            for name, own in value
+            if not (isinstance(own, Tolerance) and own == Tolerance())
+        }
     if is_dataclass(value):
         return {field.name: getattr(value, field.name) for field in fields(value)}
     return np.asarray(value).tolist()

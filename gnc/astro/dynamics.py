@@ -136,6 +136,11 @@ class Dynamics:
         centres = np.outer(self.body_x_m, [1.0, 0.0, 0.0])
         return norms(np.asarray(states, dtype=np.float64)[..., None, :3] - centres)
 
+    def local_rates(self, states: ArrayLike) -> Array:
+        """How quickly relative motion turns at each state, in rad/s."""
+        pulls = [body.mu_m3_per_s2 for body in self.bodies] / self.distances(states) ** 3
+        return np.asarray(np.sqrt(pulls.sum(axis=-1)))
+
     def energy(self, states: ArrayLike) -> Array:
         """The conserved energy per kilogram. The Jacobi constant is -2 times this, scaled."""
         x = np.asarray(states, dtype=np.float64)
@@ -159,10 +164,12 @@ class Dynamics:
         fleets = self.sample(np.zeros(1), start[None], times_s)
         return fleets[..., 0, :], np.swapaxes(fleets[..., 1:, :], -1, -2)
 
-    def transitions(self, states: Array, span_s: float, start_s: float = 0.0) -> Array:
-        """Each state's transition matrix over one span, to the accuracy that a filter needs."""
+    def transitions(self, states: Array, span_s: ArrayLike, start_s: ArrayLike = 0.0) -> Array:
+        """Each state's transition matrix over its span, to the accuracy that a filter needs."""
+        starts, rows = flatten(start_s, states)
+        spans = np.full(len(rows), span_s, np.float64)
         status, matrices = integrator.transitions(
-            self.equations, _rows(states), no_loads(7), float(start_s), span_s, 1e-9
+            self.equations, rows, no_loads(7), starts, spans, 1e-9
         )
         if status != integrator.DONE:
             raise ConvergenceError("the integration failed: the path meets a body's centre")

@@ -12,8 +12,10 @@ from gnc.astro.references import Frame
 from gnc.errors import ConvergenceError
 from gnc.numerics import integrator
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, to_ns
+from gnc.numerics.compiling import unchecked
 
 TOLERANCE = 1e-12
+_advance = unchecked(integrator.advance)
 _SAME = np.eye(3)
 _FORMS = {"rtn": frames.RTN, "rotating": frames.OFFSETS, "inertial": frames.ABSOLUTE}
 _SUN_STEP_RAD = math.radians(0.25)
@@ -61,7 +63,7 @@ class Fleet:
                 longest_s = min(longest_s, _SUN_STEP_RAD / turning)
         self._longest_ns = NEVER_NS if longest_s == math.inf else max(1, to_ns(longest_s))
         mode = integrator.SOLID if solid else integrator.EXACT
-        self._stepper, self._step_s = integrator.stepper_for(count, tolerance, mode), 0.0
+        self._stepper, self._step_s = integrator.stepper_for(count, float(tolerance), mode), 0.0
         self._view = frames.View(_FORMS[model.frame], np.eye(3), np.empty((2 * count - 1, 6)))
 
     def lighten(self, shares: Array) -> None:
@@ -106,7 +108,7 @@ class Fleet:
         """Fly to `time_ns`, forwards or backwards."""
         while self.time_ns != time_ns:
             end_ns = self._begin_leg(time_ns)
-            status, covered_s, self._step_s, row, body = integrator.advance(
+            status, covered_s, self._step_s, row, body = _advance(
                 self._equations,
                 self.rows,
                 self._loads,

@@ -106,6 +106,12 @@ class Formation:
         to_relative, frame_rate = model.frame_motion(times_s, references)
         return to_relative @ self.axes_at(times_s), to_relative @ self.slew_radps - frame_rate
 
+    def positions(self, model: Model, times_s: Array, references: Array) -> Array:
+        """At many times, shaped (times, slots, 3)."""
+        angles = np.multiply.outer(times_s, self.frequencies_radps)[:, None] + self.phases_rad
+        axes = self.pose(model, times_s, references)[0]
+        return np.asarray(self.amplitudes_m * np.cos(angles) @ np.swapaxes(axes, -1, -2))
+
     def states(self, model: Model, time_s: float, reference: Array) -> Array:
         """Each slot's relative state, shaped (slots, 6)."""
         axes, spin = self.pose(model, time_s, reference)

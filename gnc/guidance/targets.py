@@ -4,6 +4,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -14,8 +15,8 @@ from gnc.errors import SetupError
 from gnc.goals import ModesGoal, StateGoal
 from gnc.guidance.timeline import about_goal
 from gnc.messages import Estimate, RelativeSetpoint
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, to_ns
-from gnc.planning.target import Target
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
+from gnc.planning.target import Target, default_tolerance_m
 
 
 class TargetSetpoint(RelativeSetpoint):
@@ -55,7 +56,15 @@ def target_lists(context: Context) -> list[list[Target]]:
                     target = Target(modes, start_ns, end_ns, state=state)
                 else:
                     target = Target(modes, start_ns, end_ns, constants=_constants(goal, context))
-                for row in goal.rows(context.fleet):
+                rows = goal.rows(context.fleet)
+                starts = np.zeros((1, 6)) if context.start is None else context.start.relative[rows]
+                default_m = default_tolerance_m(
+                    target.distance_m, float(norms(starts[:, :3]).max())
+                )
+                target = replace(
+                    target, tolerance_m=goal.tolerance.position_m or default_m, goal=index
+                )
+                for row in rows:
                     lists[row].append((start_ns, index, target))
     for name, own in zip(context.fleet, lists, strict=True):
         own.sort(key=lambda entry: entry[:2])

@@ -13,7 +13,7 @@ from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.errors import SetupError
 from gnc.events import describe_time
-from gnc.goals import FormationGoal, ReorientGoal
+from gnc.goals import FormationGoal, Goal, ReorientGoal
 from gnc.guidance.shapes import Formation
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, to_ns, unit
 from gnc.quantities import LONGEST_S
@@ -61,7 +61,7 @@ class Timeline:
         self.legs: list[Leg] = []
         self._claimed: set[int] = set()
         goals = [
-            (_start_ns(goal), isinstance(goal, ReorientGoal), index, goal)
+            (start_ns_of(goal), isinstance(goal, ReorientGoal), index, goal)
             for index, goal in enumerate(context.goals)
             if isinstance(goal, FormationGoal | ReorientGoal)
         ]
@@ -163,10 +163,9 @@ class Timeline:
         ]
 
 
-def _start_ns(goal: FormationGoal | ReorientGoal) -> int:
-    if isinstance(goal, ReorientGoal) and goal.window_s:
-        return to_ns(goal.window_s[0])
-    return to_ns(goal.start_s or 0.0)
+def start_ns_of(goal: Goal) -> int:
+    window_s = getattr(goal, "window_s", None)
+    return to_ns(window_s[0] if window_s else getattr(goal, "start_s", None) or 0.0)
 
 
 @contextmanager

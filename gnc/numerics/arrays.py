@@ -24,12 +24,8 @@ def frozen(values: ArrayLike) -> Array:
 
 
 def norms(vectors: Array) -> Array:
-    """Lengths along the last axis. einsum is the quicker for long stacks, vecdot for short."""
-    lengths: Array = np.sqrt(
-        np.einsum("...i,...i", vectors, vectors)
-        if vectors.ndim > 2
-        else np.vecdot(vectors, vectors)
-    )
+    """Lengths along the last axis."""
+    lengths: Array = np.sqrt(np.vecdot(vectors, vectors))
     return lengths
 
 

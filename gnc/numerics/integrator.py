@@ -201,7 +201,7 @@ def sample(
 
 @kernel
 def transitions(
-    system: System, states: Array, loads: Any, start_s: float, span_s: float, tolerance: float
+    system: System, states: Array, loads: Any, starts: Array, spans: Array, tolerance: float
 ) -> tuple[int, Array]:
     matrices, fleet = np.empty((len(states), 6, 6)), np.empty((7, 6))
     stepper = stepper_for(7, tolerance, LINEAR)
@@ -210,7 +210,7 @@ def transitions(
             fleet[0, j] = states[n, j]
             for i in range(6):
                 fleet[1 + i, j] = i == j
-        status = advance(system, fleet, loads, stepper, start_s, span_s, 0.0)[0]
+        status = advance(system, fleet, loads, stepper, starts[n], spans[n], 0.0)[0]
         if status != DONE:
             return status, matrices
         for j in range(6):

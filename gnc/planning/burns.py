@@ -4,29 +4,16 @@ The paper's threshold on the primer vector picks whole clusters of nodes on a fi
 Eq. 63 can then give negative sizes. These steps keep every size positive and the cost unchanged.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gnc.numerics.arrays import Array, apply, norms
-from gnc.planning.grid import STEP_RAD, BurnGrid
-from gnc.planning.transfer import PlanError, Scaled
+from gnc.planning.grid import BurnGrid
+from gnc.planning.scaled import Scaled
+from gnc.planning.trajectory import STEP_RAD
+from gnc.planning.transfer import Burns, PlanError
 
 EXACT = 1e-9
 _TOLERATED = 2e-5  # extra cost that a tidier plan may have
-
-
-class Burns(NamedTuple):
-    times_s: Array
-    vectors: Array
-
-    @property
-    def cost(self) -> float:
-        return float(norms(self.vectors).sum())
-
-    def where(self, keep: object) -> "Burns":
-        index = np.asarray(keep)
-        return Burns(self.times_s[index], self.vectors[index])
 
 
 def fewest(control: Array, burns: Burns) -> Burns:
@@ -116,3 +103,16 @@ def tidied(scaled: Scaled, control: Array, cloud: Burns, grid: BurnGrid) -> Burn
     for k in reversed(range(len(best.times_s) - 1)):
         best = exact(merged(best, grid, k)) or best
     return best
+
+
+def thinned(scaled: Scaled, burns: Burns, grid: BurnGrid, worth: float) -> Burns:
+    """Without the small burns that save less than one is `worth`."""
+    for _ in range(len(burns.times_s) - 1):
+        smallest = np.argsort(norms(burns.vectors))[:2]
+        without = (burns.where(np.arange(len(burns.times_s)) != k) for k in smallest)
+        exact = (made_exact(scaled, each, grid) for each in without)
+        fewer = next((each for each in exact if each and each.cost < burns.cost + worth), None)
+        if fewer is None:
+            break
+        burns = fewer
+    return burns

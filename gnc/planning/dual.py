@@ -13,8 +13,9 @@ import numpy as np
 
 from gnc.numerics.arrays import Array, apply, norms
 from gnc.planning.grid import BurnGrid
+from gnc.planning.scaled import Scaled
 from gnc.planning.solvers import InfeasibleError, solve_checked
-from gnc.planning.transfer import PlanError, Scaled
+from gnc.planning.transfer import PlanError
 
 GAP_GOAL, GAP_ALLOWED = 2e-6, 5e-5
 _FIRST_SIZE, _MOST_PEAKS, _MOST_ROUNDS = 24, 8, 60

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from gnc.astro.modes import Modes
-from gnc.numerics.arrays import Array
-from gnc.planning.transfer import PlanError
+from gnc.numerics.arrays import Array, Integers
+from gnc.planning.trajectory import STEP_RAD
+from gnc.planning.transfer import Basis, PlanError
 
-STEP_RAD = 0.08
+Intervals = list[tuple[float, float]]
 _ZOOM = np.linspace(0.0, 1.0, 9)
 
 
@@ -28,40 +28,20 @@ class BurnGrid:
         return cls(times_s, times_s, times_s)
 
     @classmethod
-    def over(
-        cls,
-        modes: Modes,
-        window_s: tuple[float, float],
-        now_s: float,
-        no_burn_s: Sequence[tuple[float, float]],
-        nodes: int | None,
-    ) -> Self:
-        allowed = [(max(window_s[0], now_s), window_s[1])]
-        for start, end in no_burn_s:
-            # An interval's edges are allowed, unless they are the window's own.
-            start = -np.inf if start <= window_s[0] else start
-            end = np.inf if end >= window_s[1] else end
-            pieces = [part for a, b in allowed for part in ((a, min(b, start)), (max(a, end), b))]
-            allowed = [(a, b) for a, b in pieces if a <= b]
-        if nodes:
-            times = np.linspace(*window_s, nodes)
-            parts = [times[(times >= a) & (times <= b)] for a, b in allowed]
-        else:
-            least = max(4, 40 // max(1, len(allowed)))
-            parts = [np.unique(modes.times_between(a, b, STEP_RAD, least)) for a, b in allowed]
-        if not sum(map(len, parts)):
-            raise PlanError(
-                "no time to burn is left in the window", "no_burn" if no_burn_s else "window"
-            )
-        if nodes:
-            return cls.fixed(np.unique(np.concatenate(parts)))
+    def over(cls, basis: Basis, allowed: Intervals) -> Self:
+        least = max(4, 40 // len(allowed))
+        parts = [np.unique(basis.times_between(a, b, STEP_RAD, least)) for a, b in allowed]
         before = [np.append(part[0], part[:-1]) for part in parts]
         after = [np.append(part[1:], part[-1]) for part in parts]
         return cls(np.concatenate(parts), np.concatenate(before), np.concatenate(after))
 
+    def index(self, times_s: Array) -> Integers:
+        """The nearest node to each time."""
+        return np.searchsorted((self.times_s[1:] + self.times_s[:-1]) / 2, times_s)
+
     def nearest(self, times_s: Array) -> Array:
         """For each time, the interval (..., 2) in which a burn there may move."""
-        index = np.abs(times_s[:, None] - self.times_s).argmin(axis=1)
+        index = self.index(times_s)
         return np.column_stack([self.before_s[index], self.after_s[index]])
 
     def snap(self, times_s: Array) -> Array:
@@ -105,6 +85,29 @@ class BurnGrid:
             reach = 0.2 * np.abs(peaks_s[:, None] - known_s).min(axis=1)
             times = self.snap(np.concatenate([peaks_s - reach, peaks_s, peaks_s + reach]))
         return np.setdiff1d(times, known_s)
+
+
+def allowed_intervals(
+    window_s: tuple[float, float], now_s: float, no_burn_s: Sequence[tuple[float, float]]
+) -> Intervals:
+    allowed = [(max(window_s[0], now_s), window_s[1])]
+    for start, end in no_burn_s:
+        # An interval's edges are allowed, unless they are the window's own.
+        start = -np.inf if start <= window_s[0] else start
+        end = np.inf if end >= window_s[1] else end
+        pieces = [part for a, b in allowed for part in ((a, min(b, start)), (max(a, end), b))]
+        allowed = [(a, b) for a, b in pieces if a <= b]
+    if not allowed:
+        raise PlanError("no time to burn is left in the window", "no_burn")
+    return allowed
+
+
+def even_nodes(window_s: tuple[float, float], count: int, allowed: Intervals) -> Array:
+    times = np.linspace(*window_s, count)
+    times = times[np.any([(times >= a) & (times <= b) for a, b in allowed], axis=0)]
+    if not times.size:
+        raise PlanError("no time to burn is left in the window", "nodes")
+    return times
 
 
 def zoom_in(function: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:

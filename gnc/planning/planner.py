@@ -1,251 +1,261 @@
-"""Least-delta-v impulsive plans, each with its proof."""
+"""The least-delta-v burns for a linear transfer, under its limits and its thrust."""
 
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from gnc.astro.fleet import Fleet
-from gnc.astro.model import Model
-from gnc.astro.modes import Modes
-from gnc.errors import ConvergenceError
-from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
-from gnc.planning.burns import Burns, made_exact, tidied
+from gnc.numerics.arrays import NS_PER_S, Array, norms
+from gnc.planning.burns import made_exact, thinned, tidied
 from gnc.planning.constrained import Constrained
 from gnc.planning.dual import solve_dual
-from gnc.planning.grid import STEP_RAD, BurnGrid
+from gnc.planning.engine import IDEAL, Engine
+from gnc.planning.grid import BurnGrid, Intervals, allowed_intervals, even_nodes
 from gnc.planning.keep_out import KeepOut
 from gnc.planning.limits import Limits
-from gnc.planning.target import Target
-from gnc.planning.transfer import PlanError, Scaled, Transfer
+from gnc.planning.plan import Plan
+from gnc.planning.primal import least_multiple
+from gnc.planning.scaled import Scaled
+from gnc.planning.transfer import NO_BURNS, Burns, PlanError, Transfer
 
-_MOST_AIMS, _MOST_FRESH_SOLVES = 25, 4
-_STILL_OPTIMAL = 2e-4
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    times_s: Array
-    burns_mps: Array
-    """Shaped (burns, 3), in the relative frame's axes."""
-    lower_bound_mps: float
-    """No burns at the allowed times can do it for less. It ignores size and keep-out limits."""
-    residual: float
-    """What is left of the wanted change of constants, as a fraction."""
-    local: bool
-    """Whether a size or keep-out limit shaped it. If so, a better plan may exist."""
-    _scaled: Scaled
-    _eta: Array
-    miss_m: float | None = None
-    """For a re-aimed plan, how far the nonlinear model still ends from the goal."""
-
-    @property
-    def delta_v_mps(self) -> float:
-        return float(norms(self.burns_mps).sum())
-
-    def primer(self, times_s: ArrayLike) -> Array:
-        """The primer vector. An optimal plan burns along it, where its length reaches 1."""
-        return np.asarray(self._eta @ self._scaled.control(times_s))
-
-    def path(self, times_s: ArrayLike) -> Array:
-        """Relative states in the linear model, at an array of times."""
-        return self._scaled.transfer.path(self.times_s, self.burns_mps, np.asarray(times_s, float))
-
-
-def _plan(scaled: Scaled, burns: Burns, eta: Array, local: bool = False) -> Plan:
-    residual = float(np.linalg.norm(scaled.residual(scaled.control(burns.times_s), burns.vectors)))
-    bound = float(eta @ scaled.change) * scaled.unit_mps
-    return Plan(burns.times_s, burns.vectors * scaled.unit_mps, bound, residual, local, scaled, eta)
+_ABSURD = 1000.0  # times the cost with free burn times
+# A burn holds its direction, which over this much of an orbit wastes 2 % of it.
+_LONGEST_BURN_RAD, _MOST_BURNING = 0.7, 0.3
+_ARC_RAD, _LEAST_ARCS, _MOST_ARCS = 0.25, 24, 1500
+_DUTIES = (0.9, 0.99)  # thrust is planned short of the limit, which leaves room for corrections
 
 
 @dataclass(frozen=True, eq=False)
 class Planner:
     transfer: Transfer
-    grid: BurnGrid
+    start_s: float
     limits: Limits
+    engine: Engine = IDEAL
+    worth_mps: float = 0.0
+    """A burn that saves less than this is left out."""
 
-    @classmethod
-    def of(cls, transfer: Transfer, start_s: float, limits: Limits) -> "Planner":
-        window = (start_s, transfer.end_s)
-        grid = BurnGrid.over(
-            transfer.modes, window, transfer.time_s, limits.no_burn_s, limits.nodes
-        )
-        return cls(transfer, grid, limits)
+    def optimum(self, hint_s: Array = NO_BURNS.times_s) -> Plan:
+        """With impulses of any size, and no sphere. Earlier burn times make the search quicker."""
+        scaled, transfer = self._on_grid, self.transfer
+        size_m = transfer.size_m(transfer.path(NO_BURNS, np.array([transfer.time_s])))
+        if scaled.unit_mps <= 1e-11 * size_m / transfer.basis.period_s:  # there, to rounding
+            return Plan._of(scaled, NO_BURNS, 0.0 * scaled.change, self.engine, None)
+        burns, eta = self._free(scaled, self._grid, hint_s)
+        return Plan._of(scaled, burns.times(scaled.unit_mps), eta, self.engine, None)
 
-    def linear(self, earlier: Plan | None = None) -> Plan:
-        """The optimum in the linear model. An earlier plan makes the search quicker."""
-        try:
-            scaled = Scaled.of(self.transfer, self.grid.times_s)
-        except PlanError as error:
-            error.key = (
-                "no_burn" if self.limits.no_burn_s else "nodes" if self.limits.nodes else error.key
-            )
-            raise
-        transfer = self.transfer
-        speed = transfer.size_m(transfer.state) / transfer.modes.period_s
-        if scaled.unit_mps <= 1e-11 * speed:  # already there, to rounding
-            nothing = Burns(np.zeros(0), np.zeros((0, 3)))
-            if not self._limited(scaled).allows(nothing):
+    def solve(self, earlier: Burns = NO_BURNS, optimum: Plan | None = None) -> Plan:
+        """Under every limit. `earlier` burns keep the same way round a sphere."""
+        optimum = optimum or self.optimum(earlier.times_s)
+        free, limited = optimum._burns, self._limited(self._on_grid, self._grid)
+        if not len(free.times_s):
+            if not limited.allows(free):
                 raise PlanError(
                     "coasting meets the goal, but passes through the sphere", "keep_out"
                 )
-            return replace(_plan(scaled, nothing, 0.0 * scaled.change), residual=0.0)
+            return optimum
+        if free.cost > self.engine.left_mps:
+            raise self._out_of_propellant(free.cost)
+        largest = self.limits.max_burn_mps or math.inf
+        if self._short(free) and norms(free.vectors).max() <= largest:
+            plan = self._with_short_burns(optimum, earlier)
+            if self._short(plan._burns) and norms(plan.burns_mps).max() <= largest:
+                return self._affordable(plan)
+        return self._affordable(self._with_capped_burns(optimum, earlier))
 
-        optimum = solve_dual(scaled, self.grid, earlier.times_s if earlier else np.zeros(0))
-        burns = tidied(scaled, optimum.control, Burns(optimum.times_s, optimum.burns), self.grid)
-        limited = self._limited(scaled)
-        if limited.allows(burns):
-            return _plan(scaled, burns, optimum.eta)
-        before = self._remaining(earlier, scaled) if earlier and earlier.local else None
-        return _plan(scaled, limited.solve(burns, before), optimum.eta, local=True)
-
-    def reaimed(
-        self, model: Model, reference: Array, tolerance_m: float, earlier: Plan | None = None
-    ) -> Plan:
-        """A plan that meets the goal in the nonlinear `model`.
-
-        The linear goal is moved by the last miss, again and again. While the dual bound shows that
-        the same burns, nudged, are still optimal, they are kept: a fresh solve could jump between
-        equally good plans, and never settle.
-        """
-        goal, aim, plan, solves = self.transfer, self, self.linear(earlier), 0
-        for _ in range(_MOST_AIMS):
-            samples = np.array([goal.end_s])
-            if self.limits.keep_out_m:
-                samples = goal.modes.times_between(goal.time_s, goal.end_s, STEP_RAD / 4, 400)
-            states = fly(model, reference, goal, Burns(plan.times_s, plan.burns_mps), samples)
-            miss_m = goal.size_m(goal.miss(states[-1]))
-            intrusion = (self.limits.keep_out_m or 0.0) - norms(states[:-1, :3]).min(initial=np.inf)
-            if miss_m <= tolerance_m and intrusion <= 0.0:
-                return replace(plan, miss_m=miss_m)
-            aim = replace(
-                aim, transfer=aim.transfer.shifted(goal.shortfall(goal.end_s, states[-1]))
-            )
-            if miss_m <= max(tolerance_m, 0.1 * intrusion) and intrusion > 0.0:
-                wider = {"keep_out_m": (aim.limits.keep_out_m or 0.0) + 1.5 * intrusion}
-                aim = replace(aim, limits=aim.limits.model_copy(update=wider))
-            nudged = aim._nudged(plan, insist=solves >= _MOST_FRESH_SOLVES)
-            plan, solves = nudged or aim.linear(plan), solves + (nudged is None)
-        raise ConvergenceError(
-            f"re-aiming through the nonlinear model stalled {miss_m:.3g} m from the goal; "
-            "shorten the window, or the distances"
-        )
-
-    def _nudged(self, plan: Plan, insist: bool) -> Plan | None:
-        scaled = replace(plan._scaled, transfer=self.transfer)
-        grid = BurnGrid.fixed(plan.times_s) if plan.local else self.grid
-        burns = (
-            made_exact(scaled, self._remaining(plan, scaled), grid) if len(plan.times_s) else None
-        )
-        if burns is None or not self._limited(scaled).allows(burns):
+    def nudged(self, burns: Burns, like: Plan) -> Plan | None:
+        """Those burns, changed as little as meets this goal, under the limits of `like`."""
+        if not len(burns.times_s):
             return None
-        nudged = _plan(scaled, burns, plan._eta, plan.local)
-        excess = (nudged.delta_v_mps - nudged.lower_bound_mps) - (
-            plan.delta_v_mps - plan.lower_bound_mps
+        limited = self._limited_like(like, burns)
+        scaled, capped = limited.scaled, limited.largest_mps is not None
+        start = burns.times(1.0 / (scaled.unit_mps or 1.0))
+        exact = made_exact(
+            scaled, start, BurnGrid.fixed(burns.times_s) if like.local else limited.grid
         )
-        return nudged if insist or excess < _STILL_OPTIMAL * plan.delta_v_mps else None
+        if exact is None or not limited.allows(exact):
+            exact = limited.retimed(start) if like.local else None
+        if exact is None or not (capped or self._fits(exact.times(scaled.unit_mps))):
+            return None
+        found, eta = exact.times(scaled.unit_mps), 0.0 * scaled.change
+        return Plan._of(scaled, found, eta, self.engine, limited if like.local else None)
 
-    def _remaining(self, plan: Plan, scaled: Scaled) -> Burns:
-        return Burns(plan.times_s, plan.burns_mps / scaled.unit_mps).where(
-            plan.times_s >= self.transfer.time_s
-        )
+    def clears(self, burns: Burns) -> bool:
+        return self._sphere is None or self._sphere.clears(self._sphere.survey(burns))
 
-    def _limited(self, scaled: Scaled) -> Constrained:
-        radius = self.limits.keep_out_m
-        return Constrained(
-            scaled, self.grid, self.limits, KeepOut(scaled, radius) if radius else None
-        )
+    @cached_property
+    def _allowed(self) -> Intervals:
+        window = self.start_s, self.transfer.end_s
+        return allowed_intervals(window, self.transfer.time_s, self.limits.no_burn_s)
 
+    @cached_property
+    def _grid(self) -> BurnGrid:
+        if nodes := self.limits.nodes:
+            window = self.start_s, self.transfer.end_s
+            return BurnGrid.fixed(even_nodes(window, nodes, self._allowed))
+        return BurnGrid.over(self.transfer.basis, self._allowed)
 
-def fly(model: Model, reference: Array, transfer: Transfer, burns: Burns, times_s: Array) -> Array:
-    """Nonlinear relative states at rising times, after any burn at that time. Burns are in m/s."""
-    fleet = Fleet(model, to_ns(transfer.time_s), reference, transfer.state[None])
-    pending, states = list(zip(burns.times_s, burns.vectors, strict=True)), []
-    for time_s in times_s:
-        while pending and to_ns(pending[0][0]) <= to_ns(time_s):
-            burn_s, delta_v = pending.pop(0)
-            fleet.advance(to_ns(burn_s))
-            fleet.kick(delta_v[None] @ fleet.axes(model.frame))
-        fleet.advance(to_ns(time_s))
-        states.append(fleet.relative[0])
-    return np.array(states)
+    @cached_property
+    def _sphere(self) -> KeepOut | None:
+        return KeepOut(self.transfer, self.limits.keep_out_m) if self.limits.keep_out_m else None
 
-
-def plan_burns(
-    modes: Modes,
-    state: ArrayLike,
-    window_s: tuple[float, float],
-    *,
-    to_constants: ArrayLike | Mapping[str, float] | None = None,
-    to_state: ArrayLike | None = None,
-    time_s: float = 0.0,
-    limits: Limits | None = None,
-    model: Model | None = None,
-    earlier: Plan | None = None,
-) -> Plan:
-    """The least-delta-v burns from `state` at `time_s` to a goal at the end of the window.
-
-    `to_constants` is six values with NaN for the free ones, or a dict by name with the others
-    zero. With `model`, the plan is re-aimed through its nonlinear dynamics. Raises PlanError.
-    """
-    if (to_constants is None) == (to_state is None):
-        raise PlanError("give one of `to_constants` and `to_state`")
-    if isinstance(to_constants, Mapping):
-        to_constants = modes.vector(dict(to_constants))
-    start, goal = (
-        np.array(x, dtype=float)
-        for x in (state, to_state if to_constants is None else to_constants)
-    )
-    known = np.isfinite(goal) | (np.isnan(goal) & (to_state is None))
-    if (
-        start.shape != (6,)
-        or goal.shape != (6,)
-        or not (np.isfinite(start).all() and known.all())
-        or np.isnan(goal).all()
-    ):
+    @cached_property
+    def _on_grid(self) -> Scaled:
+        """Refuses burn times that are singular, or so nearly that the cost is absurd."""
+        limits, change, times = self.limits, self.transfer.change, self._grid.times_s
+        if not limits.no_burn_s and (limits.nodes or math.inf) > 20 * (1 + self._orbits):
+            return Scaled.of(self.transfer, times)
+        unhindered = replace(self, limits=Limits())
+        try:
+            scaled = Scaled.of(self.transfer, times)
+            if scaled.price_mps(change) <= _ABSURD * unhindered._on_grid.price_mps(change):
+                return scaled
+        except PlanError:
+            pass
+        what = "no such pair of burns exists" if len(times) == 2 else "the times are singular"
+        key = "no_burn" if limits.no_burn_s else "nodes"
         raise PlanError(
-            "the state and the goal must be six finite numbers, with one constant or more fixed"
+            f"{what}: burns at the allowed times cannot reach the goal, which takes "
+            f"{unhindered.optimum().delta_v_mps:.3g} m/s with free times; "
+            f"change `{key}` or the window",
+            key,
+            singular=True,
         )
-    if not max(time_s, window_s[0]) <= window_s[1] < np.inf:
-        raise PlanError("must end after it starts, and after `time_s`", "window")
-    start_ns, end_ns = map(to_ns, window_s)
-    target = Target(modes, start_ns, end_ns, *((goal, None) if to_state is None else (None, goal)))
-    world = model or modes.model
-    reference = world.reference(time_s) if model else world.start
-    transfer = Transfer.to(target, end_ns / NS_PER_S, time_s, start, world, reference)
-    planner = Planner.of(transfer, start_ns / NS_PER_S, limits or Limits())
-    if model is None:
-        return planner.linear(earlier)
-    return planner.reaimed(model, reference, aiming_tolerance_m(transfer, target), earlier)
 
+    @property
+    def _orbits(self) -> float:
+        return (self.transfer.end_s - self.start_s) / self.transfer.basis.period_s
 
-def transfer_size_m(transfer: Transfer, target: Target) -> float:
-    """The larger of the start and the goal, and at least a metre."""
-    end = (
-        target.states_at(transfer.end_s, transfer.state, transfer.time_s)
-        if target.state is None
-        else target.state
-    )
-    return max(transfer.size_m(transfer.state), transfer.size_m(end), 1.0)
+    def _free(self, scaled: Scaled, grid: BurnGrid, hint_s: Array) -> tuple[Burns, Array]:
+        optimum = solve_dual(scaled, grid, hint_s)
+        burns = tidied(scaled, optimum.control, Burns(optimum.times_s, optimum.burns), grid)
+        if worth_mps := max(self.worth_mps, self.engine.least_mps):
+            burns = thinned(scaled, burns, grid, worth_mps / scaled.unit_mps)
+        return burns, optimum.eta
 
+    def _limited(self, scaled: Scaled, grid: BurnGrid, largest: Array | None = None) -> Constrained:
+        # What the thrusters cannot fire is carried into a later burn, if the plan is corrected.
+        least = max(
+            self.limits.min_burn_mps or 0.0, 0.0 if self.worth_mps else self.engine.least_mps
+        )
+        return Constrained(scaled, grid, largest, least, self._sphere)
 
-def aiming_tolerance_m(transfer: Transfer, target: Target) -> float:
-    """A ten-millionth of the size, or more where an unstable mode magnifies rounding."""
-    growth = float(transfer.modes.growth(transfer.end_s, transfer.time_s).max())
-    return transfer_size_m(transfer, target) * max(1e-7, 1e-11 * growth)
+    def _limited_like(self, like: Plan, burns: Burns) -> Constrained:
+        known = like._limited
+        if known is None or known.largest_mps is None:
+            grid = self._inset(burns)
+            return self._limited(Scaled.of(self.transfer, grid.times_s), grid)
+        ahead = known.grid.times_s >= self.transfer.time_s
+        grid = BurnGrid.fixed(known.grid.times_s[ahead])
+        return self._limited(Scaled.of(self.transfer, grid.times_s), grid, known.largest_mps[ahead])
 
+    def _short(self, burns: Burns) -> bool:
+        """Whether each can stand for an impulse at its middle."""
+        burning_s = self.engine.durations_s(burns.vectors).sum()
+        if not burning_s:
+            return True
+        if burning_s > _MOST_BURNING * sum(end - start for start, end in self._allowed):
+            return False
+        steps = (self.transfer.basis.times_between(a, b, 0.1, 1) for a, b in self._spans_s(burns))
+        return all(0.1 * (len(each) - 1) <= _LONGEST_BURN_RAD + 1e-9 for each in steps)
 
-def best_two_burns(transfer: Transfer, times_s: Array) -> tuple[float, Array] | None:
-    """The cheapest pair among these times: its delta-v and its times. None if no pair works."""
-    scaled = Scaled.of(transfer, times_s)
-    pairs = np.column_stack(np.triu_indices(len(times_s), 1))
-    matrices = np.concatenate([scaled.on_grid[pairs[:, 0]], scaled.on_grid[pairs[:, 1]]], axis=2)
-    burns = np.linalg.pinv(matrices, 1e-10) @ scaled.change
-    exact = norms((matrices @ burns[..., None])[..., 0] - scaled.change) < 1e-7
-    costs = np.where(exact, norms(burns.reshape(-1, 2, 3)).sum(axis=1), np.inf)
-    return (
-        (float(costs.min() * scaled.unit_mps), times_s[pairs[costs.argmin()]])
-        if exact.any()
-        else None
-    )
+    def _fits(self, burns: Burns) -> bool:
+        largest = self.limits.max_burn_mps or math.inf
+        return bool(norms(burns.vectors).max() <= largest) and self._short(burns)
+
+    def _spans_s(self, burns: Burns) -> Array:
+        spans_ns = self.engine.spans_ns(burns, self.transfer.time_s, self.transfer.end_s)
+        return np.transpose(spans_ns) / NS_PER_S
+
+    def _inset(self, burns: Burns) -> BurnGrid:
+        """The grid, less half the nearest burn's length at each edge."""
+        halves = self.engine.durations_s(burns.vectors) / 2
+        if self.limits.nodes or not halves.any():
+            return self._grid
+        edges = np.array(self._allowed)
+        insets = halves[np.abs(edges[..., None] - burns.times_s).argmin(axis=-1)]
+        # Beside a ban there is a margin too, since the burn may yet grow.
+        insets *= np.where((edges > edges.min()) & (edges < self.transfer.end_s), 1.1, 1.0)
+        wide = [(a, b) for a, b in edges + insets * [1.0, -1.0] if a <= b]
+        if not wide:
+            raise PlanError("no time to burn is left in the window", "window")
+        return BurnGrid.over(self.transfer.basis, wide)
+
+    def _with_short_burns(self, optimum: Plan, earlier: Burns) -> Plan:
+        burns, grid, scaled = optimum._burns, self._grid, self._on_grid
+        for _ in range(2 if (inset := self._inset(burns)) is not grid else 0):
+            grid, scaled = inset, Scaled.of(self.transfer, inset.times_s)
+            burns = self._free(scaled, grid, burns.times_s)[0].times(scaled.unit_mps)
+            inset = self._inset(burns)
+        limited, per_unit = self._limited(scaled, grid), 1.0 / scaled.unit_mps
+        if limited.allows(burns.times(per_unit)):
+            return self._proven(burns, optimum, None)
+        before = earlier.times(per_unit) if len(earlier.times_s) else None
+        found = limited.solve(burns.times(per_unit), before)
+        assert found is not None  # since no burn is capped
+        return self._proven(found.times(scaled.unit_mps), optimum, limited)
+
+    def _with_capped_burns(self, optimum: Plan, earlier: Burns) -> Plan:
+        times, lengths_s = self._arcs()
+        scaled, largest = Scaled.of(self.transfer, times), self.limits.max_burn_mps or math.inf
+        full = np.minimum(largest, self.engine.acceleration_mps2 * lengths_s)
+        per_unit, by_thrust = 1.0 / scaled.unit_mps, bool((full < largest).any())
+        before = earlier.times(per_unit) if len(earlier.times_s) else None
+        for duty in _DUTIES if by_thrust else (1.0,):
+            limited = self._limited(scaled, BurnGrid.fixed(times), duty * full)
+            if found := limited.solve(optimum._burns.times(per_unit), before):
+                whole = replace(limited, largest_mps=full)
+                return self._proven(found.times(scaled.unit_mps), optimum, whole)
+        needs = f"the goal needs at least {optimum.delta_v_mps:.4g} m/s"
+        if not by_thrust:
+            raise PlanError(
+                f"{needs}, which {len(times)} burns of {largest:.4g} m/s cannot give; raise it, "
+                "widen the window, or shorten `burn_spacing`",
+                "max_burn",
+            )
+        more = least_multiple(scaled, full * per_unit)
+        raise PlanError(
+            f"{needs} in impulses, and {self.engine.acceleration_mps2:.3g} m/s^2 of thrust is too "
+            f"little, even on for the whole window ({full.sum():.3g} m/s); widen the window, or "
+            f"give it {math.ceil(11 * more) / 10:g} times the `max_thrust`",
+            "thrusters.max_thrust",
+        )
+
+    def _arcs(self) -> tuple[Array, Array]:
+        """The middles and lengths of the stretches that burns may fill, one burn each."""
+        limits, basis, weak = (
+            self.limits,
+            self.transfer.basis,
+            self.engine.acceleration_mps2 < math.inf,
+        )
+        if limits.nodes or not (weak or limits.burn_spacing_s):
+            times = self._grid.times_s
+            times = np.union1d(times[:: 1 + len(times) // _MOST_ARCS], times[-1:])
+            return times, np.full(len(times), np.diff(times).min(initial=math.inf))
+        step_rad = max(_ARC_RAD, math.tau * self._orbits / _MOST_ARCS)
+        middles, lengths = [], []
+        for start, end in self._allowed:
+            if limits.burn_spacing_s:
+                count = min(5000, int((end - start) / limits.burn_spacing_s))
+                edges = np.linspace(start, end, max(1, count) + 1)
+            else:
+                least = math.ceil(_LEAST_ARCS / len(self._allowed))
+                edges = basis.times_between(start, end, step_rad, least)
+            middles.append((edges[1:] + edges[:-1]) / 2)
+            lengths.append(np.maximum(np.diff(edges), 1e-9))
+        return np.concatenate(middles), np.concatenate(lengths)
+
+    def _proven(self, burns: Burns, optimum: Plan, limited: Constrained | None) -> Plan:
+        return Plan._of(optimum._scaled, burns, optimum._eta, self.engine, limited)
+
+    def _affordable(self, plan: Plan) -> Plan:
+        if plan.delta_v_mps > self.engine.left_mps:
+            raise self._out_of_propellant(plan.delta_v_mps)
+        return plan
+
+    def _out_of_propellant(self, needed_mps: float) -> PlanError:
+        return PlanError(
+            f"the goal needs {needed_mps:.4g} m/s, and the propellant left gives "
+            f"{self.engine.left_mps:.4g} m/s; carry more, or widen the window",
+            "thrusters.propellant",
+        )

@@ -1,5 +1,6 @@
 """Where a spacecraft is to be at the end of a window, and how it is to move after it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc.astro.modes import Modes
-from gnc.numerics.arrays import NS_PER_S, Array, apply
+from gnc.numerics.arrays import NS_PER_S, Array, Mask, apply, norms
+from gnc.planning.transfer import unavoidable
+
+
+def default_tolerance_m(distance_m: float, start_m: float = math.inf) -> float:
+    """5 % of the goal's distance from the reference. Near it, 1 % of the start's: 1 cm to 1 m."""
+    return max(0.05 * distance_m, min(1.0, max(0.01, 0.01 * start_m)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +29,19 @@ class Target:
     end_ns: int
     constants: Array | None = None
     state: Array | None = None
+    tolerance_m: float = 1.0
+    """The position error within which the goal counts as met."""
+    goal: int = 0
+    """Its place among the scenario's goals."""
 
     @cached_property
     def held(self) -> bool:
         return self.state is not None and not self.state[3:].any()
+
+    @cached_property
+    def free(self) -> Mask:
+        """The modes that may end as anything."""
+        return np.zeros(6, bool) if self.constants is None else np.isnan(self.constants)
 
     @cached_property
     def _defined(self) -> tuple[Array, float]:
@@ -47,16 +63,27 @@ class Target:
         if self.held:
             return np.broadcast_to(np.asarray(self.state), (*np.shape(times_s), 6))
         constants, psi = self.constants_at(times_s), self.modes.matrix(times_s, times_s)
-        free = np.isnan(self._defined[0])
+        free = self.free
         if not free.any():
             return apply(psi, constants)
         own = apply(self.modes.inverse(known_s, times_s), known)
         error = apply(psi, np.nan_to_num(own - constants))
         return apply(psi, own) - unavoidable(error, psi[..., free], self.modes.period_s)
 
+    def rows_at(self, time_s: float) -> tuple[Array, int]:
+        """Six measures of a relative state, of which the goal fixes this many, the first."""
+        if not self.free.any():
+            return np.diag(np.repeat([1.0, self.modes.period_s / math.tau], 3)), 6
+        free = self.free
+        order = np.lexsort((-self.modes.growing, free))
+        return self.modes.inverse(time_s, time_s)[order], int((~free).sum())
 
-def unavoidable(error: Array, free_modes: Array, period_s: float) -> Array:
-    """What is left of an error once the free modes have taken up all that they can."""
-    weights = np.repeat([1.0, period_s / (2 * np.pi)], 3)
-    shares = apply(np.asarray(np.linalg.pinv(free_modes * weights[:, None])), error * weights)
-    return error - apply(free_modes, shares)
+    @cached_property
+    def distance_m(self) -> float:
+        """How far from the reference it is: a point's distance, or the farthest over an orbit."""
+        if self.state is not None:
+            return float(norms(self.state[:3]))
+        times = self.end_ns / NS_PER_S + np.linspace(-self.modes.period_s, 0.0, 65)
+        growth = np.minimum(1.0, self.modes.growth(times, times[-1]))
+        constants = np.nan_to_num(self.constants_at(times[-1])) * growth
+        return float(norms(apply(self.modes.matrix(times, times), constants)[:, :3]).max())

@@ -2,144 +2,158 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.astro.model import Model
-from gnc.astro.modes import Modes
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, Mask, apply, norms
-from gnc.planning.target import Target, unavoidable
 
 
 class PlanError(SetupError):
     """No plan: the goal is impossible, or the solvers failed. `key` names the limit at fault."""
 
+    def __init__(self, message: str, key: str | None = None, *, singular: bool = False) -> None:
+        super().__init__(message, key)
+        self.singular = singular
+        """Whether the allowed burn times can never do it, whatever the spacecraft."""
+
+
+class Burns(NamedTuple):
+    times_s: Array
+    vectors: Array
+
+    @property
+    def cost(self) -> float:
+        return float(norms(self.vectors).sum())
+
+    def where(self, keep: object) -> "Burns":
+        index = np.asarray(keep)
+        return Burns(self.times_s[index], self.vectors[index])
+
+    def times(self, factor: float) -> "Burns":
+        return Burns(self.times_s, self.vectors * factor)
+
+
+NO_BURNS = Burns(np.zeros(0), np.zeros((0, 3)))
+
+
+class Basis(Protocol):
+    """Motion that is linear about a baseline:  x(t) = baseline(t) + Psi(t) c,  in its own axes."""
+
+    @property
+    def period_s(self) -> float: ...
+
+    def inverse(self, times_s: ArrayLike) -> Array:
+        """Of Psi, shaped (..., 6, 6)."""
+
+    def baseline(self, times_s: ArrayLike) -> Array: ...
+
+    def constants(self, time_s: float, relative: Array) -> Array:
+        """Of a relative state, before any impulse that the baseline has at that time."""
+
+    def to_relative(self, times_s: ArrayLike) -> Array:
+        """Matrices (..., 6, 6) from its states to relative ones."""
+
+    def times_between(self, start_s: float, end_s: float, step_rad: float, least: int) -> Array:
+        """At least `least` steps, each at most `step_rad` of the local motion."""
+
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
-    """From `state` at `time_s` to the target at `end_s`.
+    """From `time_s` to `end_s`, when the first constants must be `wanted`. The rest are free."""
 
-    `weights @ constants` must end as `wanted`. Stable and unstable constants are counted from the
-    last period, so that nothing overflows however late in a mission this is.
-    """
-
-    modes: Modes
+    basis: Basis
     time_s: float
-    state: Array
     end_s: float
-    weights: Array
     wanted: Array
-    fixed: Mask
+    jump_times_s: Array
+    jumps: Array
+    """Changes of the constants that are not the plan's burns. The first is their starting value."""
+    growth: Array
+    """The logarithm of how much each mode grows over the transfer: 0 unless stable or unstable."""
 
-    @classmethod
-    def to(
-        cls,
-        target: Target,
-        end_s: float,
-        time_s: float,
-        state: Array,
-        model: Model,
-        reference: Array,
-    ) -> Self:
-        wanted, modes = target.constants_at(end_s), target.modes
-        fixed = ~np.isnan(wanted)
-        weights = np.eye(6)[fixed]
-        if (
-            model.dynamics.j2
-        ):  # the chief has left its first ellipse, so steer about its present one
-            modes = modes.restarted(time_s, reference)
-            weights = weights @ target.modes.inverse(end_s) @ modes.matrix(end_s)
-        return cls(modes, time_s, state, end_s, weights, wanted[fixed], fixed)
-
-    def shifted(self, change: Array) -> Self:
-        return replace(self, wanted=self.wanted + change)
-
-    def constants_map(self, times_s: ArrayLike) -> Array:
-        """From a state to what must end as `wanted`, shaped (..., constraints, 6)."""
-        return self.weights @ self.modes.inverse(times_s, self.end_s)
+    def restarted(self, time_s: float, relative: Array) -> Self:
+        """The same goal, from a later relative state."""
+        later = np.append(False, self.jump_times_s[1:] >= time_s)
+        start = self.basis.constants(time_s, relative)
+        times, jumps = np.append(time_s, self.jump_times_s[later]), [start, *self.jumps[later]]
+        return replace(self, time_s=time_s, jump_times_s=times, jumps=np.array(jumps))
 
     def control(self, times_s: ArrayLike) -> Array:
         """B, shaped (..., constraints, 3)."""
-        return self.constants_map(times_s)[..., 3:]
-
-    def shortfall(self, time_s: float, state: Array) -> Array:
-        """What thrust must still add, from this state."""
-        return self.wanted - self.constants_map(time_s) @ state
+        return self.basis.inverse(times_s)[..., : len(self.wanted), 3:]
 
     @cached_property
     def change(self) -> Array:
-        return self.shortfall(self.time_s, self.state)
+        """What thrust must add."""
+        return np.asarray(self.wanted - self.jumps.sum(axis=0)[: len(self.wanted)])
 
-    def position_maps(self, times_s: Array) -> Array:
-        """Matrices (times, 3, 6) from constants to position."""
-        return self.modes.matrix(times_s, self.end_s)[:, :3]
+    def shortfall(self, burns: Burns) -> Array:
+        """What these burns leave of that."""
+        effects = apply(self.control(burns.times_s), burns.vectors)
+        return np.asarray(self.change - effects.sum(axis=0))
 
-    def path(self, burn_times_s: Array, delta_v_mps: Array, times_s: Array) -> Array:
-        """Linear states at each time, after any burn at that time."""
-        start = self.modes.inverse(self.time_s, self.end_s) @ self.state
-        jumps = apply(self.modes.inverse(burn_times_s, self.end_s)[..., 3:], delta_v_mps)
-        constants = np.cumsum(np.vstack([start, jumps]), axis=0)
-        done = np.searchsorted(burn_times_s, times_s, side="right")
-        return apply(self.modes.matrix(times_s, self.end_s), constants[done])
+    def matrix(self, times_s: ArrayLike) -> Array:
+        """Psi. Its inverse is balanced first, since its rows can be of any size."""
+        inverse = self.basis.inverse(times_s) / self._lengths
+        sizes = norms(inverse)[..., None]
+        return np.linalg.inv(inverse / sizes) / np.swapaxes(sizes, -1, -2) / self._lengths[:, None]
 
-    def miss(self, final_state: Array) -> Array:
-        """The error of a state at the end: the part of it that lies in the constrained modes."""
-        excess = np.linalg.pinv(self.weights) @ -self.shortfall(self.end_s, final_state)
-        psi = self.modes.matrix(self.end_s, self.end_s)
-        free = psi @ np.linalg.svd(self.weights)[2][len(self.wanted) :].T
-        return unavoidable(psi @ excess, free, self.modes.period_s) if free.size else psi @ excess
+    @cached_property
+    def _lengths(self) -> Array:
+        return np.repeat([1.0, self.basis.period_s / (2 * np.pi)], 3)
+
+    @cached_property
+    def _from_the_end(self) -> Mask:
+        """An unstable constant is summed back from its goal, so that rounding decays with it."""
+        return (self.growth > 0.0) & (np.arange(6) < len(self.wanted))
+
+    def path(self, burns: Burns, times_s: Array) -> Array:
+        """States at each time, after any burn at that time, for burns that meet the goal."""
+        kicks = apply(self.basis.inverse(burns.times_s)[..., 3:], burns.vectors)
+        when = np.append(self.jump_times_s, burns.times_s)
+        order = np.argsort(when, kind="stable")
+        jumps = np.vstack([np.zeros(6), np.vstack([self.jumps, kicks])[order], np.zeros(6)])
+        so_far, to_come = np.cumsum(jumps[:-1], axis=0), np.cumsum(jumps[:0:-1], axis=0)[::-1]
+        goal = np.append(self.wanted, np.zeros(6 - len(self.wanted)))
+        constants = np.where(self._from_the_end, goal - to_come, so_far)
+        done = np.searchsorted(when[order], times_s, side="right")
+        return self.basis.baseline(times_s) + apply(self.matrix(times_s), constants[done])
+
+    def response(self, times_s: Array, directions: Array, burn_times_s: Array) -> Array:
+        """How each burn moves `path` along the direction at each time: (times, burns, 3)."""
+        rows = (directions[:, None] @ self.matrix(times_s)[:, :3])[:, 0]
+        control, before = (
+            self.basis.inverse(burn_times_s)[..., 3:],
+            burn_times_s <= times_s[:, None],
+        )
+        forward = np.tensordot(rows * ~self._from_the_end, control, (1, 1))
+        backward = np.tensordot(rows * self._from_the_end, control, (1, 1))
+        return np.where(before[..., None], forward, -backward)
+
+    @cached_property
+    def miss_map(self) -> Array:
+        """From a shortfall to the error at the end that the free modes cannot take up."""
+        psi, fixed = self.matrix(self.end_s), len(self.wanted)
+        return -unavoidable(psi[:, :fixed].T, psi[:, fixed:], self.basis.period_s).T
 
     def size_m(self, state: Array) -> float:
-        """One length for a state: its position, or how far its velocity goes in a radian."""
-        return float(
-            norms(state.reshape(2, 3) * [[1.0], [self.modes.period_s / (2 * np.pi)]]).max()
-        )
+        return size_m(state, self.basis.period_s)
 
 
-@dataclass(frozen=True, eq=False)
-class Scaled:
-    """A transfer on a grid of burn times, with whitened rows and a change of unit length.
+def size_m(states: Array, period_s: float) -> float:
+    """One length for states: the largest position, or how far a velocity goes in a radian."""
+    return float((norms(states.reshape(-1, 2, 3)) * [1.0, period_s / (2 * np.pi)]).max(initial=0.0))
 
-    Solvers then see the same numbers whatever the units and the size. Unscaled, a fine grid can
-    make them call a wrong answer optimal. Burns here are in units of `unit_mps`.
-    """
 
-    transfer: Transfer
-    times_s: Array
-    whitening: Array
-    on_grid: Array
-
-    @classmethod
-    def of(cls, transfer: Transfer, times_s: Array) -> Self:
-        control = transfer.control(times_s)
-        stacked = np.swapaxes(control, 0, 1).reshape(len(transfer.wanted), -1)
-        rows = np.abs(stacked).max(axis=1)
-        # A row that thrust cannot move at these times holds only rounding: do not magnify it.
-        rows = np.maximum(rows, 1e-7 * rows.max() * (not transfer.modes.growing.any()) + 1e-300)
-        directions, sizes, _ = np.linalg.svd(stacked / rows[:, None], full_matrices=False)
-        reach = sizes > 1e-9 * sizes[0]
-        wanted = transfer.change / rows
-        stray = wanted - directions[:, reach] @ (directions[:, reach].T @ wanted)
-        if np.linalg.norm(stray) > 1e-7 * np.linalg.norm(wanted):
-            raise PlanError(
-                "burns at the allowed times cannot reach the goal; widen the window", "window"
-            )
-        whitening = (directions[:, reach] / sizes[reach]).T / rows * np.sqrt(len(times_s))
-        return cls(transfer, times_s, whitening, whitening @ control)
-
-    @cached_property
-    def unit_mps(self) -> float:
-        return float(np.linalg.norm(self.whitening @ self.transfer.change))
-
-    @cached_property
-    def change(self) -> Array:
-        return self.whitening @ self.transfer.change / (self.unit_mps or 1.0)
-
-    def control(self, times_s: ArrayLike) -> Array:
-        return self.whitening @ self.transfer.control(times_s)
-
-    def residual(self, control: Array, burns: Array) -> Array:
-        return np.asarray(self.change - apply(control, burns).sum(axis=0))
+def unavoidable(error: Array, free_modes: Array, period_s: float) -> Array:
+    """What is left of an error once the free modes have taken up all that they can."""
+    if not free_modes.size:
+        return error
+    weights = np.repeat([1.0, period_s / (2 * np.pi)], 3)
+    weighed = free_modes * weights[:, None]
+    weighed = weighed / np.linalg.norm(weighed, axis=-2, keepdims=True)
+    taken = apply(weighed @ np.linalg.pinv(weighed), error * weights)
+    return np.asarray(error - taken / weights)

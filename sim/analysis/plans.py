@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gnc.errors import ConvergenceError, SetupError
-from gnc.guidance.targets import target_lists
-from gnc.numerics.arrays import NS_PER_S, Array, norms
-from gnc.planning.burns import Burns
-from gnc.planning.grid import STEP_RAD, BurnGrid
+from gnc.control.rendezvous.settings import PilotParams
+from gnc.numerics.arrays import Array, norms
+from gnc.planning.api import best_two_burns
+from gnc.planning.grid import allowed_intervals, even_nodes
 from gnc.planning.limits import Limits
-from gnc.planning.planner import Plan, Planner, aiming_tolerance_m, best_two_burns, fly
-from gnc.planning.transfer import PlanError, Transfer
+from gnc.planning.modal import modal_transfer
+from gnc.planning.trajectory import STEP_RAD
+from gnc.planning.transfer import PlanError
 from gnc.runtime.plugins import Plugin
 from sim.analysis.findings import Findings
 from sim.basics.errors import InputError, Problem
@@ -24,17 +23,10 @@ from sim.report.page import Page, Section
 from sim.results.formatting import quantity
 from sim.results.tables import Table
 from sim.scenario.building import Scenario
+from sim.scenario.itinerary import Leg, NoPlanError, itinerary, planner_settings
 from sim.scenario.load import Source, load_for_analysis
 
 _PAIR_NODES, _MOST_DRAWN = 100, 6
-
-
-@dataclass(frozen=True)
-class _Leg:
-    spacecraft: str
-    window_s: tuple[float, float]
-    transfer: Transfer
-    plan: Plan
 
 
 def plan(
@@ -50,26 +42,33 @@ def plan(
     where the last left off. An impossible goal raises InputError, which names the limit.
     """
     loaded = load_for_analysis(scenario, overrides, plugins)
-    params = loaded.flight.controller.params
-    limits = params if isinstance(params, Limits) else Limits()
-    legs = _plan_all(loaded, limits, linear)
+    limits = planner_settings(loaded.flight).model_copy(update={"reaim": not linear})
+    legs = _plan_all(loaded, limits)
+    bounded = all(leg.plan.lower_bound_mps or not leg.plan.delta_v_mps for leg in legs)
     summary: dict[str, Any] = {
         "scenario": loaded.name,
         "model": "linear" if linear else "nonlinear",
         "frame": loaded.model.frame,
         "delta_v_mps": sum(leg.plan.delta_v_mps for leg in legs),
-        "lower_bound_mps": sum(leg.plan.lower_bound_mps for leg in legs),
+        "lower_bound_mps": sum(leg.plan.lower_bound_mps for leg in legs) if bounded else None,
         "burns": [
             {"spacecraft": leg.spacecraft, "time_s": float(time_s), "dv_mps": delta_v.tolist()}
+            | ({"duration_s": float(length_s)} if length_s else {})
             for leg in legs
-            for time_s, delta_v in zip(leg.plan.times_s, leg.plan.burns_mps, strict=True)
+            for time_s, delta_v, length_s in zip(
+                leg.plan.times_s, leg.plan.burns_mps, leg.plan.durations_s, strict=True
+            )
         ],
         "goals": [_describe(leg, limits) for leg in legs],
     }
     total, bound = (quantity(summary[key], "m/s", 7) for key in ("delta_v_mps", "lower_bound_mps"))
     verdict = f"{len(summary['burns'])} burns, {total}, in the {summary['model']} model."
-    verdict += f" The lower bound is {bound}."
-    if any(leg.plan.local for leg in legs):
+    if bounded:
+        about = "" if linear else ", for the motion linearized about this plan"
+        verdict += f" The lower bound is {bound}{about}."
+    else:
+        verdict += " The motion is far from linear, so this is a local optimum with no lower bound."
+    if bounded and any(leg.plan.local for leg in legs):
         verdict += (
             " A limit shaped this plan, so it is a local optimum; the bound ignores the limit."
         )
@@ -85,34 +84,13 @@ def plan(
     return Findings(summary, verdict, tables, page, loaded.warnings)
 
 
-def _plan_all(scenario: Scenario, limits: Limits, linear: bool) -> list[_Leg]:
-    context, legs = scenario.flight.context, []
-    whole = context.modes.model if linear and context.goals else context.model
-    for row, targets in enumerate(target_lists(context)):
-        name, state, time_s = scenario.spacecraft[row], scenario.start[row], 0.0
-        model = whole.for_rows([row])
-        for target in targets:
-            window = (target.start_ns / NS_PER_S, target.end_ns / NS_PER_S)
-            reference, end = model.reference(time_s), np.array(window[1:])
-            try:
-                transfer = Transfer.to(target, window[1], time_s, state, model, reference)
-                planner = Planner.of(transfer, window[0], limits)
-                if linear:
-                    found = planner.linear()
-                    state = found.path(end)[0]
-                else:
-                    found = planner.reaimed(model, reference, aiming_tolerance_m(transfer, target))
-                    state = fly(
-                        model, reference, transfer, Burns(found.times_s, found.burns_mps), end
-                    )[0]
-            except (SetupError, ConvergenceError) as error:
-                key = getattr(error, "key", None)
-                place = "goal" if key in (None, "window") else f"flight.controller.{key}"
-                raise InputError(
-                    scenario.source, [Problem(place, f"for {name}, {error}")]
-                ) from None
-            legs.append(_Leg(name, window, transfer, found))
-            time_s = window[1]
+def _plan_all(scenario: Scenario, params: PilotParams) -> list[Leg]:
+    legs = []
+    for row in range(len(scenario.spacecraft)):
+        try:
+            legs += itinerary(scenario.flight.context, params, row, scenario.start[row])
+        except NoPlanError as error:
+            raise InputError(scenario.source, [Problem(error.key, str(error))]) from None
     if not legs:
         raise InputError(
             scenario.source, [Problem("goal", 'there is none of kind "modes" or "state" to plan')]
@@ -120,21 +98,26 @@ def _plan_all(scenario: Scenario, limits: Limits, linear: bool) -> list[_Leg]:
     return legs
 
 
-def _describe(leg: _Leg, limits: Limits) -> dict[str, Any]:
+def _describe(leg: Leg, limits: Limits) -> dict[str, Any]:
     def two_burns(nodes: int) -> dict[str, Any] | None:
-        transfer = leg.transfer
+        here, window = leg.departure, leg.window_s
+        transfer = modal_transfer(
+            leg.target, window[1], here.time_s, here.relative, here.model, here.reference
+        )
         try:
-            grid = BurnGrid.over(transfer.modes, leg.window_s, 0.0, limits.no_burn_s, nodes)
-            found = best_two_burns(transfer, grid.times_s)
+            times = even_nodes(window, nodes, allowed_intervals(window, 0.0, limits.no_burn_s))
+            found = best_two_burns(transfer, times)
         except PlanError:
             return None
-        return {"delta_v_mps": found[0], "times_s": found[1].tolist()} if found else None
+        # A singular pair costs without limit, and far from linear the figure means nothing.
+        sound = found and leg.plan.lower_bound_mps and found[0] < 1e3 * leg.plan.delta_v_mps
+        return {"delta_v_mps": found[0], "times_s": found[1].tolist()} if found and sound else None
 
     return {
         "spacecraft": leg.spacecraft,
         "window_s": list(leg.window_s),
         "delta_v_mps": leg.plan.delta_v_mps,
-        "lower_bound_mps": leg.plan.lower_bound_mps,
+        "lower_bound_mps": leg.plan.lower_bound_mps or (None if leg.plan.delta_v_mps else 0.0),
         "residual": leg.plan.residual,
         "miss_m": leg.plan.miss_m,
         "local_optimum": leg.plan.local,
@@ -152,6 +135,7 @@ def _tables(summary: Mapping[str, Any]) -> list[Table]:
             burn["spacecraft"],
             f"{burn['time_s']:.1f} s",
             *map(speed, [*burn["dv_mps"], math.hypot(*burn["dv_mps"])]),
+            quantity(burn["duration_s"], "s") if "duration_s" in burn else "impulse",
         ]
         for burn in summary["burns"]
     ]
@@ -178,19 +162,19 @@ def _tables(summary: Mapping[str, Any]) -> list[Table]:
         "Best two",
     ]
     return [
-        Table(["Spacecraft", "Time", *RELATIVE_AXES[summary["frame"]], "Size"], burns),
+        Table(["Spacecraft", "Time", *RELATIVE_AXES[summary["frame"]], "Size", "Lasts"], burns),
         Table(
             ["Spacecraft", *headings],
             goals,
-            "Two-burn figures are linear, and ignore size and keep-out limits.",
+            "Two-burn figures are linear, and ignore thrust, size and keep-out limits.",
         ),
     ]
 
 
-def _charts(leg: _Leg, limits: Limits) -> list[Chart]:
-    modes, found = leg.transfer.modes, leg.plan
-    times: Array = np.union1d(modes.times_between(*leg.window_s, STEP_RAD, 400), found.times_s)
-    primer, axes = found.primer(times), RELATIVE_AXES[modes.model.frame]
+def _charts(leg: Leg, limits: Limits) -> list[Chart]:
+    basis, frame, found = leg.plan._transfer.basis, leg.departure.model.frame, leg.plan
+    times: Array = np.union1d(basis.times_between(*leg.window_s, STEP_RAD, 400), found.times_s)
+    primer, axes = found.primer(times), RELATIVE_AXES[frame]
     lines = [Line("length", times, norms(primer), INK)]
     lines += [Line(axis, times, primer[:, k], colour(k), "dot") for k, axis in enumerate(axes)]
     lines.append(
@@ -211,5 +195,5 @@ def _charts(leg: _Leg, limits: Limits) -> list[Chart]:
             caption=caption,
         ),
         plot("Range from the reference", ranges, "m", log=False),
-        relative_chart(motion, modes.model.frame, "Planned path", "the burns"),
+        relative_chart(motion, frame, "Planned path", "the burns"),
     ]

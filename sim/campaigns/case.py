@@ -64,5 +64,7 @@ def fly_case(
         "reason": reason or ", ".join(names),
         "values": values,
         "unmet": unmet,
+        "goals": list(tables.goal_outcomes(summary["goals"]).values()),
+        "missed": " ".join(tables.missed_goals(summary)[:3]),
         "envelopes": base64.b64encode(bounds.tobytes()).decode(),
     }

@@ -21,6 +21,7 @@ from sim.results.campaign import Campaign
 from sim.results.folder import CAMPAIGN, REPORT
 from sim.results.formatting import quantity
 from sim.results.result import reading
+from sim.results.tables import headline
 
 _PERCENTILE_CASES, _SCATTER_POINTS, _MOST_CHARTS = 1000, 2000, 8
 
@@ -47,6 +48,7 @@ def _page(campaign: Campaign) -> Page:
         sweeps = [name for name, own in summary["inputs"].items() if own["swept"]]
         influences, required = tables.influences_table(summary), tables.requirements_table(campaign)
         sections = [
+            Section("Goals", tables=[tables.goals_table(summary)] if summary.get("goals") else []),
             Section("Requirements", tables=[required] if required.rows else []),
             Section("Spread", [_histogram(campaign, name) for name in outputs]),
             Section(
@@ -73,7 +75,8 @@ def _page(campaign: Campaign) -> Page:
         title=f"{summary['scenario']}: campaign",
         description=summary["description"],
         sections=sections,
-        status=campaign.status,
+        status=headline(summary),
+        missed=tables.missed_goals(campaign),
         verdict=tables.verdict(summary),
         figures=figures,
         footer=f"Seed {summary['seed']}. An envelope's band holds every sample of every case. Its "

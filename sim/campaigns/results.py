@@ -18,23 +18,39 @@ PERCENTILES = (0, 5, 50, 95, 99, 100)
 
 
 def tabulate(
-    records: Iterable[tuple[int, dict[str, Any]]], count: int, requirements: int
+    records: Iterable[tuple[int, dict[str, Any]]], count: int, requirements: int, goals: int
 ) -> Columns:
     numbers: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
     words: dict[str, list[str]] = defaultdict(list)
     identities, met = np.zeros((2, count), np.int64), np.zeros((requirements, count), bool)
+    reached, missed = np.zeros((2, goals, count), bool)
     for row, (number, record) in enumerate(records):
         identities[:, row] = number, record["seed"]
         met[:, row] = [k not in record.get("unmet", [k]) for k in range(requirements)]
-        own = {"status": record["status"], "reason": record["reason"]} | record["draws"]
+        for k, outcome in enumerate(record.get("goals", ())):
+            reached[k, row], missed[k, row] = outcome is True, outcome is False
+        own = {key: record.get(key, "") for key in ("status", "reason", "missed")} | record["draws"]
         for name, value in (own | record.get("values", {})).items():
             if isinstance(value, str):
                 words[name].append(value)
             else:
                 numbers[name][row] = np.nan if value is None else value
-    texts = {name: np.array(words[name], dtype=object) for name in ("status", "reason", *words)}
+    texts = {
+        name: np.array(words[name], dtype=object) for name in ("status", "reason", "missed", *words)
+    }
     columns = {"case": identities[0], "seed": identities[1], "passed": texts["status"] == "passed"}
-    return columns | texts | numbers | {f"require[{k}].passed": own for k, own in enumerate(met)}
+    outcomes = {
+        f"goal[{k}].{name}": own[k]
+        for k in range(goals)
+        for name, own in (("reached", reached), ("missed", missed))
+    }
+    return (
+        columns
+        | texts
+        | numbers
+        | outcomes
+        | {f"require[{k}].passed": own for k, own in enumerate(met)}
+    )
 
 
 def write_cases(path: Path, columns: Columns) -> None:

@@ -139,6 +139,7 @@ def _describe(nominal: Scenario, cases: int) -> tuple[dict[str, Any], str]:
             | {"title": tables.requirement_name(each, nominal.duration_s)}
             for each in blank["requirements"]
         ],
+        "goals": [{"goal": k, "kind": goal.kind} for k, goal in enumerate(nominal.file.goal)],
         "series": series,
     }
     job = {
@@ -201,7 +202,9 @@ def _conclude(
 ) -> None:
     cases = header["cases"]
     count = sum(number < cases for number in saved.numbers())
-    columns = results.tabulate(saved.records(cases), count, len(header["requirements"]))
+    columns = results.tabulate(
+        saved.records(cases), count, len(header["requirements"]), len(header["goals"])
+    )
     results.write_cases(folder / CASES, columns)
     outputs = [
         name
@@ -209,6 +212,10 @@ def _conclude(
         if values.dtype.kind == "f" and "/" not in name and name not in header["inputs"]
     ]
     found = results.statistics(columns, header["inputs"], outputs)
+    found["goals"] = [
+        own | {name: int(columns[f"goal[{k}].{name}"].sum()) for name in ("reached", "missed")}
+        for k, own in enumerate(header["goals"])
+    ]
     passed = (found["pass_rate"] or 0.0) >= header["min_pass_rate"]
     status = "aborted" if reason else "passed" if passed else "failed"
     files.write_json(folder / CAMPAIGN, header | found | {"status": status, "abort_reason": reason})

@@ -9,7 +9,7 @@ from gnc.params import split_unit
 from sim.campaigns.results import PERCENTILES, completed
 from sim.results.campaign import Campaign
 from sim.results.formatting import quantity, words
-from sim.results.tables import Table, requirement_limit
+from sim.results.tables import OUTCOMES, Table, requirement_limit
 
 Summary = Mapping[str, Any]
 _MOST_ROWS = 10
@@ -17,7 +17,8 @@ _MOST_ROWS = 10
 
 def verdict(summary: Summary) -> str:
     count, (low, high) = summary["finished"], summary["pass_rate_95"]
-    text = f"{summary['counts'].get('passed', 0)} of {count} cases passed"
+    outcome = "passed" if summary["requirements"] else "finished"
+    text = f"{summary['counts'].get('passed', 0)} of {count} cases {outcome}"
     if count:
         text += f": {100 * summary['pass_rate']:.4g} %, "
         text += f"or {100 * low:.4g} to {100 * high:.4g} % with 95 % confidence"
@@ -25,6 +26,28 @@ def verdict(summary: Summary) -> str:
         left = f"{summary['cases'] - count} are not flown ({summary['abort_reason']})"
         return f"{text}. {left}; the same command resumes."
     return text + "."
+
+
+def missed_goals(campaign: Campaign) -> list[str]:
+    """A sentence for each goal that a case missed."""
+    lines, count = [], campaign.summary["finished"]
+    for each in campaign.summary.get("goals", ()):
+        if each["missed"]:
+            row = int(campaign.cases[f"goal[{each['goal']}].missed"].argmax())
+            first = f"case {campaign.cases['case'][row]}: {campaign.cases['missed'][row]}"
+            lines.append(
+                f"goal[{each['goal']}] in {each['missed']} of {count} cases. First in {first}"
+            )
+    return lines
+
+
+def goals_table(summary: Summary) -> Table:
+    rows = []
+    for each in summary.get("goals", ()):
+        outcome = OUTCOMES[False if each["missed"] else bool(each["reached"]) or None]
+        counts = (f"{each[key]} of {summary['finished']}" for key in ("reached", "missed"))
+        rows.append([outcome, f"goal[{each['goal']}], {each['kind']}", *counts])
+    return Table(["Result", "Goal", "Cases that reached it", "Cases that missed it"], rows)
 
 
 def title_of(summary: Summary, output: str) -> tuple[str, str]:
@@ -83,7 +106,7 @@ def influences_table(summary: Summary) -> Table:
 
 
 def worst_table(campaign: Campaign) -> Table:
-    """Cases that stopped early, then those nearest to, or farthest beyond, a limit."""
+    """Cases that stopped early, then missed goals, then those nearest to or beyond a limit."""
     summary, cases = campaign.summary, campaign.cases
     outputs, inputs = key_outputs(summary)[:3], list(summary["inputs"].items())[:4]
     margins = np.full(len(cases["case"]), np.inf)
@@ -94,14 +117,15 @@ def worst_table(campaign: Campaign) -> Table:
                 spread = np.ptp(own[np.isfinite(own)]) if np.isfinite(own).any() else 0.0
                 margins = np.fmin(margins, own / spread) if spread else margins
     cost = -cases.get("delta_v_mps", margins)
-    order = np.lexsort((cost, margins, cases["status"] == "failed", cases["passed"]))
+    missed = cases.get("missed", np.full(len(cost), ""))
+    order = np.lexsort((cost, margins, missed == "", cases["status"] == "failed", cases["passed"]))
     rows = [
         [
             str(cases["case"][row]),
             cases["status"][row],
             *(quantity(cases[name][row], title_of(summary, name)[1]) for name in outputs),
             *(_draw(cases[name][row], own["unit"]) for name, own in inputs),
-            cases["reason"][row][:300],
+            (cases["reason"][row] or missed[row])[:300],
         ]
         for row in order[:_MOST_ROWS]
     ]

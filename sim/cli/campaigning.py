@@ -23,12 +23,14 @@ def campaign(
     controller: t.ControllerName = None,
     plugins: t.Plugins = None,
     force: t.Force = False,
+    strict: t.Strict = False,
     as_json: t.Json = False,
 ) -> None:
     """Fly a Monte Carlo campaign or a sweep. The same command resumes it."""
     with t.working(as_json), t.progress_bar("campaign") as progress:
         from sim.campaigns import tables
         from sim.results.folder import REPORT
+        from sim.results.tables import headline
 
         flown = sim.campaign(
             scenario,
@@ -43,7 +45,7 @@ def campaign(
             force=force,
             progress=progress,
         )
-    summary = flown.summary
+    summary, missed = flown.summary, tables.missed_goals(flown)
     t.warn(summary["warnings"])
     if as_json:
         t.show_json(summary | {"folder": str(flown.folder)})
@@ -52,6 +54,5 @@ def campaign(
             t.show(tables.percentiles_table(summary, tables.key_outputs(summary)))
         if summary["counts"].get("passed", 0) < summary["finished"]:
             t.show(tables.worst_table(flown))
-        t.say(f"{flown.status.upper()}  {tables.verdict(summary)}", t.STYLES[flown.status])
-        t.say(f"Report: {flown.folder / REPORT}")
-    raise typer.Exit(t.EXIT[flown.status])
+        t.conclude(headline(summary), tables.verdict(summary), missed, flown.folder / REPORT)
+    raise t.leave(flown.status, strict and bool(missed))

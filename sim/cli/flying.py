@@ -35,6 +35,7 @@ def run(
     record: Annotated[
         bool, typer.Option("--record", help="Save the flight side's inputs and outputs.")
     ] = False,
+    strict: t.Strict = False,
     as_json: t.Json = False,
 ) -> None:
     """Fly a scenario, and write a run folder with a report."""
@@ -68,7 +69,7 @@ def run(
         t.show_json(result.summary | {"folder": str(result.folder)})
     else:
         _show_result(result)
-    raise typer.Exit(t.EXIT[result.status])
+    raise t.leave(result.status, strict and any(each["reached"] is False for each in result.goals))
 
 
 def _show_result(result: "Result") -> None:
@@ -78,14 +79,18 @@ def _show_result(result: "Result") -> None:
     t.show(tables.metrics_table(result.metrics, most_columns=4))
     if result.summary["links"]:
         t.show(tables.links_table(result.summary["links"]))
+    if result.goals:
+        t.show(tables.goals_table(result.summary))
     if result.requirements:
         t.show(tables.requirements_table(result.summary))
     if warnings := sorted(
         {event["event"] for event in result.events if event["level"] == "warning"}
     ):
         t.say(f"Warnings in the event log: {', '.join(warnings)}", "yellow")
-    t.say(f"{result.status.upper()}  {tables.verdict(result.summary)}", t.STYLES[result.status])
-    t.say(f"Report: {result.folder / REPORT}")
+    summary, report = result.summary, result.folder / REPORT
+    t.conclude(
+        tables.headline(summary), tables.verdict(summary), tables.missed_goals(summary), report
+    )
 
 
 def compare(
@@ -99,6 +104,7 @@ def compare(
     seed: t.Seed = None,
     plugins: t.Plugins = None,
     force: t.Force = False,
+    strict: t.Strict = False,
     as_json: t.Json = False,
 ) -> None:
     """Fly a scenario with several controllers and the same seed, side by side."""
@@ -121,8 +127,9 @@ def compare(
         t.show_json(comparison.summary | {"folder": str(folder)})
     else:
         t.show(comparison.table())
+        t.show_missed(comparison.missed)
         t.say(f"Report: {folder / REPORT}")
-    raise typer.Exit(t.EXIT[comparison.summary["status"]])
+    raise t.leave(comparison.summary["status"], strict and bool(comparison.missed))
 
 
 def check(
@@ -191,6 +198,8 @@ def replay(
         t.show_json(json.loads(content, parse_constant=str))
     elif found.difference:
         t.say(f"DIFFERENT  After {found.cycles} cycles, {found.difference}.", t.STYLES[status])
+        if not tolerance:
+            t.say("Across machines or releases, last digits can differ; add --tolerance 1e-9.")
     else:
         t.say(f"SAME  All {found.cycles} cycles match the recording.", t.STYLES[status])
     raise typer.Exit(t.EXIT[status])

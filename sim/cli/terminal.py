@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,8 +19,19 @@ if TYPE_CHECKING:
     from sim.scenario.building import Scenario
 
 EXIT = {"passed": 0, "failed": 1, "bad input": 2, "aborted": 3}
-STYLES = {"passed": "bold green", "failed": "bold red", "aborted": "bold yellow"}
-_CELL_STYLES = {"pass": "green", "FAIL": "bold red"} | STYLES
+STYLES = {
+    "passed": "bold green",
+    "failed": "bold red",
+    "aborted": "bold yellow",
+    "finished": "bold",
+}
+_CELL_STYLES = {
+    "pass": "green",
+    "reached": "green",
+    "FAIL": "bold red",
+    "MISSED": "bold red",
+} | STYLES
+_MOST_MISSED = 5
 
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled scenario's name.")
@@ -50,6 +61,7 @@ Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where to write; under runs/ if unset.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if a goal is missed.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
@@ -74,6 +86,25 @@ def show(table: "Table") -> None:
     if table.note:
         say(table.note, "dim")
     say()
+
+
+def conclude(headline: str, verdict: str, missed: Sequence[str], report: Path) -> None:
+    """The last lines. A missed goal keeps a pass from looking like a success."""
+    style = "bold yellow" if missed and headline in ("passed", "finished") else STYLES[headline]
+    say(f"{headline.upper()}  {verdict}", style)
+    show_missed(missed)
+    say(f"Report: {report}")
+
+
+def show_missed(missed: Sequence[str]) -> None:
+    for line in missed[:_MOST_MISSED]:
+        say(f"MISSED  {line}", "red")
+    if len(missed) > _MOST_MISSED:
+        say(f"MISSED  and {len(missed) - _MOST_MISSED} more; see the report.", "red")
+
+
+def leave(status: str, missed_strictly: bool) -> typer.Exit:
+    return typer.Exit(EXIT["failed" if status == "passed" and missed_strictly else status])
 
 
 def show_json(content: Any) -> None:

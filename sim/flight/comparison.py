@@ -32,7 +32,7 @@ class Comparison:
     def summary(self) -> dict[str, Any]:
         runs = {name: result.summary for name, result in self.results.items()}
         first = next(iter(runs.values()))
-        kept = ("status", "abort_reason", "requirements", "spacecraft")
+        kept = ("status", "abort_reason", "goals", "requirements", "spacecraft")
         return {
             "format": FORMAT,
             "status": max((each["status"] for each in runs.values()), key=_SEVERITY.index),
@@ -42,9 +42,21 @@ class Comparison:
             "controllers": {name: {key: each[key] for key in kept} for name, each in runs.items()},
         }
 
+    @property
+    def missed(self) -> list[str]:
+        """A sentence for each goal that a controller missed."""
+        runs = self.results.items()
+        return [
+            f"{name}: {line}" for name, own in runs for line in tables.missed_goals(own.summary)
+        ]
+
     def table(self) -> tables.Table:
         results = list(self.results.values())
-        rows = [["Status", *(result.status for result in results)]]
+        rows = [["Status", *(tables.headline(result.summary) for result in results)]]
+        outcomes = [tables.goal_outcomes(result.goals) for result in results]
+        rows += [
+            [f"goal[{k}]", *(tables.OUTCOMES[own[k]] for own in outcomes)] for k in outcomes[0]
+        ]
         for metric in dict.fromkeys(m for r in results for m in r.metrics[r.spacecraft[0]]):
             key, unit = split_unit(metric)
             values = [tables.worst(result.metrics, metric) for result in results]
@@ -109,5 +121,5 @@ def compare(
     comparison = Comparison(results, warnings)
     if folder is not None:
         files.write_json(folder / COMPARISON, comparison.summary)
-        comparison_page(results, comparison.table()).write(folder / files.REPORT)
+        comparison_page(results, comparison.table(), comparison.missed).write(folder / files.REPORT)
     return comparison

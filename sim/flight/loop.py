@@ -51,6 +51,7 @@ class Loop:
         scenario, avionics, truth = self._scenario, self._avionics, self._truth
         end_ns, sample_period_ns = scenario.flight.context.duration_ns, scenario.sample_period_ns
         edges = {end_ns, *(edge for each in scenario.requirements for edge in each.window_ns)}
+        edges.update(edge for each in self._recorder.observers for edge in each.edges_ns)
         marks = sorted((edge for edge in edges if edge <= end_ns), reverse=True)
         report_every_ns = max(1, end_ns // 500)
         sample_ns = report_ns = 0

@@ -9,6 +9,7 @@ import numpy as np
 from gnc.events import Event
 from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from gnc.runtime.computer import Channel, Telemetry
+from sim.flight.causes import Causes
 from sim.observers.base import Block
 from sim.observers.metrics import Scorecard, available_metrics
 from sim.results.layout import STATE
@@ -51,7 +52,7 @@ class Recorder:
             scenario.spacecraft,
             scenario.flight.context.duration_ns,
         )
-        self.last_sample_ns = -1
+        self.causes, self.last_sample_ns = Causes(scenario), -1
         count = len(scenario.spacecraft)
         self._size = self._flush_at = min(_BLOCK_INSTANTS, max(4, _BLOCK_ROWS // count))
         if scenario.file.link.realtime:  # a long pause would miss deadlines, so warm up at once
@@ -103,7 +104,8 @@ class Recorder:
         columns = dict(zip(BURN_COLUMNS, table, strict=True))
         self._sink.write_burns(columns.pop("time_s"), columns.pop("row").astype(np.int64), columns)
 
-    def add_events(self, events: Iterable[Event]) -> None:
+    def add_events(self, events: list[Event]) -> None:
+        self.causes.hear(events)
         self._sink.write_events(events)
 
     def flush(self) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from gnc.numerics.arrays import NS_PER_S
 from sim.flight.recorder import DELTA_V, Recorder
+from sim.observers.verdicts import CLUES
 from sim.results.layout import FORMAT, describe, versions
 from sim.scenario.building import Scenario
 
@@ -14,6 +15,12 @@ def summarize(scenario: Scenario, recorder: Recorder, abort_reason: str | None) 
     flight = scenario.flight
     slots = (flight.navigator, flight.guidance, flight.controller)
     observed = [series for observer in recorder.observers for series in observer.series]
+    found = {key: own for each in recorder.observers for key, own in each.findings().items()}
+    goals = [
+        {key: own for key, own in each.items() if key not in CLUES}
+        | {"cause": recorder.causes.of(each) if each["reached"] is False else None}
+        for each in found.pop("goals")
+    ]
     return {
         "format": FORMAT,
         "status": "aborted" if abort_reason else "passed" if passed else "failed",
@@ -24,6 +31,7 @@ def summarize(scenario: Scenario, recorder: Recorder, abort_reason: str | None) 
         "duration_s": scenario.duration_s,
         "flown_s": max(0, recorder.last_sample_ns) / NS_PER_S,
         "versions": versions(),
+        "goals": goals,
         "requirements": verdicts,
         "spacecraft": recorder.scorecard.spacecraft(),
         "components": {
@@ -36,5 +44,5 @@ def summarize(scenario: Scenario, recorder: Recorder, abort_reason: str | None) 
         "environment": describe(scenario.model)
         | {"perturbations": list(scenario.environment.perturbations)},
         "series": [series._asdict() for series in (*observed, DELTA_V, *scenario.channels)],
-        **{key: found for each in recorder.observers for key, found in each.findings().items()},
+        **found,
     }

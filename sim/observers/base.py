@@ -35,6 +35,8 @@ class Observer(ABC):
     """The metrics that every summary lists."""
     metrics: Mapping[str, Metric] = {}
     """Metrics with names of their own, besides each series' max, min, final and rms."""
+    edges_ns: tuple[int, ...] = ()
+    """Instants that it must see, both before and after any impulse."""
 
     @abstractmethod
     def observe(self, block: Block) -> Mapping[str, Array]:

@@ -15,6 +15,7 @@ from sim.observers.separation import Separation
 from sim.observers.settings import ImagingTable, ModesTable
 from sim.observers.timing import Timing
 from sim.observers.tracking import Tracking
+from sim.observers.verdicts import Verdicts
 
 
 def observers_for(
@@ -41,4 +42,4 @@ def observers_for(
     if realtime:
         observers.append(Timing())
     observers += modal_observers(context, modes)
-    return observers
+    return [*observers, Verdicts(truth, context)]

@@ -27,8 +27,10 @@ class Page:
     description: str
     sections: Sequence[Section]
     status: str = ""
-    """Colours the verdict: passed, failed or aborted."""
+    """Colours the verdict: passed, finished, failed or aborted."""
     verdict: str = ""
+    missed: Sequence[str] = ()
+    """A sentence for each missed goal."""
     figures: Sequence[tuple[str, str]] = ()
     """Key figures: a label and a value."""
     footer: str = ""

@@ -51,6 +51,7 @@ def _page(result: Result) -> Page:
     requirements = [tables.requirements_table(summary)] if result.requirements else []
     links = summary.get("links")
     sections = [
+        Section("Goals", tables=[tables.goals_table(summary)] if result.goals else []),
         Section("Requirements", tables=requirements),
         Section(
             "Motion", motion_charts(traces, summary["environment"]), text=thinned * (shown < count)
@@ -70,8 +71,9 @@ def _page(result: Result) -> Page:
         title=summary["scenario"],
         description=summary["description"],
         sections=sections,
-        status=result.status,
+        status=tables.headline(summary),
         verdict=tables.verdict(summary),
+        missed=tables.missed_goals(summary),
         figures=_key_figures(result),
         footer="Long series are thinned to each interval's lowest and highest value.",
     )

@@ -35,6 +35,8 @@ class Result:
             """One of "passed", "failed" and "aborted"."""
             self.metrics: dict[str, dict[str, float | None]] = self.summary["spacecraft"]
             self.requirements: list[dict[str, Any]] = self.summary["requirements"]
+            self.goals: list[dict[str, Any]] = self.summary.get("goals", [])
+            """A verdict for each goal and spacecraft."""
             self.spacecraft = tuple(self.metrics)
 
     def __repr__(self) -> str:

@@ -1,11 +1,15 @@
 """Tables of results, as text. The terminal and the reports show the same ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from gnc.params import split_unit
 from sim.results.formatting import quantity, words
+
+OUTCOMES = {True: "reached", False: "MISSED", None: "not due"}
+_URGENCY = {False: 0, None: 1, True: 2}
+_MOST_GOAL_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -15,15 +19,85 @@ class Table:
     note: str = ""
 
 
+def headline(summary: Mapping[str, Any]) -> str:
+    """The status, except that a run with no requirements has only finished."""
+    status: str = summary["status"]
+    return "finished" if status == "passed" and not summary["requirements"] else status
+
+
 def verdict(summary: Mapping[str, Any]) -> str:
     if summary["status"] == "aborted":
         reason = summary["abort_reason"]
         return f"{reason[0].upper()}{reason[1:]}."
     total = len(summary["requirements"])
     met = sum(each["passed"] for each in summary["requirements"])
-    if not total:
-        return "The run reached its end. The scenario sets no requirements."
-    return f"{met} of {total} requirement{'s' * (total > 1)} met."
+    required = f"{met} of {total} requirement{'s' * (total > 1)} met."
+    text = required if total else "The scenario sets no requirements."
+    if not (outcomes := goal_outcomes(summary.get("goals", ())).values()):
+        return text
+    reached, pending = (sum(each is own for each in outcomes) for own in (True, None))
+    text += f" {reached} of {len(outcomes)} goal{'s' * (len(outcomes) > 1)} reached"
+    return text + f"; {pending} not yet due" * bool(pending) + "."
+
+
+def goal_outcomes(goals: Iterable[Mapping[str, Any]]) -> dict[int, bool | None]:
+    """By goal: False if any spacecraft missed it, and else None if it was not yet due for one."""
+    return {
+        each["goal"]: each["reached"]
+        for each in sorted(goals, key=lambda own: (own["goal"], -_URGENCY[own["reached"]]))
+    }
+
+
+def missed_goals(summary: Mapping[str, Any]) -> list[str]:
+    """A sentence for each, about the spacecraft that missed it most."""
+    lines = []
+    for goal, outcome in goal_outcomes(summary.get("goals", ())).items():
+        if outcome is False:
+            missed = [
+                own for own in summary["goals"] if (own["goal"], own["reached"]) == (goal, False)
+            ]
+            own = max(missed, key=_share_of_tolerance)
+            others = f" and {len(missed) - 1} more" * (len(missed) > 1)
+            miss, tolerance = _beside_its_tolerance(own)
+            lines.append(
+                f"goal[{goal}] ({own['kind']}), by {own['spacecraft']}{others}: {miss} off at "
+                f"{quantity(own['time_s'], 's')}, with a tolerance of {tolerance}. "
+                f"Likely cause: {own['cause']}."
+            )
+    return lines
+
+
+def goals_table(summary: Mapping[str, Any]) -> Table:
+    """The misses first. A large fleet shows each goal's worst spacecraft."""
+    goals, note = summary.get("goals", []), ""
+    goals = sorted(goals, key=lambda own: (_URGENCY[own["reached"]], own["goal"]))
+    if len(goals) > _MOST_GOAL_ROWS:
+        by_miss = sorted(
+            goals, key=lambda own: (-_URGENCY[own["reached"]], _share_of_tolerance(own))
+        )
+        worst = {own["goal"]: own for own in by_miss}
+        goals = [own for own in goals if own is worst[own["goal"]]]
+        note = "Each goal's worst spacecraft; summary.json lists every one."
+    rows = [
+        [
+            OUTCOMES[own["reached"]],
+            f"goal[{own['goal']}], {own['kind']}",
+            *_beside_its_tolerance(own),
+            own["spacecraft"],
+        ]
+        for own in goals
+    ]
+    return Table(["Result", "Goal", "Worst miss", "Tolerance", "Spacecraft"], rows, note)
+
+
+def _share_of_tolerance(goal: Mapping[str, Any]) -> float:
+    return float((goal["miss"] or 0.0) / goal["tolerance"])
+
+
+def _beside_its_tolerance(goal: Mapping[str, Any]) -> list[str]:
+    """An orbit's errors are of several kinds, so they are counted in its own tolerances."""
+    texts = (quantity(goal[key], goal["unit"], 3) for key in ("miss", "tolerance"))
+    return [text if goal["unit"] or text == "n/a" else f"{text}×" for text in texts]
 
 
 def requirement_name(requirement: Mapping[str, Any], duration_s: float) -> str:

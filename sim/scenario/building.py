@@ -1,6 +1,6 @@
 """From a document to a `Scenario`, in stages. Each reports all its problems before the next."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gnc.astro.model import Model
@@ -23,6 +23,7 @@ from sim.scenario.dispersions import Dispersion, read_dispersions
 from sim.scenario.document import Document
 from sim.scenario.limits import check_size, expand_fleet
 from sim.scenario.names import respell
+from sim.scenario.prospects import Prospects, foresee
 from sim.scenario.reference import Reference
 from sim.scenario.requirements import read_requirements
 from sim.scenario.schema import FORMAT, ScenarioFile, Spacecraft
@@ -55,6 +56,7 @@ class Scenario:
     notes: tuple[str, ...]
     plugins: tuple[Plugin, ...]
     dispersions: tuple[Dispersion, ...]
+    prospects: Prospects = field(default_factory=dict)
 
     @property
     def spacecraft(self) -> tuple[str, ...]:
@@ -101,6 +103,7 @@ def build(
     channels = executives[0].channels + (pacing.CHANNELS if file.link.realtime else ())
     metrics = available_metrics(observers, channels)
     requirements = read_requirements(file, context.fleet, metrics, validator) if flying else ()
+    prospects = foresee(config, start, validator) if flying else {}
     validator.raise_problems()
     dispersions = _complete_document(document, file, chosen, validator)
     warnings, notes = _remarks(executives)
@@ -122,6 +125,7 @@ def build(
         requirements=requirements,
         warnings=(*validator.warnings, *warnings),
         notes=notes,
+        prospects=prospects,
     )
 
 

@@ -129,9 +129,7 @@ class Modes(ABC):
     @cached_property
     def _pace(self) -> tuple[Array, Array]:
         times = self._sample_times()
-        distances = self.model.dynamics.distances(self.model.reference(times))
-        pulls = [body.mu_m3_per_s2 for body in self.model.dynamics.bodies] / distances**3
-        return times, np.sqrt(pulls.sum(axis=1))
+        return times, self.model.dynamics.local_rates(self.model.reference(times))
 
     def invert(self, within: Array) -> Array:
         """The inverse of a first-period Psi, with velocities first made comparable to positions."""

@@ -53,7 +53,10 @@ class FloquetModes(Modes):
             names += [_kind(block)] * (1 + block.paired)
             frequencies += [block.angle / orbit.period_s] * (1 + block.paired)
             decaying += [block.growth < 0.0] * (1 + block.paired)
-        if len(columns) != 6 or np.linalg.cond(columns) > _WORST_CONDITION:
+        if len(columns) == 6:
+            start = np.array(columns).T * orbit.dynamics.state_units[:, None]
+            self._knots = _carry(orbit, start, step, decaying)
+        if len(columns) != 6 or _condition(orbit, self._knots) > _WORST_CONDITION:
             raise SetupError(
                 "two modes merge on this orbit, at a bifurcation; move along the family"
             )
@@ -63,9 +66,6 @@ class FloquetModes(Modes):
         )
         self.frequencies_radps = np.array(frequencies)
         self._step = step
-        self._knots = _carry(
-            orbit, np.array(columns).T * orbit.dynamics.state_units[:, None], step, decaying
-        )
 
     def restarted(self, time_s: float, reference: Array | None = None) -> Self:
         """The epoch moves to the start of the period that holds `time_s`."""
@@ -96,6 +96,12 @@ def _blocks(orbit: PeriodicOrbit) -> list[_Block]:
         _Block(vectors[:, k], float(growth[k]), float(exponents[k].imag), bool(paired[k]))
         for k in np.flatnonzero(exponents.imag >= 0.0)
     ]
+
+
+def _condition(orbit: PeriodicOrbit, knots: Array) -> float:
+    """Where the modes are most distinct: a close pass squeezes them without merging any."""
+    modes = knots[:, 1:] / orbit.dynamics.state_units
+    return float(np.linalg.cond(modes / np.linalg.norm(modes, axis=-1, keepdims=True)).min())
 
 
 def _kind(block: _Block) -> str:

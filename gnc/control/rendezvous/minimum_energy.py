@@ -2,6 +2,7 @@ import numpy as np
 
 from gnc.control.rendezvous.quadratic import QuadraticController
 from gnc.numerics.arrays import Array
+from gnc.planning.target import Target
 from gnc.planning.transfer import Transfer
 
 
@@ -11,7 +12,13 @@ class MinimumEnergy(QuadraticController):
     name = "minimum-energy"
 
     def _cost_to_go(
-        self, transfer: Transfer, times_s: Array, spans_s: Array, steps: Array, final: Array
+        self,
+        target: Target,
+        transfer: Transfer,
+        times_s: Array,
+        spans_s: Array,
+        steps: Array,
+        final: Array,
     ) -> Array:
         """The controllability Gramian of the time that remains."""
         return np.asarray(final + np.cumsum(steps[::-1], axis=0)[::-1])

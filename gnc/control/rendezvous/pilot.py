@@ -1,193 +1,267 @@
-"""Decides one spacecraft's burns: when to plan, and whether a new plan is worth having."""
+"""Decides one spacecraft's burns: when to plan, and whether a correction is worth making."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 from structlog.typing import FilteringBoundLogger
 
-from gnc.astro.model import Model
+from gnc.control.rendezvous.forecast import Forecast
+from gnc.control.rendezvous.keeping import Watch
+from gnc.control.rendezvous.routes import Router
 from gnc.errors import ConvergenceError, SetupError
-from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
-from gnc.planning.burns import Burns
-from gnc.planning.limits import Limits
-from gnc.planning.planner import Plan, Planner, aiming_tolerance_m, fly, transfer_size_m
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
+from gnc.planning.plan import Plan
 from gnc.planning.target import Target
-from gnc.planning.transfer import Transfer
-from gnc.quantities import Size, Span
+from gnc.planning.trajectory import Departure
+from gnc.planning.transfer import NO_BURNS, Burns
 
 _REVIEWS_PER_ORBIT = 40
-_LOOKS_AHEAD = np.linspace(0.0, 1.0, 25)
+_WORTH = 0.01  # of the first plan's delta-v: what a burn must save, to be worth making
+_FINAL_APPROACH = 1 / 3  # of an orbit, or of a shorter window
 
 
-class PilotParams(Limits):
-    reaim: bool = True
-    """Aim each plan through the on-board nonlinear model."""
-    replan: bool = True
-    """Plan again after burns and on a predicted miss. False flies the first plan open loop."""
-    threshold_m: Size | None = Field(default=None, gt=0)
-    """The predicted miss that calls for a new plan; 1e-5 of the transfer's size if left out."""
-    chase: float = Field(default=5.0, gt=0)
-    """The most that a correction may cost, as a multiple of miss times orbit rate."""
-    keep_station: bool = True
-    """Stay with the target after its window."""
-    deadband_m: Size | None = Field(default=None, gt=0)
-    """The predicted error that starts a station-keeping plan; 1 % of the size if left out."""
-    horizon_s: Span | None = None
-    """How far station keeping looks and plans ahead; one orbit if left out."""
-    review_s: Span | None = None
-    """How often the miss is predicted; 1/40 orbit if left out."""
+class Burn(NamedTuple):
+    """In the relative frame's axes at its middle."""
+
+    start_ns: int
+    end_ns: int
+    delta_v_mps: Array
 
 
 @dataclass
 class Pilot:
-    params: PilotParams
-    model: Model
+    router: Router
     log: FilteringBoundLogger
-    least_horizon_s: float
-    burns: list[tuple[int, Array]] = field(default_factory=list)
-    """Those not yet commanded, in order."""
+    period_s: float
     miss_m: float = math.nan
-    review_ns: int = 0
     _target: Target | None = None
     _plan: Plan | None = None
+    _next: int = 0
+    """The plan's first burn that has not been flown."""
     _end_ns: int = 0
-    _size_m: float = 0.0
-    _burned: bool = False
+    _corrected: bool = False
+    _hop: Burn | None = None
+    _worth_mps: float = 0.0
+    _review_ns: int = 0
+    _punctual: bool = False
+    """Whether the next review cannot wait for a regular cycle."""
+    _busy_until_ns: int = -1
+    _aimed_until_ns: int = -1
+    """Burns that start by then have had their last check."""
+    _retry_ns: int = 0
+    _failures: int = 0
     _noted: str = ""
 
     @property
     def planned_mps(self) -> float:
-        return sum(math.hypot(*delta_v) for _, delta_v in self.burns)
-
-    def take(self) -> Array:
-        """Remove and return the next burn. The plan is reviewed once it has been flown."""
-        time_ns, delta_v = self.burns.pop(0)
-        self._burned, self.review_ns = True, time_ns + 1
-        return delta_v
-
-    def update(self, target: Target, now_ns: int, state: Array, reference: Array) -> None:
-        if target is not self._target:
-            self._target, self._plan, self.burns = target, None, []
-            self._end_ns, self._size_m, self.review_ns = target.end_ns, 0.0, now_ns
-        if now_ns < self.review_ns:
-            return
-        span_s = min(self.model.period_s, (target.end_ns - target.start_ns) / NS_PER_S)
-        review_s = (
-            self.params.review_s
-            or (span_s if now_ns < target.end_ns else self.model.period_s) / _REVIEWS_PER_ORBIT
-        )
-        self.review_ns = now_ns + to_ns(review_s)
-        try:
-            if now_ns < self._end_ns:
-                self._steer(target, now_ns / NS_PER_S, state, reference)
-            elif self.params.keep_station and self.params.replan:
-                self._keep_station(target, now_ns / NS_PER_S, state, reference)
-        except (SetupError, ConvergenceError) as error:
-            key = getattr(error, "key", None)
-            keeping = "; the last valid plan stays" if self._plan else ""
-            self._note("plan_failed", f"{key}: " * bool(key) + f"{error}{keeping}")
-        self._burned = False
-
-    def _steer(self, target: Target, now_s: float, state: Array, reference: Array) -> None:
-        transfer = Transfer.to(target, self._end_ns / NS_PER_S, now_s, state, self.model, reference)
-        if self._plan is None:
-            self._size_m = transfer_size_m(transfer, target)
-            self._adopt(self._solve(target, transfer, reference), "first")
-            return
-        miss = transfer.miss(self._predict(transfer, reference, np.array([transfer.end_s]))[0])
-        self.miss_m = transfer.size_m(miss)
-        keeping = self._end_ns > target.end_ns
-        allowed_m = (
-            self._deadband_m / 2 if keeping else self.params.threshold_m or 1e-5 * self._size_m
-        )
-        missing = self.miss_m > allowed_m
-        if not self.params.replan or not (missing or (self._burned and self.burns)):
-            return
-        # At leisure, a miss costs about its size times the orbit rate. Near the end, far more.
-        planned = self.planned_mps
-        budget = planned + self.params.chase * self.miss_m * math.tau / self.model.period_s
-        plan = self._solve(target, transfer, reference)
-        if missing and plan.delta_v_mps <= budget:
-            self._adopt(plan, "miss")
-        elif plan.delta_v_mps < 0.99 * planned:
-            self._adopt(plan, "cheaper")
-        elif missing:
-            self._note(
-                "chase_declined", "the remaining miss would cost too much to remove in time", "info"
-            )
-            self._trim_last_burn(miss)
-
-    def _trim_last_burn(self, miss: Array) -> None:
-        """The velocity error is cheap to remove even when the position error is not."""
-        if self.burns and self.burns[-1][0] == self._end_ns:
-            trimmed = self.burns[-1][1] - miss[3:]
-            if (
-                (self.params.min_burn_mps or 0.0)
-                <= norms(trimmed)
-                <= (self.params.max_burn_mps or math.inf)
-            ):
-                self.burns[-1] = self._end_ns, trimmed
+        return self._left.cost
 
     @property
-    def _deadband_m(self) -> float:
-        return self.params.deadband_m or 1e-2 * self._size_m
+    def wake_ns(self) -> int:
+        """When it must next run, whatever the period."""
+        burn = self._upcoming()
+        review_ns = max(self._review_ns, self._busy_until_ns) if self._punctual else NEVER_NS
+        return min(review_ns, burn.start_ns if burn else NEVER_NS)
 
-    def _keep_station(self, target: Target, now_s: float, state: Array, reference: Array) -> None:
-        horizon_s = self.params.horizon_s or self.model.period_s
-        transfer = Transfer.to(target, now_s + horizon_s, now_s, state, self.model, reference)
-        self._size_m = self._size_m or transfer_size_m(transfer, target)
-        times = now_s + horizon_s * _LOOKS_AHEAD
-        errors = self._errors(target, self._predict(transfer, reference, times), times)
-        self.miss_m = float(errors.max())
-        if self.miss_m <= self._deadband_m:
-            return
+    def is_due(self, target: Target, now_ns: int) -> bool:
+        return target is not self._target or now_ns >= min(self._review_ns, self.wake_ns)
+
+    def step(
+        self, target: Target, now_ns: int, here: Departure, spread: Array | None
+    ) -> Burn | None:
+        """The burn that starts now. `spread` is the covariance of the relative state."""
+        total = None
         while True:
-            plan = self._solve(target, transfer, reference)
-            # A held point is no natural motion: between burns the path swings away from it.
-            swing = self._errors(target, plan.path(times), times).max() if target.held else 0.0
-            if swing <= self._deadband_m + errors[0] or horizon_s / 2 < self.least_horizon_s:
-                break
-            horizon_s /= 2
-            times = now_s + horizon_s * _LOOKS_AHEAD
-            transfer = Transfer.to(target, now_s + horizon_s, now_s, state, self.model, reference)
-        self._end_ns = to_ns(transfer.end_s)
-        self._adopt(plan, "station keeping")
+            burn = self._upcoming()
+            burning = burn is not None and burn.start_ns <= now_ns
+            if target is not self._target and not burning:
+                self._begin(target, now_ns)
+            if burning or now_ns >= max(self._review_ns, self._busy_until_ns):
+                self._review(now_ns, here, spread, burning)
+            burn = self._upcoming()
+            if burn is None or burn.start_ns > now_ns:
+                return total
+            self._take(burn)
+            if total is not None:  # impulses at one instant, as where one goal follows another
+                burn = burn._replace(delta_v_mps=total.delta_v_mps + burn.delta_v_mps)
+            if burn.end_ns > burn.start_ns:
+                return burn
+            kick = burn.delta_v_mps - (total.delta_v_mps if total else 0.0)
+            total, here = burn, replace(here, relative=here.relative + np.append(np.zeros(3), kick))
+
+    @property
+    def _left(self) -> Burns:
+        if self._plan is None:
+            return NO_BURNS
+        return Burns(*(each[self._next :] for each in self._plan._burns))
+
+    def _upcoming(self) -> Burn | None:
+        plan, k = self._plan, self._next
+        if self._hop is not None or plan is None or k == len(plan.times_s):
+            return self._hop
+        starts, ends = plan._spans_ns
+        early_ns = max(0, int(ends[k]) - self._end_ns)  # seconds round differently from nanoseconds
+        return Burn(int(starts[k]) - early_ns, int(ends[k]) - early_ns, plan.burns_mps[k])
+
+    def _take(self, burn: Burn) -> None:
+        self._next += self._hop is None
+        self._hop, self._busy_until_ns = None, burn.end_ns
+        self._review_ns = max(self._review_ns, burn.end_ns + 1)
+
+    def _begin(self, target: Target, now_ns: int) -> None:
+        self._target, self._plan, self._hop, self._end_ns = target, None, None, target.end_ns
+        self._review_ns, self._retry_ns, self._failures, self._punctual = now_ns, now_ns, 0, True
+
+    def _review(self, now_ns: int, here: Departure, spread: Array | None, burning: bool) -> None:
+        target, params = self._target, self.router.params
+        assert target is not None
+        if burning and (now_ns <= self._aimed_until_ns or self._end_ns > target.end_ns):
+            return
+        steering = now_ns < target.end_ns or burning
+        span_s = min(here.model.period_s, (target.end_ns - target.start_ns) / NS_PER_S)
+        review_s = (
+            params.review_s or (span_s if steering else here.model.period_s) / _REVIEWS_PER_ORBIT
+        )
+        self._review_ns, self._punctual = now_ns + max(1, to_ns(review_s)), False
+        keeps = params.keep_station and params.replan
+        if steering and keeps and self._review_ns >= target.end_ns:
+            self._review_ns, self._punctual = target.end_ns + 1, True
+        if burning:
+            self._aimed_until_ns = now_ns + to_ns(review_s / 4)
+        try:
+            if steering and self._plan is None:
+                if now_ns >= self._retry_ns:
+                    self._adopt(self.router.first(here, target), "first", target.end_ns)
+            elif steering:
+                final = (target.end_ns - now_ns) / NS_PER_S < _FINAL_APPROACH * span_s
+                self._steer(target, now_ns, here, spread, burning, final)
+            elif keeps and now_ns >= self._retry_ns:
+                self._keep_station(target, now_ns, here, spread)
+        except (SetupError, ConvergenceError) as error:
+            self._fail(error, now_ns, review_s)
+
+    def _steer(
+        self,
+        target: Target,
+        now_ns: int,
+        here: Departure,
+        spread: Array | None,
+        burning: bool,
+        final: bool,
+    ) -> None:
+        plan, left, params = self._plan, self._left, self.router.params
+        assert plan is not None
+        forecast = Forecast(
+            plan._transfer.restarted(here.time_s, here.relative), target, self._worth_mps, final
+        )
+        shortfall = forecast.transfer.shortfall(left)
+        self.miss_m = forecast.miss_m(shortfall)
+        if not params.replan:
+            return None
+        threshold_m = params.threshold_m or target.tolerance_m / 10
+        if burning and self._corrected and not plan.local:
+            without = forecast.transfer.shortfall(left.where(np.arange(len(left.times_s)) > 0))
+            if forecast.miss_m(without) <= threshold_m or not forecast.is_urgent(without):
+                return self._skip()
+        intruding = self.router.intrudes(forecast.transfer, left)
+        if burning:  # it burns anyway, so the best aim costs nothing more
+            wanted = self.miss_m > threshold_m and forecast.is_urgent(10 * shortfall)
+        else:
+            noise_m = 0.0 if params.threshold_m else forecast.spread_m(spread)
+            wanted = self.miss_m > max(threshold_m, 3 * noise_m) and forecast.is_urgent(shortfall)
+            wanted = wanted and forecast.price_mps(shortfall) >= here.engine.least_mps
+        if not (wanted or intruding):
+            return None
+        last = burning and len(left.times_s) == 1
+        if last and final and forecast.is_too_late():
+            return self._trim(forecast, shortfall, here)
+        if now_ns < self._retry_ns:
+            return None
+        # At leisure, a miss costs about its size times the orbit rate. Near the end, far more.
+        budget = left.cost + params.chase * self.miss_m * forecast.rate_radps(here)
+        better = self.router.corrected(here, target, plan, left, self._worth_mps)
+        if better.delta_v_mps <= budget or (
+            intruding and better.delta_v_mps < 2 * budget + 20 * self._worth_mps
+        ):
+            self._adopt(better, "keep out" if intruding else "miss", target.end_ns)
+            return None
+        self._note(
+            "chase_declined", "the remaining miss would cost too much to remove in time", "info"
+        )
+        self._back_off(now_ns, (target.end_ns - now_ns) / NS_PER_S / 8)
+        return self._trim(forecast, shortfall, here) if last else None
+
+    def _skip(self) -> None:
+        """Leave out a correction that can wait, or that would change nothing that matters."""
+        burn = self._upcoming()
+        assert burn is not None
+        self._take(burn)
+        self._aimed_until_ns = -1
+
+    def _trim(self, forecast: Forecast, shortfall: Array, here: Departure) -> None:
+        """The last burn can still mend the velocity, when it is too late to mend the position."""
+        burn, params = self._upcoming(), self.router.params
+        assert burn is not None
+        trimmed = burn.delta_v_mps - forecast.miss(shortfall)[3:]
+        if (params.min_burn_mps or 0.0) <= norms(trimmed) <= (params.max_burn_mps or math.inf):
+            self._next, self._hop = self._next + 1, self._timed(burn.start_ns, trimmed, here)
 
     @staticmethod
-    def _errors(target: Target, states: Array, times_s: Array) -> Array:
-        return norms((states - target.states_at(times_s, states, times_s))[:, :3])
+    def _timed(start_ns: int, delta_v_mps: Array, here: Departure) -> Burn:
+        length_ns = to_ns(float(here.engine.durations_s(delta_v_mps[None])[0]))
+        return Burn(start_ns, start_ns + length_ns, delta_v_mps)
 
-    def _predict(self, transfer: Transfer, reference: Array, times_s: Array) -> Array:
-        times = np.array([time_ns / NS_PER_S for time_ns, _ in self.burns])
-        vectors = np.reshape([delta_v for _, delta_v in self.burns], (-1, 3))
-        return fly(self.model, reference, transfer, Burns(times, vectors), times_s)
-
-    def _solve(self, target: Target, transfer: Transfer, reference: Array) -> Plan:
-        planner = Planner.of(transfer, target.start_ns / NS_PER_S, self.params)
-        if self.params.reaim:
-            try:
-                return planner.reaimed(
-                    self.model, reference, aiming_tolerance_m(transfer, target), self._plan
+    def _keep_station(
+        self, target: Target, now_ns: int, here: Departure, spread: Array | None
+    ) -> None:
+        left = self._left if self._end_ns > target.end_ns else NO_BURNS
+        planned_until_s = self._end_ns / NS_PER_S if len(left.times_s) else math.inf
+        watch = Watch(self.router, target, here, spread, left, self.period_s)
+        self.miss_m = watch.worst_m
+        if watch.exit_s > planned_until_s or watch.exit_s == math.inf:
+            if not self.router.params.review_s:
+                self._review_ns = now_ns + to_ns(
+                    min(watch.exit_s - here.time_s, watch.horizon_s) / 12
                 )
-            except ConvergenceError as error:
-                self._note("reaim_failed", f"{error}; the linear plan is used")
-        return planner.linear(self._plan)
+            return
+        action = watch.act(self._failures)
+        if isinstance(action, Plan):
+            self._adopt(action, "station keeping", to_ns(action._transfer.end_s))
+            return
+        self._plan, self._punctual, self._review_ns = (
+            None,
+            True,
+            max(now_ns + 1, to_ns(action.until_s)),
+        )
+        if action.delta_v_mps.any():
+            self._hop = self._timed(now_ns, action.delta_v_mps, here)
+            self._aimed_until_ns, self._failures = now_ns, 0
 
-    def _adopt(self, plan: Plan, reason: str) -> None:
-        self._plan, self._noted = plan, ""
-        self.burns = [
-            (min(to_ns(t), self._end_ns), dv)
-            for t, dv in zip(plan.times_s, plan.burns_mps, strict=True)
-        ]
+    def _adopt(self, plan: Plan, reason: str, end_ns: int) -> None:
+        self._plan, self._next, self._end_ns = plan, 0, end_ns
+        self._noted, self._failures, self._corrected = "", 0, reason != "first"
+        if reason == "first":
+            self._worth_mps = max(_WORTH * plan.delta_v_mps, plan._engine.least_mps, 1e-12)
         self.log.info(
             "planned",
             reason=reason,
-            burns=len(self.burns),
+            burns=len(plan.times_s),
             delta_v_mps=plan.delta_v_mps,
-            lower_bound_mps=plan.lower_bound_mps,
+            lower_bound_mps=plan.lower_bound_mps or None,
         )
+
+    def _fail(self, error: Exception, now_ns: int, review_s: float) -> None:
+        key = getattr(error, "key", None)
+        keeping = "; the last valid plan stays" if len(self._left.times_s) else ""
+        self._note("plan_failed", f"{key}: " * bool(key) + f"{error}{keeping}")
+        self._back_off(now_ns, 2 * review_s)
+
+    def _back_off(self, now_ns: int, wait_s: float) -> None:
+        """Each failure in a row doubles the wait."""
+        self._retry_ns = now_ns + to_ns(wait_s * 2 ** min(self._failures, 20))
+        self._failures += 1
 
     def _note(self, event: str, message: str, level: str = "warning") -> None:
         """Log an event, unless it is the last one again."""

@@ -1,0 +1,74 @@
+"""What a shortfall of constants will come to, and whether it can wait."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gnc.numerics.arrays import NS_PER_S, Array
+from gnc.planning.scaled import Scaled
+from gnc.planning.target import Target
+from gnc.planning.trajectory import Departure
+from gnc.planning.transfer import PlanError, Transfer
+
+_GROWTH_WHILE_WAITING = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    transfer: Transfer
+    """From the present estimate."""
+    target: Target
+    worth_mps: float
+    final: bool
+    """Whether this is the final approach, when nothing can wait."""
+
+    @cached_property
+    def _to_miss(self) -> Array:
+        return self.transfer.basis.to_relative(self.transfer.end_s) @ self.transfer.miss_map
+
+    def miss(self, shortfall: Array) -> Array:
+        """The error of the relative state at the end."""
+        return self._to_miss @ shortfall
+
+    def miss_m(self, shortfall: Array) -> float:
+        return self.transfer.size_m(self.miss(shortfall))
+
+    def spread_m(self, covariance: Array | None) -> float:
+        """The standard deviation of the predicted miss."""
+        if covariance is None:
+            return 0.0
+        basis, now_s = self.transfer.basis, self.transfer.time_s
+        constants = basis.inverse(now_s) @ np.linalg.inv(basis.to_relative(now_s))
+        effect = self._to_miss @ constants[: len(self.transfer.wanted)]
+        return self.transfer.size_m(np.sqrt(np.abs(np.diag(effect @ covariance @ effect.T))))
+
+    def price_mps(self, shortfall: Array, wait_s: float = 0.0) -> float:
+        """Roughly what it costs to remove, with burns that start only after a wait."""
+        transfer = self.transfer
+        start_s = max(transfer.time_s + wait_s, self.target.start_ns / NS_PER_S)
+        times = transfer.basis.times_between(min(start_s, transfer.end_s), transfer.end_s, 0.4, 12)
+        try:
+            return Scaled.of(transfer, times).price_mps(shortfall)
+        except PlanError:
+            return math.inf
+
+    def is_urgent(self, shortfall: Array) -> bool:
+        """Whether to put it off for half the time that is left would cost what a burn is worth."""
+        modes = self.target.modes
+        growing_s = (
+            modes.period_s * math.log(_GROWTH_WHILE_WAITING) / max(modes.growing.max(), 1e-9)
+        )
+        wait_s = min((self.transfer.end_s - self.transfer.time_s) / 2, growing_s)
+        return self.final or self.price_mps(shortfall, wait_s) > 2 * self.worth_mps
+
+    def is_too_late(self) -> bool:
+        """Whether the burn that starts now is as good as the end."""
+        transfer = self.transfer
+        return len(transfer.basis.times_between(transfer.time_s, transfer.end_s, 0.3, 1)) <= 2
+
+    def rate_radps(self, here: Departure) -> float:
+        """The orbit's rate, or one radian over a shorter window."""
+        window_s = (self.target.end_ns - self.target.start_ns) / NS_PER_S
+        return max(math.tau / here.model.period_s, math.pi / window_s)

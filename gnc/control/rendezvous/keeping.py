@@ -1,0 +1,178 @@
+"""Station keeping: look ahead, and act only if the spacecraft is going to leave its deadband.
+
+A target that is nearly a natural motion is regained by a least-delta-v plan. A point that is not,
+such as one off the chief's track, is held by hops: one burn each, which brings it back there.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gnc.control.rendezvous.routes import Router
+from gnc.errors import ConvergenceError
+from gnc.numerics.arrays import Array, Mask, apply, norms
+from gnc.planning.linearization import PathBasis
+from gnc.planning.plan import Plan
+from gnc.planning.target import Target
+from gnc.planning.trajectory import Departure, Trajectory
+from gnc.planning.transfer import NO_BURNS, Burns, PlanError
+
+_SWING = 0.75  # of the deadband
+_HOP_ENDS = np.linspace(0.0, 1.0, 65)[1:] ** 1.5
+
+
+class Hop(NamedTuple):
+    delta_v_mps: Array
+    """To start now, in the relative frame's axes. Zero is a wait."""
+    until_s: float
+    """When to look again."""
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    router: Router
+    target: Target
+    here: Departure
+    covariance: Array | None
+    planned: Burns
+    period_s: float
+
+    @property
+    def horizon_s(self) -> float:
+        return self.router.params.horizon_s or self.here.model.period_s
+
+    @cached_property
+    def deadband_m(self) -> float:
+        here, spread = self.here, self.covariance
+        noise_m = 0.0 if spread is None else math.sqrt(np.trace(spread[:3, :3]))
+        bit_m = here.engine.least_mps / float(here.model.dynamics.local_rates(here.reference))
+        default_m = max(self.target.tolerance_m / 2, 4.0 * noise_m, 0.1 * bit_m)
+        return self.router.params.deadband_m or default_m
+
+    @property
+    def worst_m(self) -> float:
+        return float(self._errors_m.max())
+
+    @cached_property
+    def exit_s(self) -> float:
+        """When it will first be out of bounds beyond doubt; infinite if not within the horizon."""
+        path = self._path
+        out = self._errors_m > self.deadband_m
+        if out.any() and self.covariance is not None and not self.router.params.deadband_m:
+            effect = self._transitions(path.times_s)[:, :3]
+            out &= self._errors_m**2 > 16.0 * np.einsum(
+                "tij,jk,tik->t", effect, self.covariance, effect
+            )
+        out |= self._intruding(path.relative[:, :3])
+        return float(path.times_s[max(0, int(out.argmax()) - 1)]) if out.any() else math.inf
+
+    def act(self, failures: int) -> Plan | Hop:
+        """After failed plans, the next are given longer."""
+        if len(self.planned.times_s):
+            unplanned = Watch(
+                self.router, self.target, self.here, self.covariance, NO_BURNS, self.period_s
+            )
+            return unplanned.act(failures) if unplanned.exit_s < math.inf else self._wait(math.inf)
+        now_s, error_m = self.here.time_s, float(self._errors_m[0])
+        hop = None if self.target.free.any() else self._best_hop()
+        lost = error_m > 4.0 * self.deadband_m
+        if hop is None or lost or hop.until_s - now_s > 0.25 * self.horizon_s:
+            try:
+                end_s = now_s + self.horizon_s * 2 ** min(failures, 4)
+                worth_mps = 1e-3 * self.deadband_m * math.tau / self.here.model.period_s
+                plan = self.router.keeping(self.here, self.target, end_s, worth_mps)
+                if hop is None or self._swing_m(plan) <= max(self.deadband_m, 1.5 * error_m):
+                    return plan
+            except (PlanError, ConvergenceError):
+                if hop is None:
+                    raise
+        too_small = norms(hop.delta_v_mps) < max(
+            self.here.engine.least_mps, self.router.params.min_burn_mps or 0.0
+        )
+        if too_small or self.exit_s - now_s > 0.5 * (hop.until_s - now_s):
+            return self._wait(self.exit_s)
+        return hop
+
+    def _wait(self, exit_s: float) -> Hop:
+        now_s = self.here.time_s
+        wait_s = np.clip((exit_s - now_s) / 2, self._shortest_s, self.horizon_s / 12)
+        return Hop(np.zeros(3), now_s + float(wait_s))
+
+    @cached_property
+    def _shortest_s(self) -> float:
+        """A period, or less where the motion turns a tenth of a radian in less."""
+        return min(
+            self.period_s, 0.1 / float(self.here.model.dynamics.local_rates(self.here.reference))
+        )
+
+    @cached_property
+    def _path(self) -> Trajectory:
+        end_s = max([self.here.time_s + self.horizon_s, *self.planned.times_s])
+        return self.here.fly(self.planned, end_s)
+
+    @cached_property
+    def _basis(self) -> PathBasis:
+        return PathBasis.along(self._path, np.eye(6))
+
+    @cached_property
+    def _errors_m(self) -> Array:
+        return norms(self._errors(self._path.times_s, self._path.relative))
+
+    def _errors(self, times_s: Array, states: Array) -> Array:
+        return np.asarray((states - self.target.states_at(times_s, states, times_s))[:, :3])
+
+    def _intruding(self, positions: Array) -> Mask:
+        """Whether each is in the keep-out sphere, or near it and nearer than the spacecraft is."""
+        radius_m = self.router.params.keep_out_m or 0.0
+        margin_m = np.clip((self.target.distance_m - radius_m) / 4, 0.0, 0.02 * radius_m)
+        return norms(positions) < min(radius_m + margin_m, 0.9999 * norms(self.here.relative[:3]))
+
+    def _transitions(self, times_s: Array) -> Array:
+        """From the relative state now to that at each time."""
+        basis, times = self._basis, np.append(self.here.time_s, times_s)
+        inverse = basis.inverse(times) @ np.linalg.inv(basis.to_relative(times))
+        return np.asarray(np.linalg.solve(inverse[1:], inverse[0]))
+
+    def _swing_m(self, plan: Plan) -> float:
+        times = plan._transfer.basis.times_between(self.here.time_s, plan._transfer.end_s, 0.1, 40)
+        return float(norms(self._errors(times, plan.path(times))).max())
+
+    def _best_hop(self) -> Hop | None:
+        """The longest that stays in bounds, or else the one that strays least."""
+        here, params, now_s = self.here, self.router.params, self.here.time_s
+        bans = [(start, end) for start, end in params.no_burn_s if end > now_s]
+        if any(start < now_s for start, _ in bans):
+            return None
+        phase_s = 0.5 / float(here.model.dynamics.local_rates(here.reference))
+        span_s = min(self.horizon_s, 6.0 * (self.exit_s - now_s) + max(phase_s, 2 * self.period_s))
+        times = now_s + span_s * _HOP_ENDS
+        states = apply(self._basis.to_relative(times), self._basis.baseline(times))
+        errors, effects = self._errors(times, states), self._transitions(times)[:, :3, 3:]
+        impulses = -apply(np.asarray(np.linalg.pinv(effects, 1e-6)), errors)
+        burns, shares = impulses, np.ones((len(times),) * 2)
+        for _ in range(3 if here.engine.acceleration_mps2 < math.inf else 0):
+            # A long burn acts as an impulse at its middle, once it is over.
+            lengths = norms(burns)[:, None] / here.engine.acceleration_mps2 / (times - now_s)
+            shares = np.where(lengths < 1.0, 1.0 - lengths / 2, 0.5 / np.maximum(lengths, 1.0))
+            burns = impulses / np.maximum(shares.diagonal(), 0.5)[:, None]
+        moved = np.einsum("tij,hj,ht->hti", effects, burns, shares)
+        during = np.tri(len(times), dtype=bool)
+        swings = np.where(during, norms(errors + moved), 0.0).max(axis=1)
+        sizes = norms(burns)
+        lengths_s = sizes / here.engine.acceleration_mps2
+        possible = (lengths_s <= times - now_s) & (sizes <= (params.max_burn_mps or math.inf))
+        possible &= times - now_s >= min(self._shortest_s, span_s)
+        for start, end in bans:  # the next burn must be allowed too
+            possible &= (now_s + lengths_s <= start) & ((times <= start) | (times >= end))
+        if not possible.any():
+            return None
+        clear = possible & ~(during & self._intruding(states[:, :3] + moved)).any(axis=1)
+        swings[~(clear if clear.any() else possible)] = math.inf
+        best = np.flatnonzero(swings <= max(_SWING * self.deadband_m, 1.1 * swings.min()))[-1]
+        start, middle = self._basis.to_relative(now_s + np.array([0.0, lengths_s[best] / 2]))[
+            :, :3, :3
+        ]
+        return Hop(middle @ start.T @ burns[best], float(times[best]))

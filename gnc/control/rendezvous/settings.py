@@ -1,0 +1,57 @@
+"""The planner's parameters, and what it reads from a spacecraft's data sheet."""
+
+import math
+
+from pydantic import Field
+
+from gnc.hardware import Propulsion, Vehicle
+from gnc.planning.engine import Engine
+from gnc.planning.limits import Limits
+from gnc.quantities import Size, Span
+
+
+class PilotParams(Limits):
+    reaim: bool = True
+    """Aim each goal's plan through the on-board nonlinear model."""
+    replan: bool = True
+    """Correct the plan when it is predicted to miss. False flies the first plan open loop."""
+    threshold_m: Size | None = Field(default=None, gt=0)
+    """The predicted miss that calls for a correction. If left out, a tenth of the goal's tolerance,
+    or three standard deviations of the prediction if that is more."""
+    chase: float = Field(default=5.0, gt=0)
+    """The most that a correction may cost, as a multiple of miss times orbit rate."""
+    keep_station: bool = True
+    """Stay with the target after its window."""
+    deadband_m: Size | None = Field(default=None, gt=0)
+    """The predicted error that calls for station keeping. If left out, half the goal's tolerance,
+    or what the navigation and the smallest burn allow if that is more."""
+    horizon_s: Span | None = None
+    """How far station keeping looks and plans ahead; one orbit if left out."""
+    review_s: Span | None = None
+    """How often the miss is predicted; 1/40 orbit if left out."""
+
+
+def engine_of(vehicle: Vehicle, mass_kg: float | None = None) -> Engine:
+    """With that mass left, or with all of it."""
+    sheet = Propulsion([vehicle])
+    first_kg, exhaust_mps = float(sheet.start_mass_kg[0]), float(sheet.exhaust_mps[0])
+    mass_kg = mass_kg if mass_kg and vehicle.thrusters.isp_s else first_kg
+    spent_mps = exhaust_mps * math.log(first_kg / mass_kg)
+    return Engine(
+        acceleration_mps2=float(sheet.thrust_n[0]) / mass_kg,
+        exhaust_mps=exhaust_mps,
+        least_mps=(vehicle.thrusters.min_impulse_newton_s or 0.0) / mass_kg * (1.0 + 1e-6),
+        left_mps=max(0.0, float(sheet.capacity_mps[0]) - spent_mps),
+        mass_share=mass_kg / first_kg,
+    )
+
+
+def clearance_m(limits: Limits, vehicle: Vehicle) -> float:
+    """The sphere that plans go round: the user's, with room for burn and sensor errors."""
+    if not limits.keep_out_m:
+        return 0.0
+    thrusters = vehicle.thrusters
+    error = math.hypot(thrusters.magnitude_error, thrusters.pointing_error_rad)
+    lengths = ("position", "relative-position", "range")
+    noise_m = min((each.noise for each in vehicle.sensors if each.kind in lengths), default=0.0)
+    return limits.keep_out_m * (1.0 + 8.0 * error) + 3.0 * noise_m

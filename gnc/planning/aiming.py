@@ -1,0 +1,154 @@
+"""Plans that meet their goal in the nonlinear model.
+
+The motion is linearized about a first guess, the SOCP is solved, its burns are flown, and the
+motion is linearized again about that flight, until it arrives.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from gnc.errors import ConvergenceError
+from gnc.numerics.arrays import NS_PER_S
+from gnc.planning.limits import Limits
+from gnc.planning.linearization import linearized
+from gnc.planning.plan import Plan
+from gnc.planning.planner import Planner
+from gnc.planning.shooting import Shooting
+from gnc.planning.trajectory import Trajectory
+from gnc.planning.transfer import Burns, PlanError, Transfer
+
+_MOST_FLIGHTS, _MOST_FRESH_STARTS = 40, 3
+_STILL_OPTIMAL, _GOOD_ENOUGH, _NEARLY_LINEAR = 2e-4, 3e-3, 1e-2  # of the cost
+
+
+@dataclass(frozen=True, eq=False)
+class Aim(Shooting):
+    limits: Limits
+    worth_mps: float = 0.0
+    """A burn that saves less than this is left out."""
+
+    def plan(self) -> Plan:
+        """The cheapest found. Raises PlanError, or ConvergenceError."""
+        plans, failures = list[Plan](), list[Exception]()
+        for guess, laps, last_resort in self.first_guesses():
+            if plans and last_resort:
+                break
+            try:
+                first = self._planner(linearized(guess, self.target, laps)[0]).solve()
+                plan = self._arriving(first, laps, _MOST_FRESH_STARTS)
+            except (PlanError, ConvergenceError) as error:
+                failures.append(error)
+                continue
+            gap = abs(plan.lower_bound_mps - first.lower_bound_mps)
+            linear = 0 in guess.gaps and gap <= _NEARLY_LINEAR * first.lower_bound_mps
+            plans.append(plan if linear else replace(plan, lower_bound_mps=0.0))
+        if not plans:
+            raise next((each for each in failures if isinstance(each, PlanError)), failures[0])
+        return min(plans, key=lambda each: each.delta_v_mps)
+
+    def corrected(self, earlier: Plan, left: Burns) -> Plan:
+        """The burns that are `left` of an earlier plan, adjusted; or new ones, if worth it."""
+        departure = self.departure
+        transfer = earlier._transfer.restarted(departure.time_s, departure.relative)
+        plan = self._arriving(self._better(self._planner(transfer), left, earlier), None, 0)
+        return plan if earlier.lower_bound_mps else replace(plan, lower_bound_mps=0.0)
+
+    @cached_property
+    def _tolerance_m(self) -> float:
+        return max(1e-7, min(1e-7 * self.size_m, 1e-3 * self.target.tolerance_m))
+
+    def _planner(self, transfer: Transfer) -> Planner:
+        start_s = self.target.start_ns / NS_PER_S
+        return Planner(transfer, start_s, self.limits, self.departure.engine, self.worth_mps)
+
+    def _arriving(self, plan: Plan, laps: int | None, fresh_starts: int) -> Plan:
+        """Newton's method, with a new solve at the end to see whether its burns are still best."""
+        best: Plan | None = None
+        last_m, nearest, slow = math.inf, math.inf, 0
+        for _ in range(_MOST_FLIGHTS):
+            flown = self.step(plan._transfer, plan._burns, laps, last_m)
+            planner, burns = self._planner(flown.transfer), flown.path.burns
+            far = flown.miss_m > 1e-3 * self.size_m
+            # Where it stops gaining, rounding has the last word.
+            slow = slow + 1 if flown.miss_m > 0.5 * last_m else 0
+            floor_m = max(self._tolerance_m, (slow > 0) * 0.02 * self.target.tolerance_m)
+            if flown.miss_m <= floor_m and planner.clears(burns):
+                optimum = planner.optimum(burns.times_s)
+                self._refuse_an_impact(flown.path)
+                arrived = Plan._of(
+                    optimum._scaled, burns, optimum._eta, plan._engine, plan._limited
+                )
+                if best is None or arrived.delta_v_mps < best.delta_v_mps:
+                    best = replace(arrived, miss_m=flown.miss_m)
+                fresh = fresh_starts and self._improved(planner, arrived, optimum)
+                if not fresh:
+                    return best
+                plan, fresh_starts, last_m = fresh, fresh_starts - 1, math.inf
+                continue
+            if slow > 8:
+                break
+            laps = laps if far else None
+            last_m, nearest = flown.miss_m, min(nearest, flown.miss_m)
+            try:
+                plan = self._following(planner, burns, plan, far)
+            except PlanError:
+                if best is None:
+                    raise
+                break
+        if best is None:
+            raise ConvergenceError(
+                f"re-aiming through the nonlinear model stalled {nearest:.3g} m from the goal; "
+                "change the window, or go there in several goals"
+            )
+        return best
+
+    def _following(self, planner: Planner, burns: Burns, plan: Plan, far: bool) -> Plan:
+        """Fresh solves could jump between equally good plans and never settle, so the same burns
+        are kept while they stay good."""
+        if far and not plan.local:
+            return self._better(planner, burns, plan)
+        nudged = planner.nudged(burns, plan)
+        if nudged and nudged.delta_v_mps <= (1.2 if plan.local else 1.02) * burns.cost:
+            return nudged
+        return self._better(planner, burns, plan)
+
+    def _better(self, planner: Planner, burns: Burns, plan: Plan) -> Plan:
+        nudged = planner.nudged(burns, plan)
+        if nudged and plan.local and nudged.delta_v_mps <= burns.cost + 3 * self.worth_mps:
+            return nudged
+        try:
+            fresh = planner.solve(burns)
+        except PlanError:
+            if nudged is None:
+                raise
+            return nudged
+        if nudged is None:
+            return fresh
+        extra = max(0, len(fresh.times_s) - len(nudged.times_s)) + 1
+        allowed = fresh.delta_v_mps * (1.0 + _GOOD_ENOUGH) + extra * self.worth_mps
+        return nudged if nudged.delta_v_mps <= allowed else fresh
+
+    def _improved(self, planner: Planner, arrived: Plan, optimum: Plan) -> Plan | None:
+        """A plan that promises to be cheaper than the one that has arrived."""
+        gain = _GOOD_ENOUGH if arrived.durations_s.any() else _STILL_OPTIMAL
+        enough = arrived.delta_v_mps * (1.0 - gain) - self.worth_mps
+        if arrived.local or optimum.delta_v_mps >= enough:
+            return None
+        try:
+            fresh = planner.solve(arrived._burns, optimum)
+        except PlanError:
+            return None
+        return fresh if fresh.delta_v_mps < enough else None
+
+    @staticmethod
+    def _refuse_an_impact(path: Trajectory) -> None:
+        dynamics = path.model.dynamics
+        closest = dynamics.distances(path.absolute).min(axis=0)
+        for body, distance_m in zip(dynamics.bodies, closest, strict=True):
+            if distance_m < body.radius_m:
+                raise PlanError(
+                    f"the cheapest path passes {(body.radius_m - distance_m) / 1e3:.3g} km below "
+                    f"the surface of {body.name}; widen the window",
+                    "window",
+                )

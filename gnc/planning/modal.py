@@ -1,0 +1,57 @@
+"""The paper's linear model: a transfer in the modes of the unperturbed reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gnc.astro.model import Model
+from gnc.astro.modes import Modes
+from gnc.numerics.arrays import Array
+from gnc.planning.target import Target
+from gnc.planning.transfer import Transfer
+
+
+@dataclass(frozen=True, eq=False)
+class ModalBasis:
+    """Stable and unstable constants are counted from the last period, so that nothing overflows
+    however late in a mission this is."""
+
+    modes: Modes
+    end_s: float
+    mixing: Array
+    """From these modes' constants to the goal's, with the fixed ones first."""
+
+    @property
+    def period_s(self) -> float:
+        return self.modes.period_s
+
+    def inverse(self, times_s: ArrayLike) -> Array:
+        return self.mixing @ self.modes.inverse(times_s, self.end_s)
+
+    def baseline(self, times_s: ArrayLike) -> Array:
+        return np.zeros((*np.shape(times_s), 6))
+
+    def constants(self, time_s: float, relative: Array) -> Array:
+        return self.inverse(time_s) @ relative
+
+    def to_relative(self, times_s: ArrayLike) -> Array:
+        return np.broadcast_to(np.eye(6), (*np.shape(times_s), 6, 6))
+
+    def times_between(self, start_s: float, end_s: float, step_rad: float, least: int) -> Array:
+        return self.modes.times_between(start_s, end_s, step_rad, least)
+
+
+def modal_transfer(
+    target: Target, end_s: float, time_s: float, state: Array, model: Model, reference: Array
+) -> Transfer:
+    wanted, modes = target.constants_at(end_s), target.modes
+    order = np.argsort(np.isnan(wanted), kind="stable")
+    mixing = np.eye(6)[order]
+    if model.dynamics.j2:  # the chief has left its first ellipse, so steer about its present one
+        modes = modes.restarted(time_s, reference)
+        mixing = mixing @ target.modes.inverse(end_s) @ modes.matrix(end_s)
+    basis = ModalBasis(modes, end_s, mixing)
+    start, growth = basis.inverse(time_s) @ state, modes.growing * (end_s - time_s) / modes.period_s
+    fixed = wanted[~np.isnan(wanted)]
+    return Transfer(basis, time_s, end_s, fixed, np.array([time_s]), start[None], growth[order])

@@ -1,0 +1,123 @@
+"""A plan flown through the nonlinear model, and kept at knots."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gnc.astro.fleet import Fleet
+from gnc.astro.model import Model
+from gnc.numerics.arrays import NS_PER_S, Array, Integers, apply, to_ns
+from gnc.planning.engine import IDEAL, Engine
+from gnc.planning.transfer import Burns, PlanError
+
+STEP_RAD = 0.08
+_LEAST_KNOTS, _MOST_KNOTS = 40, 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Offsets from the reference, and burns, in the absolute frame's axes."""
+
+    departure: "Departure"
+    times_ns: Integers
+    references: Array
+    arriving: Array
+    leaving: Array
+    """After any impulse at the knot, and any restart."""
+    gaps: dict[int, Array]
+    """At each knot where it was restarted: where it had got to, less where it went on from."""
+    burns: Burns
+
+    @property
+    def model(self) -> Model:
+        return self.departure.model
+
+    def rows_at(self, time_s: float) -> Array:
+        """The reference and the offset at a time between burns, before any impulse then."""
+        k = max(0, int(np.searchsorted(self.times_s, time_s, side="right")) - 1)
+        if self.times_s[k] == time_s:
+            return np.array([self.references[k], self.arriving[k]])
+        at_knot = replace(self.departure, time_s=self.times_s[k], reference=self.references[k])
+        fleet = at_knot.fleet(self.leaving[k])
+        fleet.advance(to_ns(time_s))
+        return fleet.rows
+
+    @cached_property
+    def times_s(self) -> Array:
+        return self.times_ns / NS_PER_S
+
+    @cached_property
+    def absolute(self) -> Array:
+        return self.references + self.leaving
+
+    @cached_property
+    def relative(self) -> Array:
+        return apply(self.model.relative_map(self.references, self.times_s), self.leaving)
+
+
+@dataclass(frozen=True, eq=False)
+class Departure:
+    """A spacecraft at one instant, as its flight computer knows it."""
+
+    model: Model
+    time_s: float
+    reference: Array
+    relative: Array
+    engine: Engine = IDEAL
+
+    @cached_property
+    def offset(self) -> Array:
+        return self.model.origin.offsets(self.time_s, self.reference, self.relative)
+
+    def fleet(self, offset: Array) -> Fleet:
+        fleet = Fleet(self.model, to_ns(self.time_s), self.reference, offset[None], offsets=True)
+        if self.model.surfaces is not None:
+            fleet.lighten(np.array([self.engine.mass_share]))
+        return fleet
+
+    def fly(self, burns: Burns, end_s: float, restarts: Mapping[int, Array] = {}) -> Trajectory:
+        """`restarts` are offsets to go on from, by time: an unstable path is flown in pieces."""
+        starts, ends = self.engine.spans_ns(burns, self.time_s, end_s)
+        kicks: dict[int, Array] = {}
+        thrusts: dict[int, Array] = {}
+        for start, end, vector in zip(starts.tolist(), ends.tolist(), burns.vectors, strict=True):
+            if start == end:
+                kicks[start] = kicks.get(start, 0.0) + vector
+            else:
+                thrusts[start], thrusts[end] = vector * NS_PER_S / (end - start), np.zeros(3)
+
+        fleet, end_ns = self.fleet(self.offset), to_ns(end_s)
+        longest_ns = max(1, (end_ns - fleet.time_ns) // _LEAST_KNOTS)
+        times, knots, gaps = [], [], {}
+        edges = {fleet.time_ns, end_ns, *kicks, *thrusts, *restarts}
+        for edge in sorted(each for each in edges if fleet.time_ns <= each <= end_ns):
+            while (step_ns := min(longest_ns, self._step_ns(fleet))) < edge - fleet.time_ns:
+                fleet.advance(fleet.time_ns + min(step_ns, (edge - fleet.time_ns + 1) // 2))
+                times.append(fleet.time_ns)
+                knots.append(fleet.rows[[0, 1, 1]])
+                if len(times) > _MOST_KNOTS:
+                    raise PlanError("the window is too long to plan over; shorten it", "window")
+            fleet.advance(edge)
+            arrived = fleet.rows.copy()
+            if edge in kicks:
+                fleet.kick(kicks[edge])
+            if edge in thrusts:
+                fleet.acceleration_mps2[0] = thrusts[edge]
+            if edge in restarts:
+                gaps[len(times)], fleet.rows[1] = fleet.rows[1] - restarts[edge], restarts[edge]
+            times.append(edge)
+            knots.append(np.vstack([arrived, fleet.rows[1]]))
+        references, arriving, leaving = np.swapaxes(np.array(knots), 0, 1)
+        on_the_clock = Burns(np.rint(burns.times_s * NS_PER_S) / NS_PER_S, burns.vectors)
+        return Trajectory(self, np.array(times), references, arriving, leaving, gaps, on_the_clock)
+
+    def _step_ns(self, fleet: Fleet) -> int:
+        x, y, z = (fleet.rows[0, :3] + fleet.rows[1, :3]).tolist()
+        dynamics, tide = self.model.dynamics, 0.0
+        for body, centre in zip(dynamics.bodies, dynamics.body_x_m, strict=True):
+            distance = max(math.hypot(x - centre, y, z), body.radius_m / 2)
+            tide += body.mu_m3_per_s2 / distance**3
+        return max(1, to_ns(STEP_RAD / math.sqrt(tide)))

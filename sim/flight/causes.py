@@ -1,0 +1,94 @@
+"""The likely cause of a missed goal, from what the run logged and measured."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gnc.events import Event
+from gnc.numerics.arrays import NS_PER_S
+from sim.results.formatting import quantity
+from sim.scenario.building import Scenario
+from sim.scenario.itinerary import planner_settings
+
+# In the order in which they are blamed.
+_EVENTS = {
+    "impact": "it hit {body}",
+    "fault_started": "a {kind} fault struck",
+    "component_failed": "{message}",
+    "tank_empty": "its propellant ran out",
+    "plan_failed": "no plan was found: {message}",
+    "saturated": "more thrust was asked for than there is; raise `max_thrust`, or ask for less",
+    "chase_declined": "a late error would have cost too much to remove; raise `chase`",
+}
+
+
+class Causes:
+    """Keeps the events that could explain a miss."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._events = scenario, list[Event]()
+
+    def hear(self, events: Iterable[Event]) -> None:
+        self._events += [each for each in events if each.event in _EVENTS]
+
+    def of(self, verdict: Mapping[str, Any]) -> str:
+        scenario, name = self._scenario, verdict["spacecraft"]
+        if scenario.flight.controller.component.name == "none":
+            return 'the controller is "none", which never thrusts'
+        if foreseen := scenario.prospects.get((verdict["goal"], name)):
+            return foreseen
+        logged = {
+            each.event: each for each in reversed(self._events) if self._bears_on(each, verdict)
+        }
+        # A moment's saturation, or a declined correction, explains less than what was measured.
+        strong = [each for each in list(_EVENTS)[:-2] if each in logged]
+        if not strong and (measured := self._measured(verdict)):
+            return measured
+        for kind in (each for each in _EVENTS if each in logged):
+            when = quantity(logged[kind].time_ns / NS_PER_S, "s")
+            details = {"message": kind, "kind": "", "body": "a body"} | logged[kind].details
+            return f"at {when}, {_EVENTS[kind].format_map(details)}"
+        return self._unexplained(verdict)
+
+    @staticmethod
+    def _bears_on(event: Event, verdict: Mapping[str, Any]) -> bool:
+        named = event.details.get("spacecraft", verdict["spacecraft"])
+        names = named if isinstance(named, list) else [named]
+        concerned = verdict["spacecraft"] in names or len(names) >= 10  # long lists are cut short
+        return concerned and event.time_s <= verdict["time_s"]
+
+    def _measured(self, verdict: Mapping[str, Any]) -> str | None:
+        params, lost_m = (
+            planner_settings(self._scenario.flight),
+            verdict["navigation_error_m"] or 0.0,
+        )
+        if not params.replan:
+            return "the plan was flown open loop, since `replan` is false"
+        if verdict["arrived"] and not params.keep_station:
+            return "it arrived, and then drifted, since `keep_station` is false"
+        if verdict["unit"] != "m":
+            return None
+        for key, value_m in (("deadband", params.deadband_m), ("threshold", params.threshold_m)):
+            if value_m and value_m > verdict["tolerance"]:
+                return f"the controller's `{key}` is wider than the goal's `tolerance`"
+        if (
+            lost_m > min(verdict["miss"] / 5, verdict["tolerance"] / 2)
+            and lost_m > verdict["miss"] / 20
+        ):
+            return (
+                f"its navigation was {quantity(lost_m, 'm', 2)} off; give it better sensors, "
+                "or the goal a wider `tolerance`"
+            )
+        return None
+
+    def _unexplained(self, verdict: Mapping[str, Any]) -> str:
+        scenario = self._scenario
+        if verdict["closing"] and not verdict["arrived"]:
+            return "it was still closing in; give it more time"
+        believed = scenario.file.flight.model.perturbations
+        if believed is not None and (
+            unknown := set(scenario.environment.perturbations) - set(believed)
+        ):
+            return f"the on-board model lacks {' and '.join(sorted(unknown))}"
+        name = scenario.flight.controller.component.name
+        failing = "did not hold it" if verdict["arrived"] else "did not get it there"
+        return f"{name!r} {failing}; check its settings, and try a shorter `flight.period`"

@@ -1,0 +1,162 @@
+"""What each goal demands of the truth: of whom, from when, for how long, and within what."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gnc.astro.model import Model
+from gnc.components import Context
+from gnc.goals import FormationGoal, ModesGoal, OrbitGoal, ReorientGoal, StateGoal
+from gnc.guidance.targets import target_lists
+from gnc.guidance.timeline import Timeline, start_ns_of
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
+from gnc.planning.target import Target, default_tolerance_m
+from sim.observers.base import Block
+
+_ORBIT_HELD_WITHIN = 4.0  # tolerances: a transfer law lets its orbit drift before it acts again
+
+
+@dataclass(frozen=True, eq=False)
+class Duty:
+    goal: int
+    kind: str
+    rows: list[int]
+    start_ns: int
+    due_ns: int
+    until_ns: int
+    """When a later goal takes over."""
+    errors: Callable[[Block, slice], tuple[Array, Array | None]]
+    """Shaped (instants, rows): those that are judged, and those of velocity if it counts."""
+    tolerance: float
+    unit: str = "m"
+    dwell_ns: int | None = None
+    """With no deadline, it is judged from its first stay this long within the tolerance."""
+    held_within: float = 1.0
+    speed_tolerance_mps: float | None = None
+    least_speed_tolerance_mps: float = math.inf
+    wanted: Callable[[Array], Array] | None = None
+    """From times to the wanted positions, (times, rows, 3), where thrust must keep it to them."""
+
+
+def duties_of(truth: Model, context: Context) -> list[Duty]:
+    """A goal has several if its spacecraft are given their next goals at different times."""
+    found: list[Duty] = []
+    if any(isinstance(goal, ModesGoal | StateGoal) for goal in context.goals):
+        found += _target_duties(truth, context)
+    if any(isinstance(goal, FormationGoal) for goal in context.goals):
+        found += _formation_duties(truth, context)
+    for index, goal, until_ns, rows in _spans(context, (OrbitGoal,)):
+        start_ns, errors = to_ns(goal.start_s), partial(_orbit_errors, rows)
+        judged: dict[str, Any] = {"unit": "", "dwell_ns": 0, "held_within": _ORBIT_HELD_WITHIN}
+        found.append(
+            Duty(index, goal.kind, rows, start_ns, start_ns, until_ns, errors, 1.0, **judged)
+        )
+    return found
+
+
+def _spans(context: Context, kinds: tuple[type, ...]) -> Iterator[tuple[int, Any, int, list[int]]]:
+    """Each goal of those kinds, with when it is taken over, and for which rows."""
+    goals = [(k, goal) for k, goal in enumerate(context.goals) if isinstance(goal, kinds)]
+    next_ns = [NEVER_NS] * len(context.fleet)
+    for index, goal in sorted(goals, key=lambda each: (start_ns_of(each[1]), each[1].kind))[::-1]:
+        groups = defaultdict(list)
+        for row in goal.rows(context.fleet):
+            groups[next_ns[row]].append(row)
+            next_ns[row] = start_ns_of(goal)
+        yield from ((index, goal, until_ns, rows) for until_ns, rows in groups.items())
+
+
+def _target_duties(truth: Model, context: Context) -> Iterator[Duty]:
+    targets = {target.goal: target for own in target_lists(context) for target in own}
+    for index, goal, until_ns, rows in _spans(context, (ModesGoal, StateGoal)):
+        target = targets[index]
+        rate = float(truth.dynamics.local_rates(truth.reference(target.end_ns / NS_PER_S)))
+        yield Duty(
+            goal=index,
+            kind=goal.kind,
+            rows=rows,
+            start_ns=target.start_ns,
+            due_ns=target.end_ns,
+            until_ns=until_ns,
+            errors=partial(_target_errors, target, rows),
+            tolerance=target.tolerance_m,
+            speed_tolerance_mps=goal.tolerance.velocity_mps,
+            least_speed_tolerance_mps=target.tolerance_m * rate,
+            wanted=partial(_point, goal.position_m, len(rows)) if target.held else None,
+        )
+
+
+def _target_errors(
+    target: Target, rows: list[int], block: Block, during: slice
+) -> tuple[Array, Array]:
+    times_s, states = block.time_ns[during, None] / NS_PER_S, block.relative[during, rows]
+    errors = states - target.states_at(times_s, states, times_s)
+    return norms(errors[..., :3]), norms(errors[..., 3:])
+
+
+def _point(position_m: tuple[float, ...], count: int, times_s: Array) -> Array:
+    return np.broadcast_to(position_m, (len(times_s), count, 3))
+
+
+def _formation_duties(truth: Model, context: Context) -> Iterator[Duty]:
+    timeline = Timeline(context)
+    for index, goal, until_ns, rows in _spans(context, (FormationGoal, ReorientGoal)):
+        start_ns = due_ns = start_ns_of(goal)
+        shapes = [
+            each for each in timeline.leg_at(start_ns).formations if np.isin(each.rows, rows).any()
+        ]
+        size_m = max(float(each.amplitudes_m.max()) for each in shapes)
+        if isinstance(goal, ReorientGoal):
+            settled = (leg for leg in timeline.legs if leg.start_ns >= start_ns and not leg.slewing)
+            due_ns = next(settled).start_ns
+        slots = partial(_slots, timeline, truth, rows)
+        yield Duty(
+            goal=index,
+            kind=goal.kind,
+            rows=rows,
+            start_ns=start_ns,
+            due_ns=due_ns,
+            until_ns=until_ns,
+            errors=partial(_slot_errors, slots, rows),
+            tolerance=goal.tolerance.position_m or default_tolerance_m(size_m, size_m),
+            dwell_ns=to_ns(goal.period_s) if isinstance(goal, FormationGoal) else None,
+            wanted=slots,
+        )
+
+
+def _slots(
+    timeline: Timeline,
+    model: Model,
+    rows: list[int],
+    times_s: Array,
+    references: Array | None = None,
+) -> Array:
+    references = model.reference(times_s) if references is None else references
+    count = sum(len(each.rows) for each in timeline.legs[0].formations)
+    positions = np.empty((len(times_s), count, 3))
+    for leg in timeline.legs:
+        during = slice(
+            np.searchsorted(times_s, leg.start_ns / NS_PER_S),
+            np.searchsorted(times_s, leg.until_ns / NS_PER_S),
+        )
+        for shape in leg.formations if during.start < during.stop else ():
+            positions[during, shape.rows] = shape.positions(
+                model, times_s[during], references[during]
+            )
+    return positions[:, rows]
+
+
+def _slot_errors(
+    slots: Callable[..., Array], rows: list[int], block: Block, during: slice
+) -> tuple[Array, None]:
+    wanted = slots(block.time_ns[during] / NS_PER_S, block.reference[during])
+    return norms(block.relative[during, rows, :3] - wanted), None
+
+
+def _orbit_errors(rows: list[int], block: Block, during: slice) -> tuple[Array, None]:
+    return np.nan_to_num(block.series["orbit_miss"][during, rows], nan=1e99, posinf=1e99), None

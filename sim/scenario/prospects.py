@@ -1,0 +1,138 @@
+"""What can be known to be hopeless before a run: too little thrust, propellant or time."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gnc.astro.integrals import mean_orbits, size_and_shape
+from gnc.components import Context
+from gnc.control.rendezvous.settings import PilotParams, engine_of
+from gnc.guidance.orbits import orbit_stages
+from gnc.numerics.arrays import NS_PER_S, Array, apply, norms
+from gnc.planning.engine import Engine
+from gnc.runtime.computer import FlightConfig
+from sim.observers.duties import Duty, duties_of
+from sim.results.formatting import quantity
+from sim.scenario.itinerary import NoPlanError, itinerary, planner_settings
+from sim.scenario.validation import Validator
+
+Prospects = dict[tuple[int, str], str]
+"""By goal and spacecraft, why the goal cannot be met."""
+
+_MOST_PLANNED, _MOST_WARNINGS = 12, 10
+
+
+def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospects:
+    """Singular burn times are refused. The rest may be just what a user wants to study."""
+    context, found = flight.context, Prospects()
+    if flight.controller.component.name == "none":
+        return found
+    engines = [engine_of(vehicle) for vehicle in context.vehicles]
+    limited = [
+        row
+        for row, own in enumerate(engines)
+        if min(own.acceleration_mps2, own.left_mps) < math.inf
+    ]
+    plans = isinstance(flight.controller.params, PilotParams)
+    spent_mps = np.zeros(len(engines))
+    rows = range(len(engines)) if plans else limited
+    for row in sorted(rows, key=lambda row: -norms(start[row, :3]))[:_MOST_PLANNED]:
+        try:
+            legs = itinerary(context, planner_settings(flight), row, start[row])
+            spent_mps[row] = sum(leg.plan.delta_v_mps for leg in legs)
+        except NoPlanError as error:
+            if error.singular:
+                validator.add(error.key, str(error))
+            elif plans or error.key.startswith("spacecraft"):
+                found[error.goal, context.fleet[row]] = error.reason
+    for duty in duties_of(context.model, context) if limited else ():
+        needs = (
+            _transfer_needs(duty, context, start)
+            if duty.kind == "orbit"
+            else _holding_needs(duty, context)
+        )
+        for row, need in zip(duty.rows, needs, strict=False):
+            if shortage := need.shortage(engines[row], spent_mps[row]):
+                found.setdefault((duty.goal, context.fleet[row]), shortage)
+    validator.warnings += [
+        f"goal[{goal}] cannot be met for {name}: {reason}"
+        for (goal, name), reason in sorted(found.items())[:_MOST_WARNINGS]
+    ]
+    return found
+
+
+class _Need(NamedTuple):
+    """Accelerations that stand for a whole span, each for its share of it."""
+
+    what: str
+    span_s: float
+    accelerations_mps2: Array
+    steps_s: Array
+    tolerance_m: float
+
+    def shortage(self, engine: Engine, spent_mps: float) -> str | None:
+        mean_mps2 = float(np.average(self.accelerations_mps2, weights=self.steps_s))
+        total_mps, left_mps = mean_mps2 * self.span_s, engine.left_mps - spent_mps
+        if total_mps > left_mps:
+            return (
+                f"{self.what} takes at least {quantity(total_mps, 'm/s', 3)}, and the propellant "
+                f"gives {quantity(left_mps, 'm/s', 3)}; carry more, or ask for less"
+            )
+        # It gets lighter as it burns, by the rocket equation.
+        burnt = min(total_mps / engine.exhaust_mps, 50.0)
+        most_mps2 = engine.acceleration_mps2 * (burnt / -math.expm1(-burnt) if burnt else 1.0)
+        lack = np.maximum(0.0, self.accelerations_mps2 - most_mps2)
+        if (lack @ self.steps_s) * self.steps_s[lack > 0].sum() / 8 <= self.tolerance_m:
+            return None
+        peak_mps2 = float(self.accelerations_mps2.max())
+        factor = math.ceil(11 * peak_mps2 / most_mps2) / 10
+        return (
+            f"{self.what} takes {quantity(peak_mps2, 'm/s^2', 3)}, and the thrust gives "
+            f"{quantity(most_mps2, 'm/s^2', 3)}; give it {factor:g} times "
+            "the `max_thrust`, or ask for less"
+        )
+
+
+def _holding_needs(duty: Duty, context: Context) -> Iterator[_Need]:
+    """The thrust that cancels the natural motion along the wanted path, for up to an orbit."""
+    model, due_s = context.model, duty.due_ns / NS_PER_S
+    span_s = min(duty.until_ns, context.duration_ns) / NS_PER_S - due_s
+    if duty.wanted is None or span_s <= 0.0:
+        return
+    step_s = min(span_s, model.period_s) / 2000
+    times = due_s + step_s * (np.arange(2000) + 0.5)
+    nudge_s = min(step_s / 4, (duty.dwell_ns or math.inf) / NS_PER_S / 1000)
+    before, now, after = (duty.wanted(times + side * nudge_s) for side in (-1, 0, 1))
+    states = np.concatenate([now, (after - before) / (2 * nudge_s)], axis=-1)
+    natural = apply(model.plant(model.reference(times), times)[:, None, 3:], states)
+    needed = norms((before - 2 * now + after) / nudge_s**2 - natural)
+    for own in needed.T:
+        yield _Need("holding it", span_s, own, np.full(len(own), step_s), duty.tolerance)
+
+
+def _transfer_needs(duty: Duty, context: Context, start: Array) -> Iterator[_Need]:
+    """A burn changes the angular momentum by at most its size times the radius, and the Laplace
+    vector by about twice its size times the angular momentum. Later goals are not foreseen."""
+    model, mu = context.model, context.model.dynamics.mu_m3_per_s2
+    stage = next(each for each in orbit_stages(context) if each.active[duty.rows[0]])
+    span_s = (min(duty.until_ns, context.duration_ns) - duty.start_ns) / NS_PER_S
+    if stage.start_ns != duty.start_ns or span_s <= 0.0:
+        return
+    reference = model.reference(0.0)
+    absolute = reference + model.origin.offsets(0.0, reference, start)
+    for row in duty.rows:
+        orbits = np.array([mean_orbits(model.dynamics, absolute[row]), stage.orbits[row]])
+        (a, e), momenta = size_and_shape(mu, orbits), norms(orbits[:, :3])
+        turn = norms(orbits[0, :3] - orbits[1, :3])
+        if model.dynamics.j2:  # which turns the node for nothing
+            polar = orbits[:, :3] @ model.dynamics.pole
+            turn = np.hypot(np.ptp(polar), np.ptp(np.sqrt(np.abs(momenta**2 - polar**2))))
+        size_m, shape, plane_rad = stage.tolerances[row]
+        turn -= momenta[1] * (plane_rad + size_m / a[1] / 2)
+        least_mps = max(
+            turn / (a * (1 + e)).max(), (np.ptp(e) - shape) * mu / (2 * momenta.max()), 0.0
+        )
+        what = f"getting there in {quantity(span_s, 's', 3)}"
+        yield _Need(what, span_s, np.array([least_mps / span_s]), np.array([span_s]), 0.0)
