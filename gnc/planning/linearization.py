@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 
 from gnc.astro.equinoctial import elements, straightened
 from gnc.astro.model import Model
-from gnc.numerics.arrays import Array, apply, norms
+from gnc.numerics.arrays import Array, Mask, apply, norms
 from gnc.numerics.hermite import Hermite
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Trajectory
 from gnc.planning.transfer import Transfer
 
-_NEAR = 1e-5  # of the distance from the body: within it, the curve of the orbit hardly matters
+_NEAR = 3e-5  # of the distance from the body: within it, the curve of the orbit hardly matters
+# Each row has a share of every mode, even where motions are uncoupled, so they sort by growth.
+_MIXED = np.linalg.qr(np.sin(np.arange(1.0, 37.0).reshape(6, 6) ** 2))[0]
 _HYPERBOLIC = 10.0  # a mode that grows or shrinks more than this is stable or unstable
 
 
@@ -82,7 +84,10 @@ class PathBasis:
         """The baseline is flown to that time, since its error would grow as a real one does."""
         reference, offset = self.path.rows_at(time_s)
         own = self.path.model.origin.offsets(time_s, reference, relative)
-        return apply(self.inverse(time_s), own - offset)
+        apart, state = own - offset, reference + offset
+        if _is_far(self.path.model, state, apart):
+            apart = straightened(self.path.model.dynamics.mu_m3_per_s2, state, apart)
+        return apply(self.inverse(time_s), apart)
 
     def to_relative(self, times_s: ArrayLike) -> Array:
         path = self.path
@@ -109,12 +114,14 @@ def linearized(path: Trajectory, target: Target, laps: int | None = None) -> tup
     """
     model, times = path.model, path.times_s
     to_relative = model.relative_map(path.references[-1], times[-1])
-    rows, fixed = target.rows_at(times[-1])
+    rows, is_fixed = _measures(target, times[0], times[-1])
+    fixed = int(is_fixed.sum())
     goal = target.states_at(times[-1], to_relative @ path.leaving[-1], times[-1])
     to_goal = np.linalg.solve(to_relative, goal) - path.leaving[-1]
     if fixed == 6:
         to_goal = _round_the_body(path, to_goal, laps)
-    basis = PathBasis.along(path, rows @ to_relative)
+    inverse = PathBasis.along(path, rows @ to_relative).at_knots
+    basis = PathBasis(path, inverse[:, np.argsort(~is_fixed, kind="stable")])
 
     gaps = np.reshape(list(path.gaps.values()), (-1, 6))
     if 0 in path.gaps and model.origin.coasts:  # a first guess, which flew with the chief
@@ -133,6 +140,17 @@ def linearized(path: Trajectory, target: Target, laps: int | None = None) -> tup
     return Transfer(basis, times[0], times[-1], wanted, when, np.vstack(jumps), growth), to_goal
 
 
+def _measures(target: Target, start_s: float, end_s: float) -> tuple[Array, Mask]:
+    """Six rows that measure the final relative state, and which of them the goal fixes."""
+    modes, free = target.modes, target.free
+    if not free.any():
+        return _MIXED * np.repeat([1.0, modes.period_s / math.tau], 3), ~free
+    # A stable row would swamp any that came after it. Over so long, it needs no place to find it.
+    swamping = modes.growing * (end_s - start_s) / modes.period_s < -math.log(1e7)
+    order = np.lexsort((-modes.growing, free, swamping))
+    return modes.inverse(end_s, end_s)[order], ~free[order]
+
+
 def phases_rad(model: Model, chiefs: Array, offsets: Array) -> Array:
     """How far a path is ahead of its chief in mean longitude, counting whole turns."""
     mu = model.dynamics.mu_m3_per_s2
@@ -140,12 +158,14 @@ def phases_rad(model: Model, chiefs: Array, offsets: Array) -> Array:
     return np.asarray(np.unwrap(np.angle(np.exp(1j * (own - chief)))))
 
 
+def _is_far(model: Model, state: Array, offset: Array) -> bool:
+    return model.origin.coasts and bool(norms(offset[:3]) > _NEAR * norms(state[:3]))
+
+
 def _round_the_body(path: Trajectory, to_goal: Array, laps: int | None) -> Array:
     """A far miss is measured in orbital elements, in which the motion is nearly linear."""
     end = path.absolute[-1]
-    if not path.model.origin.coasts or (
-        laps is None and norms(to_goal[:3]) < _NEAR * norms(end[:3])
-    ):
+    if laps is None and not _is_far(path.model, end, to_goal):
         return to_goal
     mu, expected_rad = path.model.dynamics.mu_m3_per_s2, 0.0
     if laps is not None:

@@ -70,14 +70,6 @@ class Target:
         error = apply(psi, np.nan_to_num(own - constants))
         return apply(psi, own) - unavoidable(error, psi[..., free], self.modes.period_s)
 
-    def rows_at(self, time_s: float) -> tuple[Array, int]:
-        """Six measures of a relative state, of which the goal fixes this many, the first."""
-        if not self.free.any():
-            return np.diag(np.repeat([1.0, self.modes.period_s / math.tau], 3)), 6
-        free = self.free
-        order = np.lexsort((-self.modes.growing, free))
-        return self.modes.inverse(time_s, time_s)[order], int((~free).sum())
-
     @cached_property
     def distance_m(self) -> float:
         """How far from the reference it is: a point's distance, or the farthest over an orbit."""

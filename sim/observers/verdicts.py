@@ -29,7 +29,7 @@ class _Record:
     """The worst since then."""
     time_ns: int = 0
     navigation_error_m: float = math.nan
-    """At that time."""
+    """The largest while it was judged."""
     first: float = math.nan
     latest: tuple[float, ...] = (math.nan, math.nan)
     """The last two errors."""
@@ -80,9 +80,8 @@ class _Judge:
         if counted.size and not errors[worst := counted[errors[counted].argmax()]] <= record.miss:
             record.miss, record.time_ns = errors[worst], int(times[worst])
         if not counted.size:
-            worst, record.time_ns = -1, int(times[-1])
-        if record.time_ns == times[worst]:
-            record.navigation_error_m = lost[worst]
+            record.time_ns = int(times[-1])
+        record.navigation_error_m = np.fmax.reduce(lost, initial=record.navigation_error_m)
 
     def verdict(self, record: _Record, name: str, finished: bool) -> dict[str, Any]:
         duty, unit = self.duty, self.duty.unit
@@ -91,6 +90,8 @@ class _Judge:
             miss = record.latest[1]
         elif miss > tolerance:
             tolerance *= duty.held_within
+        elif record.first > tolerance:  # its worst is where it came in, which says nothing
+            miss = record.latest[1]
         speed_limit = duty.speed_tolerance_mps or max(
             duty.least_speed_tolerance_mps, _FINAL_SPEED_SHARE * record.fastest_mps
         )

@@ -63,11 +63,6 @@ class Forecast:
         wait_s = min((self.transfer.end_s - self.transfer.time_s) / 2, growing_s)
         return self.final or self.price_mps(shortfall, wait_s) > 2 * self.worth_mps
 
-    def is_too_late(self) -> bool:
-        """Whether the burn that starts now is as good as the end."""
-        transfer = self.transfer
-        return len(transfer.basis.times_between(transfer.time_s, transfer.end_s, 0.3, 1)) <= 2
-
     def rate_radps(self, here: Departure) -> float:
         """The orbit's rate, or one radian over a shorter window."""
         window_s = (self.target.end_ns - self.target.start_ns) / NS_PER_S

@@ -5,7 +5,7 @@ such as one off the chief's track, is held by hops: one burn each, which brings 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ class Hop(NamedTuple):
     delta_v_mps: Array
     """To start now, in the relative frame's axes. Zero is a wait."""
     until_s: float
-    """When to look again."""
+    """When it is back at the point, or when the wait ends."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,10 @@ class Watch:
     target: Target
     here: Departure
     covariance: Array | None
-    planned: Burns
     period_s: float
+    planned: Burns = NO_BURNS
+    expected_m: float = 0.0
+    """How far the planned burns were always going to let it stray."""
 
     @property
     def horizon_s(self) -> float:
@@ -59,47 +61,70 @@ class Watch:
     @cached_property
     def exit_s(self) -> float:
         """When it will first be out of bounds beyond doubt; infinite if not within the horizon."""
-        path = self._path
-        out = self._errors_m > self.deadband_m
-        if out.any() and self.covariance is not None and not self.router.params.deadband_m:
-            effect = self._transitions(path.times_s)[:, :3]
-            out &= self._errors_m**2 > 16.0 * np.einsum(
-                "tij,jk,tik->t", effect, self.covariance, effect
-            )
-        out |= self._intruding(path.relative[:, :3])
-        return float(path.times_s[max(0, int(out.argmax()) - 1)]) if out.any() else math.inf
+        noise_m = 0.0 if self.router.params.deadband_m else 4.0 * self._spreads_m
+        out = self._errors_m > np.maximum(self.deadband_m + 1.2 * self.expected_m, noise_m)
+        return self._first_s(out | self._intruding(self._path.relative[:, :3]))
+
+    @property
+    def patience_s(self) -> float:
+        """How long until the next look: sooner where it may be about to leave, for all it knows."""
+        doubtful = self._errors_m + 2.0 * self._spreads_m > self.deadband_m + 1.2 * self.expected_m
+        safe_s = min(self._first_s(doubtful), self.exit_s) - self.here.time_s
+        return min(max(safe_s / 3, self._shortest_s), self.horizon_s / 12)
+
+    def _first_s(self, out: Mask) -> float:
+        return float(self._path.times_s[max(0, int(out.argmax()) - 1)]) if out.any() else math.inf
+
+    @cached_property
+    def _spreads_m(self) -> Array:
+        """The standard deviation of each predicted position."""
+        if self.covariance is None:
+            return np.zeros(len(self._path.times_s))
+        effect = self._transitions(self._path.times_s)[:, :3]
+        return np.asarray(np.sqrt(np.abs((effect @ self.covariance * effect).sum(axis=(1, 2)))))
 
     def act(self, failures: int) -> Plan | Hop:
         """After failed plans, the next are given longer."""
-        if len(self.planned.times_s):
-            unplanned = Watch(
-                self.router, self.target, self.here, self.covariance, NO_BURNS, self.period_s
-            )
-            return unplanned.act(failures) if unplanned.exit_s < math.inf else self._wait(math.inf)
+        if len(self.planned.times_s) or self.expected_m:
+            unplanned = replace(self, planned=NO_BURNS, expected_m=0.0)
+            return unplanned.act(failures) if unplanned.exit_s < math.inf else unplanned._wait()
         now_s, error_m = self.here.time_s, float(self._errors_m[0])
         hop = None if self.target.free.any() else self._best_hop()
         lost = error_m > 4.0 * self.deadband_m
         if hop is None or lost or hop.until_s - now_s > 0.25 * self.horizon_s:
-            try:
-                end_s = now_s + self.horizon_s * 2 ** min(failures, 4)
-                worth_mps = 1e-3 * self.deadband_m * math.tau / self.here.model.period_s
-                plan = self.router.keeping(self.here, self.target, end_s, worth_mps)
-                if hop is None or self._swing_m(plan) <= max(self.deadband_m, 1.5 * error_m):
-                    return plan
-            except (PlanError, ConvergenceError):
-                if hop is None:
-                    raise
+            # A quick recovery strays less from a point that is no natural motion.
+            quick = [0.25] if self.target.held and (lost or hop is None) and not failures else []
+            plan = self._recovery([*quick, 2 ** min(failures, 4)], insist=hop is None)
+            if plan is not None:
+                return plan
+        assert hop is not None
         too_small = norms(hop.delta_v_mps) < max(
             self.here.engine.least_mps, self.router.params.min_burn_mps or 0.0
         )
         if too_small or self.exit_s - now_s > 0.5 * (hop.until_s - now_s):
-            return self._wait(self.exit_s)
+            return self._wait()
         return hop
 
-    def _wait(self, exit_s: float) -> Hop:
-        now_s = self.here.time_s
-        wait_s = np.clip((exit_s - now_s) / 2, self._shortest_s, self.horizon_s / 12)
-        return Hop(np.zeros(3), now_s + float(wait_s))
+    def _recovery(self, horizons: list[float], insist: bool) -> Plan | None:
+        """The longest plan that stays near enough; or if it must, the one that strays least."""
+        allowed_m = max(self.deadband_m, 1.5 * float(self._errors_m[0]))
+        worth_mps = 1e-3 * self.deadband_m * math.tau / self.here.model.period_s
+        plans, errors = list[Plan](), list[Exception]()
+        for share in reversed(horizons):
+            try:
+                end_s = self.here.time_s + share * self.horizon_s
+                plans.append(self.router.keeping(self.here, self.target, end_s, worth_mps))
+            except (PlanError, ConvergenceError) as error:
+                errors.append(error)
+                continue
+            if self.swing_m(plans[-1]) <= allowed_m:
+                return plans[-1]
+        if insist and not plans:
+            raise errors[0]
+        return min(plans, key=self.swing_m) if insist else None
+
+    def _wait(self) -> Hop:
+        return Hop(np.zeros(3), self.here.time_s + self.patience_s)
 
     @cached_property
     def _shortest_s(self) -> float:
@@ -136,7 +161,7 @@ class Watch:
         inverse = basis.inverse(times) @ np.linalg.inv(basis.to_relative(times))
         return np.asarray(np.linalg.solve(inverse[1:], inverse[0]))
 
-    def _swing_m(self, plan: Plan) -> float:
+    def swing_m(self, plan: Plan) -> float:
         times = plan._transfer.basis.times_between(self.here.time_s, plan._transfer.end_s, 0.1, 40)
         return float(norms(self._errors(times, plan.path(times))).max())
 

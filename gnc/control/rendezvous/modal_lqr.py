@@ -1,3 +1,4 @@
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -6,6 +7,7 @@ from pydantic import Field
 from gnc.control.rendezvous.quadratic import QuadraticController
 from gnc.guidance.targets import TargetSetpoint
 from gnc.numerics.arrays import NS_PER_S, Array
+from gnc.planning.linearization import PathBasis
 from gnc.planning.target import Target
 from gnc.planning.transfer import Transfer
 from gnc.quantities import Span
@@ -54,17 +56,34 @@ class ModalLqr(QuadraticController):
         return reach
 
     def _penalties(self, target: Target, transfer: Transfer, times_s: Array) -> Array:
-        """Q at each time, on the transfer's constants. It weighs each mode by its size then."""
-        modes, fixed = target.modes, len(transfer.wanted)
-        one_period = modes.epoch_s + np.linspace(0.0, modes.period_s, 64, endpoint=False)
-        ranges = np.square(modes.matrix(one_period)[:, :3]).sum(axis=1).mean(axis=0)
-        weights = modes.vector(self.params.weights, 1.0) * ranges * ~target.free
-        # The goal's motion is huge in the far past of a stable mode, and must not be chased there.
-        psi, at_end = (
-            transfer.matrix(times_s)[..., :fixed],
-            transfer.matrix(transfer.end_s)[:, :fixed],
-        )
-        shrink = np.linalg.norm(at_end, axis=0) / np.linalg.norm(psi, axis=1)
-        psi = psi * np.where(transfer.growth[:fixed] < 0.0, np.minimum(1.0, shrink), 1.0)[:, None]
-        to_modes = modes.inverse(times_s, times_s) @ transfer.basis.to_relative(times_s) @ psi
-        return np.asarray(np.swapaxes(to_modes, 1, 2) @ (weights[:, None] * to_modes))
+        """Q at each time, on the transfer's constants."""
+        fixed, (time_s, to_modes) = len(transfer.wanted), _modes_of_constants(target, transfer)
+        to_modes, growth = to_modes[:, :fixed], transfer.growth[:fixed]
+        weights = target.modes.vector(self.params.weights, 1.0) * self._mean_squares * ~target.free
+        # An unstable mode counts by its size at the time. A stable one counts by its size at the
+        # end, since the goal's own motion is huge in that mode's far past.
+        when_s = np.where(growth > 0.0, times_s[:, None], transfer.end_s)
+        sizes = np.exp(growth * (when_s - time_s) / (transfer.end_s - transfer.time_s))
+        penalty = to_modes.T @ (weights[:, None] * to_modes)
+        return np.asarray(penalty * sizes[:, None] * sizes[..., None])
+
+    @cached_property
+    def _mean_squares(self) -> Array:
+        """Of each mode's range over a period."""
+        modes = self.context.modes
+        one_period = np.linspace(0.0, modes.period_s, 64, endpoint=False)
+        return np.asarray(np.square(modes.matrix(one_period)[:, :3]).sum(axis=1).mean(axis=0))
+
+
+def _modes_of_constants(target: Target, transfer: Transfer) -> tuple[float, Array]:
+    """A time at which the named modes hold well along the path, and each constant in them then."""
+    assert isinstance(transfer.basis, PathBasis)
+    path, modes, knot = transfer.basis.path, target.modes, 0
+    if path.model.origin.coasts:  # those of its own orbit, however far it is from the chief
+        modes = modes.restarted(path.times_s[0], path.absolute[0])
+    else:  # away from any close pass
+        first_period = path.times_s <= path.times_s[0] + modes.period_s
+        knot = int(path.model.dynamics.local_rates(path.absolute[first_period]).argmin())
+    time_s = float(path.times_s[knot])
+    to_relative = path.model.relative_map(path.absolute[knot], time_s)
+    return time_s, modes.inverse(time_s, time_s) @ to_relative @ transfer.matrix(time_s)

@@ -44,6 +44,8 @@ class Pilot:
     _corrected: bool = False
     _hop: Burn | None = None
     _worth_mps: float = 0.0
+    _swing_m: float = 0.0
+    """How far a station-keeping plan was expected to stray."""
     _review_ns: int = 0
     _punctual: bool = False
     """Whether the next review cannot wait for a regular cycle."""
@@ -119,6 +121,8 @@ class Pilot:
         assert target is not None
         if burning and (now_ns <= self._aimed_until_ns or self._end_ns > target.end_ns):
             return
+        if norms(here.relative[:3]) < 0.999 * (params.keep_out_m or 0.0):
+            self._note("inside_keep_out", "it believes that it is inside the keep-out sphere")
         steering = now_ns < target.end_ns or burning
         span_s = min(here.model.period_s, (target.end_ns - target.start_ns) / NS_PER_S)
         review_s = (
@@ -157,27 +161,31 @@ class Pilot:
             plan._transfer.restarted(here.time_s, here.relative), target, self._worth_mps, final
         )
         shortfall = forecast.transfer.shortfall(left)
+        # A burn at the very end can mend the velocity, but comes too late for the position.
+        braking = (
+            len(left.times_s) == 1
+            and target.end_ns - plan._spans_ns[1][-1]
+            <= (target.end_ns - plan._spans_ns[0][-1]) // 2
+        )
         self.miss_m = forecast.miss_m(shortfall)
         if not params.replan:
             return None
         threshold_m = params.threshold_m or target.tolerance_m / 10
+        if burning and braking and self.miss_m > threshold_m / 10:
+            return self._trim(forecast, shortfall, here)
         if burning and self._corrected and not plan.local:
             without = forecast.transfer.shortfall(left.where(np.arange(len(left.times_s)) > 0))
             if forecast.miss_m(without) <= threshold_m or not forecast.is_urgent(without):
                 return self._skip()
+        miss_m = float(norms(forecast.miss(shortfall)[:3])) if braking else self.miss_m
         intruding = self.router.intrudes(forecast.transfer, left)
         if burning:  # it burns anyway, so the best aim costs nothing more
-            wanted = self.miss_m > threshold_m and forecast.is_urgent(10 * shortfall)
+            wanted = miss_m > threshold_m and forecast.is_urgent(10 * shortfall)
         else:
             noise_m = 0.0 if params.threshold_m else forecast.spread_m(spread)
-            wanted = self.miss_m > max(threshold_m, 3 * noise_m) and forecast.is_urgent(shortfall)
+            wanted = miss_m > max(threshold_m, 3 * noise_m) and forecast.is_urgent(shortfall)
             wanted = wanted and forecast.price_mps(shortfall) >= here.engine.least_mps
-        if not (wanted or intruding):
-            return None
-        last = burning and len(left.times_s) == 1
-        if last and final and forecast.is_too_late():
-            return self._trim(forecast, shortfall, here)
-        if now_ns < self._retry_ns:
+        if not (wanted or intruding) or now_ns < self._retry_ns:
             return None
         # At leisure, a miss costs about its size times the orbit rate. Near the end, far more.
         budget = left.cost + params.chase * self.miss_m * forecast.rate_radps(here)
@@ -191,7 +199,7 @@ class Pilot:
             "chase_declined", "the remaining miss would cost too much to remove in time", "info"
         )
         self._back_off(now_ns, (target.end_ns - now_ns) / NS_PER_S / 8)
-        return self._trim(forecast, shortfall, here) if last else None
+        return None
 
     def _skip(self) -> None:
         """Leave out a correction that can wait, or that would change nothing that matters."""
@@ -216,28 +224,31 @@ class Pilot:
     def _keep_station(
         self, target: Target, now_ns: int, here: Departure, spread: Array | None
     ) -> None:
-        left = self._left if self._end_ns > target.end_ns else NO_BURNS
-        planned_until_s = self._end_ns / NS_PER_S if len(left.times_s) else math.inf
-        watch = Watch(self.router, target, here, spread, left, self.period_s)
-        self.miss_m = watch.worst_m
-        if watch.exit_s > planned_until_s or watch.exit_s == math.inf:
-            if not self.router.params.review_s:
-                self._review_ns = now_ns + to_ns(
-                    min(watch.exit_s - here.time_s, watch.horizon_s) / 12
-                )
+        under_way = target.end_ns < self._end_ns and now_ns < self._end_ns
+        left, swing_m = (self._left, self._swing_m) if under_way else (NO_BURNS, 0.0)
+        watch = Watch(self.router, target, here, spread, self.period_s, left, swing_m)
+        self.miss_m, review_s = watch.worst_m, self.router.params.review_s
+        # A plan whose burns are all flown vouches only for a path that was meant to stray.
+        vouched = under_way and (len(left.times_s) or swing_m or self._plan is None)
+        if watch.exit_s == math.inf or (vouched and to_ns(watch.exit_s) >= self._end_ns):
+            self._review_ns = now_ns + to_ns(review_s or watch.patience_s)
+            if vouched and self._review_ns > self._end_ns:
+                self._review_ns, self._punctual = self._end_ns, True
             return
         action = watch.act(self._failures)
         if isinstance(action, Plan):
             self._adopt(action, "station keeping", to_ns(action._transfer.end_s))
+            swing_m = watch.swing_m(action)
+            self._swing_m = swing_m * (swing_m > watch.deadband_m / 2)
             return
-        self._plan, self._punctual, self._review_ns = (
-            None,
-            True,
-            max(now_ns + 1, to_ns(action.until_s)),
-        )
+        until_ns = max(now_ns + 1, to_ns(action.until_s))
+        self._plan, self._swing_m, self._end_ns = None, 0.0, target.end_ns
+        self._review_ns, self._punctual = until_ns, True
         if action.delta_v_mps.any():
-            self._hop = self._timed(now_ns, action.delta_v_mps, here)
+            self._hop, self._end_ns = self._timed(now_ns, action.delta_v_mps, here), until_ns
             self._aimed_until_ns, self._failures = now_ns, 0
+            if spread is not None:  # the burn's error may show before the hop is over
+                self._review_ns = now_ns + (until_ns - now_ns) // 3
 
     def _adopt(self, plan: Plan, reason: str, end_ns: int) -> None:
         self._plan, self._next, self._end_ns = plan, 0, end_ns
