@@ -239,7 +239,8 @@ class Planner:
                 count = min(5000, int((end - start) / limits.burn_spacing_s))
                 edges = np.linspace(start, end, max(1, count) + 1)
             else:
-                least = math.ceil(_LEAST_ARCS / len(self._allowed))
+                finest = len(basis.times_between(start, end, _ARC_RAD / 4, 4)) - 1
+                least = min(finest, math.ceil(_LEAST_ARCS / len(self._allowed)))
                 edges = basis.times_between(start, end, step_rad, least)
             middles.append((edges[1:] + edges[:-1]) / 2)
             lengths.append(np.maximum(np.diff(edges), 1e-9))

@@ -54,6 +54,8 @@ class Causes:
         named = event.details.get("spacecraft", verdict["spacecraft"])
         names = named if isinstance(named, list) else [named]
         concerned = verdict["spacecraft"] in names or len(names) >= 10  # long lists are cut short
+        if event.event in ("plan_failed", "chase_declined") and verdict["arrived"]:
+            concerned &= event.time_s > verdict["due_s"]  # it got over whatever came before
         return concerned and event.time_s <= verdict["time_s"]
 
     def _measured(self, verdict: Mapping[str, Any]) -> str | None:
@@ -75,8 +77,8 @@ class Causes:
             and lost_m > verdict["miss"] / 20
         ):
             return (
-                f"its navigation was up to {quantity(lost_m, 'm', 2)} off; give it better or more frequent fixes, "
-                "or the goal a wider `tolerance`"
+                f"its navigation was up to {quantity(lost_m, 'm', 2)} off; give it better or more "
+                "frequent fixes, or the goal a wider `tolerance`"
             )
         return None
 

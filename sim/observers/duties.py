@@ -86,7 +86,10 @@ def _target_duties(truth: Model, context: Context) -> Iterator[Duty]:
             errors=partial(_target_errors, target, rows),
             tolerance=target.tolerance_m,
             speed_tolerance_mps=goal.tolerance.velocity_mps,
-            least_speed_tolerance_mps=target.tolerance_m * rate,
+            # Where the next goal starts at once, its first burn may share the last one's instant.
+            least_speed_tolerance_mps=target.tolerance_m * rate
+            if until_ns > target.end_ns
+            else math.inf,
             wanted=partial(_point, goal.position_m, len(rows)) if target.held else None,
         )
 

@@ -13,7 +13,7 @@ from sim.observers.base import Block, Observer
 from sim.observers.duties import Duty, duties_of
 from sim.results.formatting import number
 
-CLUES = ("arrived", "closing", "navigation_error_m")
+CLUES = ("due_s", "arrived", "closing", "navigation_error_m")
 """The keys of a verdict that serve only to find the cause of a miss."""
 _FINAL_SPEED_SHARE = 0.05  # of the greatest speed on the way
 
@@ -110,6 +110,7 @@ class _Judge:
             "time_s": (duty.due_ns if unit == "m/s" else record.time_ns) / NS_PER_S
             if due
             else None,
+            "due_s": duty.due_ns / NS_PER_S,
             "arrived": bool(
                 record.acquired if duty.dwell_ns is not None else record.first <= duty.tolerance
             ),

@@ -9,10 +9,10 @@ import numpy as np
 from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.planning.scaled import Scaled
 from gnc.planning.target import Target
-from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import PlanError, Transfer
 
 _GROWTH_WHILE_WAITING = 5.0
+_FINAL_APPROACH = 1 / 3  # of an orbit, or of a shorter window: nothing can wait then
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +21,6 @@ class Forecast:
     """From the present estimate."""
     target: Target
     worth_mps: float
-    final: bool
-    """Whether this is the final approach, when nothing can wait."""
 
     @cached_property
     def _to_miss(self) -> Array:
@@ -55,15 +53,12 @@ class Forecast:
             return math.inf
 
     def is_urgent(self, shortfall: Array) -> bool:
-        """Whether to put it off for half the time that is left would cost what a burn is worth."""
-        modes = self.target.modes
+        """Whether to put it off for half the time that is left would cost two burns' worth."""
+        modes, left_s = self.target.modes, self.transfer.end_s - self.transfer.time_s
+        window_s = (self.target.end_ns - self.target.start_ns) / NS_PER_S
+        if left_s < _FINAL_APPROACH * min(modes.period_s, window_s):
+            return True
         growing_s = (
             modes.period_s * math.log(_GROWTH_WHILE_WAITING) / max(modes.growing.max(), 1e-9)
         )
-        wait_s = min((self.transfer.end_s - self.transfer.time_s) / 2, growing_s)
-        return self.final or self.price_mps(shortfall, wait_s) > 2 * self.worth_mps
-
-    def rate_radps(self, here: Departure) -> float:
-        """The orbit's rate, or one radian over a shorter window."""
-        window_s = (self.target.end_ns - self.target.start_ns) / NS_PER_S
-        return max(math.tau / here.model.period_s, math.pi / window_s)
+        return self.price_mps(shortfall, min(left_s / 2, growing_s)) > 2 * self.worth_mps

@@ -1,5 +1,7 @@
 """Burnett and Schaub's impulsive planner, flown closed loop."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gnc.components import Controller
@@ -8,6 +10,8 @@ from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.settings import PilotParams, engine_of
 from gnc.guidance.targets import TargetSetpoint
 from gnc.messages import Command, Estimate
+from gnc.numerics.arrays import Array
+from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
 
 
@@ -24,32 +28,58 @@ class ImpulsivePlanner(Controller):
     def reset(self) -> None:
         context = self.context
         self._models = [context.model.for_rows([row]) for row in range(len(context.spacecraft))]
-        self._pilots = [
-            Pilot(Router(self.params, vehicle), self.log.bind(spacecraft=name), self.period_s)
-            for name, vehicle in zip(context.spacecraft, context.vehicles, strict=True)
-        ]
+        self._pilots: dict[int, Pilot] = {}
 
     def step(self, estimate: Estimate, setpoint: TargetSetpoint) -> Command | None:
-        now, last_ns = estimate.time_ns, self.context.duration_ns - 1
+        now, last_ns, count = estimate.time_ns, self.context.duration_ns - 1, len(self._models)
         due_ns = now + (now == last_ns)  # the run's end has no cycle, so the one before stands in
-        delta_v, times = np.zeros((len(self._pilots), 3)), np.full(len(self._pilots), now)
-        stepped = False
-        for row, (pilot, target) in enumerate(zip(self._pilots, setpoint.targets, strict=True)):
-            if target is None or not pilot.is_due(target, due_ns):
-                continue
-            spread = None if estimate.covariance is None else estimate.covariance[row]
-            burn, stepped = pilot.step(target, due_ns, self._departure(estimate, row), spread), True
-            if burn is not None:
-                delta_v[row] = burn.delta_v_mps
-                times[row] = due_ns + (burn.end_ns - burn.start_ns) // 2
-        if stepped:
-            wake_ns = min(pilot.wake_ns for pilot in self._pilots)
-            self.wake_ns = last_ns if wake_ns == last_ns + 1 else max(wake_ns, now + 1)
-            self.publish("predicted_miss_m", [pilot.miss_m for pilot in self._pilots])
-            self.publish("planned_mps", [pilot.planned_mps for pilot in self._pilots])
+        goals = ((row, target) for row, target in enumerate(setpoint.targets) if target)
+        due = [(row, target) for row, target in goals if self._is_due(row, target, due_ns)]
+        if not due:
+            return None
+        delta_v, times = np.zeros((count, 3)), np.full(count, due_ns)
+        for row, target in due:
+            delta_v[row], times[row] = self._fly(row, target, estimate, due_ns)
+        wake_ns = min(pilot.wake_ns for pilot in self._pilots.values())
+        self.wake_ns = last_ns if wake_ns == last_ns + 1 else max(wake_ns, now + 1)
+        pilots = [self._pilots.get(row) for row in range(count)]
+        self.publish("predicted_miss_m", [each.miss_m if each else np.nan for each in pilots])
+        self.publish("planned_mps", [each.planned_mps if each else 0.0 for each in pilots])
         if not delta_v.any():
             return None
         return Command(time_ns=now, frame=estimate.frame, delta_v_mps=delta_v, burn_time_ns=times)
+
+    def _is_due(self, row: int, target: Target, now_ns: int) -> bool:
+        pilot = self._pilots.get(row)
+        return pilot is None or pilot.target is not target or pilot.is_due(now_ns)
+
+    def _fly(self, row: int, target: Target, estimate: Estimate, now_ns: int) -> tuple[Array, int]:
+        """The delta-v that starts now, and the time of its middle.
+
+        Impulses at one instant are added up, as where one goal's last meets the next one's first.
+        """
+        here, total = self._departure(estimate, row), np.zeros(3)
+        spread = None if estimate.covariance is None else estimate.covariance[row]
+        while True:
+            pilot = self._pilots.get(row)
+            if pilot is None or (pilot.target is not target and not pilot.is_burning(now_ns)):
+                router = Router(self.params, self.context.vehicles[row])
+                log = self.log.bind(spacecraft=self.context.spacecraft[row])
+                free_ns = (
+                    pilot.busy_until_ns if pilot and pilot.busy_until_ns > now_ns + 1 else now_ns
+                )
+                pilot = self._pilots[row] = Pilot(router, target, log, self.period_s, free_ns)
+            burn = pilot.step(now_ns, here, spread) if pilot.is_due(now_ns) else None
+            if burn is None:
+                if pilot.target is target:
+                    return total, now_ns
+            elif burn.end_ns > burn.start_ns:
+                return total + burn.delta_v_mps, now_ns + (burn.end_ns - burn.start_ns) // 2
+            else:
+                total = total + burn.delta_v_mps
+                here = replace(
+                    here, relative=here.relative + np.append(np.zeros(3), burn.delta_v_mps)
+                )
 
     def _departure(self, estimate: Estimate, row: int) -> Departure:
         mass_kg = None if estimate.mass_kg is None else float(estimate.mass_kg[row])

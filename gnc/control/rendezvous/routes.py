@@ -41,22 +41,23 @@ class Router:
         limits = self._limits(here, target, forgiving=True).model_copy(update={"nodes": None})
         return Aim(here, target, end_s, limits, worth_mps).plan()
 
-    def intrudes(self, transfer: Transfer, left: Burns) -> bool:
-        """Whether the path ahead has used up half of its margin from the sphere."""
-        radius_m = self.params.keep_out_m
-        if not radius_m:
+    def intrudes(self, transfer: Transfer, target: Target, left: Burns) -> bool:
+        """Whether the next orbit of the path has used up half of its margin from the sphere."""
+        if not (radius_m := self.params.keep_out_m):
             return False
-        # Summed from the start alone, since these burns no longer quite meet the goal.
-        drifting = replace(transfer, growth=np.zeros(6))
-        survey = KeepOut(drifting, radius_m).survey(left)
-        soon = survey.passes_s < transfer.time_s + transfer.basis.period_s
-        soon &= survey.passes_s > transfer.time_s
-        ends_m = min(
-            survey.ranges_m[0], survey.ranges_m[-1], clearance_m(self.params, self.vehicle)
-        )
-        return bool(
-            (survey.closest_m[soon] < min(ends_m, (radius_m + ends_m) / 2) * (1 - 1e-6)).any()
-        )
+        # It is summed from the start alone, since these burns no longer quite meet the goal.
+        end_s = min(transfer.end_s, transfer.time_s + transfer.basis.period_s)
+        ahead = replace(transfer, end_s=end_s, growth=np.zeros(6))
+        survey = KeepOut(ahead, radius_m).survey(left.where(left.times_s <= end_s))
+        widened_m = self._widened_m(survey.ranges_m[0], target.distance_m)
+        least_m = min(survey.ranges_m[0], (radius_m + widened_m) / 2) * (1.0 - 1e-6)
+        return bool(survey.closest_m.min() < least_m)
+
+    def _widened_m(self, start_m: float, goal_m: float) -> float:
+        """The sphere, with as much of its margin as the start and the goal leave room for."""
+        radius_m = self.params.keep_out_m or 0.0
+        room_m = (radius_m + min(start_m, goal_m)) / 2
+        return max(radius_m, min(clearance_m(self.params, self.vehicle), room_m))
 
     def _linear(self, here: Departure, target: Target, worth_mps: float) -> Planner:
         start_s, end_s = target.start_ns / NS_PER_S, target.end_ns / NS_PER_S
@@ -67,16 +68,12 @@ class Router:
         return Planner(transfer, start_s, limits, here.engine, worth_mps)
 
     def _limits(self, here: Departure, target: Target, forgiving: bool = False) -> Limits:
-        """The sphere has as much of its margin as the start and the goal leave room for.
-
-        If `forgiving`, a spacecraft that has strayed inside it is only kept from going deeper.
-        """
-        if not (radius_m := self.params.keep_out_m):
+        """If `forgiving`, one that has strayed into the sphere is only kept from going deeper."""
+        if not self.params.keep_out_m:
             return self.params
         start_m, end_s = float(norms(here.relative[:3])), target.end_ns / NS_PER_S
         goal_m = float(norms(target.states_at(end_s, here.relative, here.time_s)[:3]))
-        room_m = (radius_m + min(start_m, goal_m)) / 2
-        widened_m = max(radius_m, min(clearance_m(self.params, self.vehicle), room_m))
+        widened_m = self._widened_m(start_m, goal_m)
         if forgiving:
             widened_m = max(1e-9, min(widened_m, 0.999 * start_m))
         return self.params.model_copy(update={"keep_out_m": widened_m})

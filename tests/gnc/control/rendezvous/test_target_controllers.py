@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 import gnc
 import sim
 from gnc.astro import Dynamics, modes_of
-from gnc.control.rendezvous.pilot import Pilot
+from gnc.control.rendezvous.routes import Router
 from gnc.planning import PlanError
 from tests.support import gnc_command, lengths, leo, metric, refusal
 
@@ -134,18 +134,19 @@ def test_a_late_error_is_not_chased_at_great_cost():
     assert (costs[1e6] > costs[5] + 0.05).all()
 
 
-def test_a_failed_solve_keeps_the_last_valid_plan(monkeypatch):
-    solve = Pilot._solve
+def test_a_failed_solve_keeps_the_last_valid_plan_and_is_not_repeated_every_cycle(monkeypatch):
+    tries = []
 
-    def only_at_first(self, target, transfer, reference):
-        if transfer.time_s:
-            raise PlanError("the solvers are away")
-        return solve(self, target, transfer, reference)
+    def away(*arguments):
+        tries.append(arguments)
+        raise PlanError("the solvers are away")
 
-    monkeypatch.setattr(Pilot, "_solve", only_at_first)
-    result = sim.run(TABLE_1)
-    assert result.status == "passed"
+    monkeypatch.setattr(Router, "corrected", away)
+    overrides = J2 | {"flight.model.perturbations": []} | planner(threshold="1 mm", review="10 s")
+    result = sim.run(TABLE_1, overrides=overrides)
+    assert metric(result, "delta_v_mps") == pytest.approx(2.7486, abs=1e-3)
     assert "last valid plan stays" in events(result, "plan_failed")[0]["message"]
+    assert 1 < len(tries) < 12
 
 
 def test_the_minimum_energy_cost_of_gustafson_and_scheeres():

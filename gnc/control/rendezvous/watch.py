@@ -29,6 +29,7 @@ class Hop(NamedTuple):
     """To start now, in the relative frame's axes. Zero is a wait."""
     until_s: float
     """When it is back at the point, or when the wait ends."""
+    swing_m: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +63,19 @@ class Watch:
     def exit_s(self) -> float:
         """When it will first be out of bounds beyond doubt; infinite if not within the horizon."""
         noise_m = 0.0 if self.router.params.deadband_m else 4.0 * self._spreads_m
-        out = self._errors_m > np.maximum(self.deadband_m + 1.2 * self.expected_m, noise_m)
+        out = self._errors_m > np.maximum(self._bound_m, noise_m)
         return self._first_s(out | self._intruding(self._path.relative[:, :3]))
 
     @property
     def patience_s(self) -> float:
         """How long until the next look: sooner where it may be about to leave, for all it knows."""
-        doubtful = self._errors_m + 2.0 * self._spreads_m > self.deadband_m + 1.2 * self.expected_m
+        doubtful = self._errors_m + 2.0 * self._spreads_m > self._bound_m
         safe_s = min(self._first_s(doubtful), self.exit_s) - self.here.time_s
         return min(max(safe_s / 3, self._shortest_s), self.horizon_s / 12)
+
+    @property
+    def _bound_m(self) -> float:
+        return max(self.deadband_m, 1.2 * self.expected_m)
 
     def _first_s(self, out: Mask) -> float:
         return float(self._path.times_s[max(0, int(out.argmax()) - 1)]) if out.any() else math.inf
@@ -196,8 +201,10 @@ class Watch:
             return None
         clear = possible & ~(during & self._intruding(states[:, :3] + moved)).any(axis=1)
         swings[~(clear if clear.any() else possible)] = math.inf
-        best = np.flatnonzero(swings <= max(_SWING * self.deadband_m, 1.1 * swings.min()))[-1]
+        best = np.flatnonzero(
+            swings <= max(_SWING * self.deadband_m, self._errors_m[0], swings.min())
+        )[-1]
         start, middle = self._basis.to_relative(now_s + np.array([0.0, lengths_s[best] / 2]))[
             :, :3, :3
         ]
-        return Hop(middle @ start.T @ burns[best], float(times[best]))
+        return Hop(middle @ start.T @ burns[best], float(times[best]), float(swings[best]))

@@ -1,0 +1,112 @@
+"""On the way to a goal: whether a correction is worth making, and when."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnc.control.rendezvous.course import Burn, Course, Logbook
+from gnc.control.rendezvous.forecast import Forecast
+from gnc.control.rendezvous.routes import Router
+from gnc.numerics.arrays import NS_PER_S, Array, norms
+from gnc.planning.target import Target
+from gnc.planning.trajectory import Departure
+
+_WORTH = 0.01  # of the first plan's delta-v: what a burn must save, to be worth making
+_MOST_FOR_SAFETY = 50  # times that
+
+
+@dataclass
+class Steering:
+    router: Router
+    target: Target
+    logbook: Logbook
+    miss_m: float = math.nan
+    _worth_mps: float = 0.0
+    _corrected: bool = False
+
+    def review(
+        self, course: Course, now_ns: int, here: Departure, spread: Array | None, burning: bool
+    ) -> Course:
+        """The course to fly from now. If `burning`, its first burn is about to start."""
+        if course.plan is None:
+            return self._first(here) if now_ns >= self.logbook.retry_ns else course
+        transfer, left = course.plan._transfer.restarted(here.time_s, here.relative), course.left
+        forecast = Forecast(transfer, self.target, self._worth_mps)
+        shortfall = transfer.shortfall(left)
+        self.miss_m = miss_m = forecast.miss_m(shortfall)
+        if not self.router.params.replan:
+            return course
+        if self._is_braking(course):  # that burn can mend the velocity, but not the position
+            if burning:
+                return self._trimmed(course, forecast.miss(shortfall)[3:], here)
+            miss_m = float(norms(forecast.miss(shortfall)[:3]))
+        if burning and self._can_skip(course, forecast):
+            return Course(course.end_ns, course.burns[1:], course.plan)
+
+        if burning:  # it burns anyway, so the best aim costs nothing more
+            wanted = miss_m > self._threshold_m and forecast.is_urgent(10 * shortfall)
+        else:
+            noise_m = 0.0 if self.router.params.threshold_m else forecast.spread_m(spread)
+            wanted = miss_m > max(self._threshold_m, 3 * noise_m) and forecast.is_urgent(shortfall)
+            wanted = wanted and forecast.price_mps(shortfall) >= here.engine.least_mps
+        intruding = self.router.intrudes(transfer, self.target, left)
+        if now_ns < self.logbook.retry_ns or not (wanted or intruding):
+            return course
+        return self._corrected_course(course, now_ns, here, intruding)
+
+    @property
+    def _threshold_m(self) -> float:
+        return self.router.params.threshold_m or self.target.tolerance_m / 10
+
+    @property
+    def _rate_radps(self) -> float:
+        """The orbit's, or half a turn over a shorter window."""
+        window_s = (self.target.end_ns - self.target.start_ns) / NS_PER_S
+        return math.tau / min(self.target.modes.period_s, 2 * window_s)
+
+    def _first(self, here: Departure) -> Course:
+        plan = self.router.first(here, self.target)
+        cost_mps = max(plan.delta_v_mps, self.target.tolerance_m * self._rate_radps)
+        self._worth_mps = max(_WORTH * cost_mps, here.engine.least_mps)
+        return self.logbook.adopt(plan, self.target.end_ns, "first")
+
+    def _corrected_course(
+        self, course: Course, now_ns: int, here: Departure, intruding: bool
+    ) -> Course:
+        assert course.plan is not None
+        better = self.router.corrected(here, self.target, course.plan, course.left, self._worth_mps)
+        # At leisure, a miss costs about its size times the orbit rate. Near the end, far more.
+        allowed_mps = self.router.params.chase * self.miss_m * self._rate_radps
+        allowed_mps += intruding * _MOST_FOR_SAFETY * self._worth_mps
+        if better.delta_v_mps <= course.left.cost + allowed_mps:
+            self._corrected = True
+            return self.logbook.adopt(better, course.end_ns, "keep out" if intruding else "miss")
+        message = "the remaining miss would cost too much to remove in time"
+        self.logbook.note("chase_declined", message, "info")
+        self.logbook.back_off(now_ns, (course.end_ns - now_ns) / NS_PER_S / 8)
+        return course
+
+    @staticmethod
+    def _is_braking(course: Course) -> bool:
+        """Whether one burn is left, and that at the window's end."""
+        if len(course.burns) != 1:
+            return False
+        start_ns, end_ns, _ = course.burns[0]
+        return course.end_ns - end_ns <= end_ns - start_ns
+
+    def _trimmed(self, course: Course, excess_mps: Array, here: Departure) -> Course:
+        burn, params = course.burns[0], self.router.params
+        trimmed = burn.delta_v_mps - excess_mps
+        if not (params.min_burn_mps or 0.0) <= norms(trimmed) <= (params.max_burn_mps or math.inf):
+            return course
+        return Course(
+            course.end_ns, [Burn.starting(burn.start_ns, trimmed, here.engine)], course.plan
+        )
+
+    def _can_skip(self, course: Course, forecast: Forecast) -> bool:
+        """Whether the next burn is a correction that can wait, or changes nothing that matters."""
+        if not self._corrected or course.plan is None or course.plan.local:
+            return False
+        without = forecast.transfer.shortfall(course.left.where(np.arange(len(course.burns)) > 0))
+        return forecast.miss_m(without) <= self._threshold_m or not forecast.is_urgent(without)
