@@ -18,6 +18,8 @@ from gnc.messages import Estimate, RelativeSetpoint
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
 from gnc.planning.target import Target, default_tolerance_m
 
+_UNMODELLED_SHARE = 3e-3  # of a motion that is left free: J2 and curvature ripple the rest by that
+
 
 class TargetSetpoint(RelativeSetpoint):
     """Each spacecraft's present target, or None if it has no goal and is left to coast."""
@@ -58,9 +60,10 @@ def target_lists(context: Context) -> list[list[Target]]:
                     target = Target(modes, start_ns, end_ns, constants=_constants(goal, context))
                 rows = goal.rows(context.fleet)
                 starts = np.zeros((1, 6)) if context.start is None else context.start.relative[rows]
-                default_m = default_tolerance_m(
-                    target.distance_m, float(norms(starts[:, :3]).max())
-                )
+                start_m = float(norms(starts[:, :3]).max())
+                default_m = default_tolerance_m(target.distance_m, start_m)
+                if target.free.any():
+                    default_m = max(default_m, _UNMODELLED_SHARE * start_m)
                 target = replace(
                     target, tolerance_m=goal.tolerance.position_m or default_m, goal=index
                 )

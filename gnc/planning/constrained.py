@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnc.numerics.arrays import Array, norms
+from gnc.numerics.arrays import Array, apply, norms
 from gnc.planning.burns import made_exact, merged
 from gnc.planning.grid import BurnGrid
 from gnc.planning.keep_out import NO_WALLS, KeepOut, Walls
@@ -21,6 +21,8 @@ _FIRST_NODES, _NEW_NODES, _MOST_ROUNDS = 24, 8, 25
 _NEGLIGIBLE, _SETTLED = 1e-5, 2e-3  # of the cost
 _MOST_SIMPLIFIED = 24
 _WORTH_A_BURN, _WORTH_AN_EXTRA_BURN = 5e-3, 3e-2  # of the cost, up to six burns and beyond
+_PAIR_NODES, _PAIRS_TRIED = 80, 5
+_ABSURD = 4.0  # times the cost of the best burns, if each were raised by the smallest
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Constrained:
     """At each node."""
     smallest_mps: float
     sphere: KeepOut | None
+    smallest_key: str = "min_burn"
 
     def _largest(self, times_s: Array) -> Array | None:
         if self.largest_mps is None:
@@ -187,19 +190,35 @@ class Constrained:
                         along = trial.vectors / norms(trial.vectors)[:, None]
                         trial = self._avoiding(trial.times_s, trial, along=along, eager=True)
                 options += [trial] if trial and len(trial.times_s) else []
-            options += filter(None, [self._padded(burns)])
+            options += [*filter(None, [self._padded(burns)]), *self._pairs()]
+            most = _ABSURD * (burns.cost + max(2, len(sizes)) * self._smallest)
+            options = [each for each in options if each.cost <= most]
         for option in sorted(options, key=lambda each: each.cost):
             if exact := self._exact(option) or self.retimed(option):
                 return exact
         if too_small:
             raise PlanError(
-                f"no plan was found with every burn that large, since the best has one of "
-                f"{sizes.min() * self.scaled.unit_mps:.3g} m/s; lower it",
-                "min_burn",
+                f"no plan was found with every burn at least {self.smallest_mps:.3g} m/s, since "
+                f"the best has one of {sizes.min() * self.scaled.unit_mps:.3g} m/s; lower "
+                f"`{self.smallest_key.split('.')[-1]}`",
+                self.smallest_key,
             )
         raise PlanError(
             "the limited plan could not be made exact", "keep_out" if self.sphere else "max_burn"
         )
+
+    def _pairs(self) -> list[Burns]:
+        """The cheapest two-burn transfers that are large enough. A quicker way has larger burns."""
+        times = self.grid.first_working_set(np.zeros(0), _PAIR_NODES)
+        control, change = self.scaled.control(times), self.scaled.change
+        pairs = np.transpose(np.triu_indices(len(times), 1))
+        effects = np.concatenate([control[pairs[:, 0]], control[pairs[:, 1]]], axis=2)
+        solved = np.linalg.pinv(effects, 1e-9) @ change
+        exact, vectors = norms(apply(effects, solved) - change) < 1e-6, solved.reshape(-1, 2, 3)
+        # The margin keeps them large enough when they are aimed again.
+        usable = np.flatnonzero(exact & (norms(vectors).min(axis=1) > 1.02 * self._smallest))
+        cheapest = usable[np.argsort(norms(vectors[usable]).sum(axis=1))[:_PAIRS_TRIED]]
+        return [Burns(times[pairs[k]], vectors[k]) for k in cheapest]
 
     def _exact(self, burns: Burns) -> Burns | None:
         exact = made_exact(self.scaled, burns, BurnGrid.fixed(burns.times_s))

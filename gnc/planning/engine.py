@@ -22,6 +22,13 @@ class Engine:
     mass_share: float = 1.0
     """The present mass over the first."""
 
+    def more_propellant(self, needed_mps: float) -> str:
+        """How much would give that delta-v with a tenth to spare, on the same dry mass."""
+        needed, left = np.expm1(
+            np.minimum(50.0, np.array([1.1 * needed_mps, self.left_mps]) / self.exhaust_mps)
+        )
+        return f"{needed / left:.3g} times the `propellant`" if left > 0 else "more `propellant`"
+
     def durations_s(self, vectors: Array) -> Array:
         """Of burns in order, at full thrust, by the rocket equation."""
         shares = norms(vectors) / self.exhaust_mps

@@ -138,7 +138,8 @@ class Planner:
         least = max(
             self.limits.min_burn_mps or 0.0, 0.0 if self.worth_mps else self.engine.least_mps
         )
-        return Constrained(scaled, grid, largest, least, self._sphere)
+        key = "min_burn" if least == self.limits.min_burn_mps else "thrusters.min_impulse"
+        return Constrained(scaled, grid, largest, least, self._sphere, key)
 
     def _limited_like(self, like: Plan, burns: Burns) -> Constrained:
         known = like._limited
@@ -215,8 +216,8 @@ class Planner:
             )
         more = least_multiple(scaled, full * per_unit)
         raise PlanError(
-            f"{needs} in impulses, and {self.engine.acceleration_mps2:.3g} m/s^2 of thrust is too "
-            f"little, even on for the whole window ({full.sum():.3g} m/s); widen the window, or "
+            f"{needs} in impulses, and long burns cost more: {self.engine.acceleration_mps2:.3g} "
+            f"m/s^2 of thrust is too little, even on for the whole window; widen the window, or "
             f"give it {math.ceil(11 * more) / 10:g} times the `max_thrust`",
             "thrusters.max_thrust",
         )
@@ -257,6 +258,7 @@ class Planner:
     def _out_of_propellant(self, needed_mps: float) -> PlanError:
         return PlanError(
             f"the goal needs {needed_mps:.4g} m/s, and the propellant left gives "
-            f"{self.engine.left_mps:.4g} m/s; carry more, or widen the window",
+            f"{self.engine.left_mps:.4g} m/s; carry {self.engine.more_propellant(needed_mps)}, "
+            "or widen the window",
             "thrusters.propellant",
         )

@@ -67,7 +67,9 @@ def plan(
         about = "" if linear else ", for the motion linearized about this plan"
         verdict += f" The lower bound is {bound}{about}."
     else:
-        verdict += " The motion is far from linear, so this is a local optimum with no lower bound."
+        verdict += (
+            " No linear model holds along it, so this is a local optimum with no lower bound."
+        )
     if bounded and any(leg.plan.local for leg in legs):
         verdict += (
             " A limit shaped this plan, so it is a local optimum; the bound ignores the limit."

@@ -25,7 +25,9 @@ def verdict(summary: Summary) -> str:
     if summary["abort_reason"]:
         left = f"{summary['cases'] - count} are not flown ({summary['abort_reason']})"
         return f"{text}. {left}; the same command resumes."
-    return text + "."
+    goals = summary.get("goals", ())
+    all_reached = bool(goals) and all(each["reached"] == count for each in goals)
+    return text + "." + " Every case reached every goal." * all_reached
 
 
 def missed_goals(campaign: Campaign) -> list[str]:

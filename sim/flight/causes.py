@@ -69,6 +69,9 @@ class Causes:
             return "it arrived, and then drifted, since `keep_station` is false"
         if verdict["unit"] != "m":
             return None
+        for start_s, end_s in params.no_burn_s if verdict["arrived"] else ():
+            if verdict["due_s"] < end_s and start_s < verdict["time_s"] < 2 * end_s - start_s:
+                return f"it drifted while `no_burn` forbade burns, from {quantity(start_s, 's')}"
         for key, value_m in (("deadband", params.deadband_m), ("threshold", params.threshold_m)):
             if value_m and value_m > verdict["tolerance"]:
                 return f"the controller's `{key}` is wider than the goal's `tolerance`"
@@ -84,8 +87,10 @@ class Causes:
 
     def _unexplained(self, verdict: Mapping[str, Any]) -> str:
         scenario = self._scenario
-        if verdict["closing"] and not verdict["arrived"]:
-            return "it was still closing in; give it more time"
+        if verdict["unit"] == "m/s":
+            return "it was in place but had the wrong velocity; see the window's last burn, or widen `tolerance.velocity`"
+        if not verdict["arrived"] and (verdict["closing"] or verdict["kind"] == "orbit"):
+            return "it was still on its way; give it more time, or more thrust"
         believed = scenario.file.flight.model.perturbations
         if believed is not None and (
             unknown := set(scenario.environment.perturbations) - set(believed)
@@ -93,4 +98,6 @@ class Causes:
             return f"the on-board model lacks {' and '.join(sorted(unknown))}"
         name = scenario.flight.controller.component.name
         failing = "did not hold it" if verdict["arrived"] else "did not get it there"
-        return f"{name!r} {failing}; check its settings, and try a shorter `flight.period`"
+        return (
+            f"{name!r} {failing}; check its settings and thrust, and try a shorter `flight.period`"
+        )

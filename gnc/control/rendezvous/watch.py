@@ -170,6 +170,16 @@ class Watch:
         times = plan._transfer.basis.times_between(self.here.time_s, plan._transfer.end_s, 0.1, 40)
         return float(norms(self._errors(times, plan.path(times))).max())
 
+    @cached_property
+    def _lead(self) -> float:
+        """How far past its end a hop aims, as a share of it. If it aimed at the point alone, burns
+        for a share d of the time would multiply a velocity error by d / (1 - d) at each hop."""
+        here = self.here
+        if self.target.state is None or not self.target.held:
+            return 0.0
+        pull_mps2 = norms(here.model.plant(here.reference, here.time_s)[3:] @ self.target.state)
+        return float(np.clip(pull_mps2 / here.engine.acceleration_mps2 - 0.3, 0.0, 0.7))
+
     def _best_hop(self) -> Hop | None:
         """The longest that stays in bounds, or else the one that strays least."""
         here, params, now_s = self.here, self.router.params, self.here.time_s
@@ -180,21 +190,24 @@ class Watch:
         span_s = min(self.horizon_s, 6.0 * (self.exit_s - now_s) + max(phase_s, 2 * self.period_s))
         times = now_s + span_s * _HOP_ENDS
         states = apply(self._basis.to_relative(times), self._basis.baseline(times))
-        errors, effects = self._errors(times, states), self._transitions(times)[:, :3, 3:]
-        impulses = -apply(np.asarray(np.linalg.pinv(effects, 1e-6)), errors)
+        errors, responses = self._errors(times, states), self._transitions(times)[..., 3:]
+        effects, lead = responses[:, :3], self._lead
+        ahead_s = lead * (times - now_s)[:, None]
+        aims = effects + ahead_s[..., None] * responses[:, 3:]
+        impulses = -apply(np.asarray(np.linalg.pinv(aims, 1e-6)), errors + ahead_s * states[:, 3:])
         burns, shares = impulses, np.ones((len(times),) * 2)
         for _ in range(3 if here.engine.acceleration_mps2 < math.inf else 0):
             # A long burn acts as an impulse at its middle, once it is over.
             lengths = norms(burns)[:, None] / here.engine.acceleration_mps2 / (times - now_s)
             shares = np.where(lengths < 1.0, 1.0 - lengths / 2, 0.5 / np.maximum(lengths, 1.0))
-            burns = impulses / np.maximum(shares.diagonal(), 0.5)[:, None]
+            burns = impulses * (1.0 + lead) / (np.maximum(shares.diagonal(), 0.5) + lead)[:, None]
         moved = np.einsum("tij,hj,ht->hti", effects, burns, shares)
         during = np.tri(len(times), dtype=bool)
         swings = np.where(during, norms(errors + moved), 0.0).max(axis=1)
         sizes = norms(burns)
         lengths_s = sizes / here.engine.acceleration_mps2
         possible = (lengths_s <= times - now_s) & (sizes <= (params.max_burn_mps or math.inf))
-        possible &= times - now_s >= min(self._shortest_s, span_s)
+        possible &= (times - now_s >= min(self._shortest_s, span_s)) & (lengths_s <= phase_s / 2)
         for start, end in bans:  # the next burn must be allowed too
             possible &= (now_s + lengths_s <= start) & ((times <= start) | (times >= end))
         if not possible.any():
