@@ -178,10 +178,19 @@ class OrbitTolerance(Params):
     a_m: Size | None = Field(default=None, gt=0)
     e: float = Field(default=1e-3, gt=0, le=1)
     plane_rad: float = Field(default=math.radians(0.05), gt=0, le=math.pi)
+    slot_rad: float | None = Field(default=None, gt=0, le=math.pi)
+    """0.25 degrees if left out."""
+
+
+class Slot(Params):
+    """A place on the orbit, as a mean anomaly ahead of another spacecraft."""
+
+    of: str
+    angle_rad: float = Field(ge=-math.tau, le=math.tau)
 
 
 class OrbitGoal(Goal):
-    """Reach an orbit, at any phase."""
+    """Reach an orbit: at any phase, or at a slot."""
 
     guidance = "orbits"
 
@@ -193,6 +202,18 @@ class OrbitGoal(Goal):
     precess: bool = True
     """Whether the goal's node and periapsis drift as J2 makes them, if the model has J2."""
     tolerance: OrbitTolerance = OrbitTolerance()
+    free: tuple[Literal["a", "e", "i", "raan", "argp"], ...] = ()
+    """Elements that are not steered, and may end as anything."""
+    slot: Slot | Literal["even"] | None = None
+    """With "even", its spacecraft spread round the orbit, in order ahead of the first."""
+
+    @model_validator(mode="after")
+    def _something_is_steered(self) -> Self:
+        if len(set(self.free)) == 5:
+            raise ValueError("`free` leaves nothing to aim for; remove an element from it")
+        if self.slot and "a" in self.free:
+            raise ValueError('a `slot` is held through the size, so "a" cannot be free')
+        return self
 
 
 AnyGoal = Annotated[

@@ -20,7 +20,7 @@ from gnc.astro.references import Frame
 from gnc.astro.sun import Sun
 from gnc.components import Component, Context
 from gnc.errors import SetupError
-from gnc.goals import AnyGoal, Tolerance
+from gnc.goals import AnyGoal, Goal, OrbitGoal, OrbitTolerance
 from gnc.hardware import Spread, Vehicle
 from gnc.messages import Estimate
 from gnc.numerics.arrays import Vector3, frozen, to_ns
@@ -36,6 +36,7 @@ Find = Callable[[str, str], type[Component]]
 """From a role and a name to a class. Raises SetupError."""
 
 _FIXED = struct.Struct(">IIqqBdd")
+_NEWER_KEYS = {OrbitGoal: ("free", "slot"), Goal: ("tolerance",), OrbitTolerance: ("slot_rad",)}
 _Six = tuple[float, float, float, float, float, float]
 _Nanoseconds = Annotated[int, Field(ge=1000, le=to_ns(LONGEST_S))]
 _Names = Annotated[tuple[str, ...], Field(min_length=1, max_length=10_000)]
@@ -143,15 +144,16 @@ def _plain(value: Any) -> Any:
         name, period_ns = value.component.name, value.period_ns
         return {"name": name, "params": _settings(value), "period_ns": period_ns}
     if isinstance(value, BaseModel):
-        # An unset tolerance is left out, so that a host of the first release reads the rest.
-        return {
-            name: own
-            for name, own in value
-            if not (isinstance(own, Tolerance) and own == Tolerance())
-        }
+        return {name: own for name, own in value if not _is_new_and_unset(value, name)}
     if is_dataclass(value):
         return {field.name: getattr(value, field.name) for field in fields(value)}
     return np.asarray(value).tolist()
+
+
+def _is_new_and_unset(table: BaseModel, name: str) -> bool:
+    """Such keys are left out, so that a host of the first release can still read the rest."""
+    newer = next((keys for kind, keys in _NEWER_KEYS.items() if isinstance(table, kind)), ())
+    return name in newer and name not in table.model_fields_set
 
 
 def _settings(slot: Slot) -> Any:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gnc.astro.orbit_geometry import anomaly_lag, wrapped
 from gnc.errors import ConvergenceError
 from gnc.numerics.arrays import Array, norms, unit
 
@@ -24,10 +25,7 @@ def elements(mu: float, states: Array, plane: Array) -> Array:
     tilt = pole[..., :2] / (1.0 + pole[..., 2:])
     flat_r, flat_e = (each[..., :2] - tilt * each[..., 2:] for each in (r, shape))
     longitude = np.arctan2(flat_r[..., 1], flat_r[..., 0])
-    e_cos = np.vecdot(flat_e, flat_r) / norms(r)
-    e_sin = (flat_e[..., 0] * flat_r[..., 1] - flat_e[..., 1] * flat_r[..., 0]) / norms(r)
-    eta = np.sqrt(1.0 - norms(shape) ** 2)
-    lag = 2.0 * np.arctan2(e_sin, 1.0 + eta + e_cos) + eta * e_sin / (1.0 + e_cos)
+    eta, lag = np.sqrt(1.0 - norms(shape) ** 2), anomaly_lag(mu, states)
     motion = mu**2 * (eta / norms(momentum)) ** 3
     return np.concatenate([motion[..., None], flat_e, tilt, (longitude - lag)[..., None]], axis=-1)
 
@@ -41,6 +39,6 @@ def straightened(mu: float, state: Array, offset: Array, expected_rad: float = 0
     probes = state + np.vstack([np.diag(steps), -np.diag(steps), np.zeros(6), offset])
     changes = elements(mu, probes, state)
     changes -= changes[12]
-    changes[:13, 5] = np.angle(np.exp(1j * changes[:13, 5]))
+    changes[:13, 5] = wrapped(changes[:13, 5])
     changes[13, 5] = expected_rad + math.remainder(changes[13, 5] - expected_rad, math.tau)
     return np.asarray(np.linalg.solve((changes[:6] - changes[6:12]).T / 2, changes[13]) * steps)

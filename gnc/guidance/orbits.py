@@ -1,6 +1,7 @@
 """Guidance for `orbit` goals."""
 
 import bisect
+import math
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -9,15 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc.astro.dynamics import Dynamics
-from gnc.astro.integrals import osculating, precessed, secular_rates, size_and_shape
+from gnc.astro.integrals import mean_orbits, osculating, precessed, secular_rates, size_and_shape
+from gnc.astro.orbit_geometry import FREEABLE, adapted, phase_rad, wrapped
 from gnc.components import Context, Guidance
 from gnc.errors import SetupError
 from gnc.goals import OrbitGoal
 from gnc.guidance.timeline import about_goal
 from gnc.messages import Estimate, Setpoint, States
-from gnc.numerics.arrays import NEVER_NS, Array, Mask, Vector3, norms, to_ns
+from gnc.numerics.arrays import NEVER_NS, Array, Integers, Mask, Vector3, norms, to_ns
 
 _SIZE_TOLERANCE = 10 / 42_164  # 10 km at GEO
+_SLOT_TOLERANCE = math.radians(0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +31,30 @@ class Stage:
     active: Mask
     orbits: Array
     tolerances: Array
-    """In semi-major axis, eccentricity vector and plane."""
+    """In semi-major axis, eccentricity vector, plane and slot."""
     rates: Array
     """Of the node and the periapsis, which are as given at time 0."""
     pole: Vector3
+    free: Mask
+    """Shaped (spacecraft, 5), in the order of FREEABLE."""
+    leaders: Integers
+    """Whom each slot is measured from: the spacecraft itself, if it has none."""
+    slots_rad: Array
+
+    @property
+    def slotted(self) -> Mask:
+        return np.asarray(self.leaders != np.arange(len(self.leaders)))
+
+    def wanted(self, mu: float, times_s: ArrayLike, flown: Array) -> Array:
+        """The goals at those times, with their free elements as they are in the flown orbits."""
+        goals = self.at(times_s)
+        return adapted(mu, goals, flown, self.free, self.pole) if self.free.any() else goals
+
+    def slot_errors_rad(self, mu: float, states: Array) -> Array:
+        """How far each of (..., spacecraft, 6) absolute states is ahead of its slot."""
+        if not self.slotted.any():
+            return np.zeros(states.shape[:-1])
+        return wrapped(phase_rad(mu, states, states[..., self.leaders, :]) - self.slots_rad)
 
     def at(self, times_s: ArrayLike) -> Array:
         return (
@@ -60,9 +83,12 @@ def orbit_stages(context: Context) -> list[Stage]:
             0,
             np.zeros(count, dtype=bool),
             idle,
-            np.ones((count, 3)),
+            np.ones((count, 4)),
             np.zeros((count, 2)),
             dynamics.pole,
+            np.zeros((count, 5), dtype=bool),
+            np.arange(count),
+            np.zeros(count),
         )
     ]
     goals = [
@@ -82,14 +108,31 @@ def orbit_stages(context: Context) -> list[Stage]:
                 raise SetupError(
                     "another goal starts then for the same spacecraft; set `spacecraft`"
                 )
+            stage.leaders[rows], stage.slots_rad[rows] = _slots(goal, rows, context.fleet)
         claimed.update(rows)
         stage.active[rows], stage.orbits[rows] = True, orbit
         size_m = (
             goal.tolerance.a_m or _SIZE_TOLERANCE * size_and_shape(dynamics.mu_m3_per_s2, orbit)[0]
         )
-        stage.tolerances[rows] = size_m, goal.tolerance.e, goal.tolerance.plane_rad
+        own = goal.tolerance
+        stage.tolerances[rows] = size_m, own.e, own.plane_rad, own.slot_rad or _SLOT_TOLERANCE
+        stage.free[rows] = np.isin(FREEABLE, goal.free)
         stage.rates[rows] = secular_rates(dynamics, orbit) * goal.precess
     return stages
+
+
+def _slots(goal: OrbitGoal, rows: list[int], fleet: tuple[str, ...]) -> tuple[ArrayLike, ArrayLike]:
+    """Each row's leader, and its angle ahead. Several that follow one leader form a string."""
+    places = np.arange(len(rows))
+    if goal.slot is None:
+        return rows, 0.0
+    if goal.slot == "even":
+        return rows[0], math.tau * places / len(rows)
+    if goal.slot.of not in fleet:
+        raise SetupError(f"no spacecraft is named {goal.slot.of!r}", "slot.of")
+    leader = fleet.index(goal.slot.of)
+    follows = np.not_equal(rows, leader)
+    return leader, goal.slot.angle_rad * np.cumsum(follows) * follows
 
 
 def _orbit(goal: OrbitGoal, dynamics: Dynamics) -> Array:
@@ -112,7 +155,7 @@ def _orbit(goal: OrbitGoal, dynamics: Dynamics) -> Array:
 
 
 class OrbitGuidance(Guidance):
-    """Gives each spacecraft an orbit to reach, at any phase."""
+    """Gives each spacecraft an orbit to reach, at any phase or at a slot."""
 
     name = "orbits"
     environments = ("two-body",)
@@ -125,9 +168,11 @@ class OrbitGuidance(Guidance):
     def step(self, estimate: Estimate) -> OrbitSetpoint:
         following = bisect.bisect_right(self._starts, estimate.time_ns)
         stage, self.wake_ns = self._stages[following - 1], self._starts[following]
-        return OrbitSetpoint(
-            time_ns=estimate.time_ns, orbits=stage.at(estimate.time_s), stage=stage
-        )
+        dynamics, flown = self.context.model.dynamics, stage.orbits
+        if stage.free.any():
+            flown = mean_orbits(dynamics, estimate.whole_fleet(self.context.rows, len(flown))[0])
+        orbits = stage.wanted(dynamics.mu_m3_per_s2, estimate.time_s, flown)
+        return OrbitSetpoint(time_ns=estimate.time_ns, orbits=orbits, stage=stage)
 
     def preview(self) -> Iterator[OrbitSetpoint]:
         for stage in self._stages:

@@ -10,13 +10,16 @@ import gnc.params
 from gnc.components import Navigator
 from gnc.errors import SetupError
 from gnc.messages import Command, Estimate, Readings
-from gnc.navigation.observations import observe
+from gnc.navigation.observations import curvature_error, observe
 from gnc.navigation.prediction import Firing, firing, followed_by
 from gnc.navigation.square_root import Belief, Motion, potter_update
 from gnc.numerics.arrays import NS_PER_S, Array, apply, to_ns
 
 MOST_SPACECRAFT = 50
 _SMOOTHING, _LARGEST_SURPRISE = 0.1, 30.0
+_UNDERWEIGHT = 3.0  # times the linearization's error, which successive readings share
+_LONG_RUN = 5
+_CURVED = ("range", "range-rate", "bearing")
 
 
 @dataclass
@@ -77,6 +80,8 @@ class Ekf(Navigator):
         self._heard_ns = np.zeros(count, dtype=np.int64)
         self._rejected = np.zeros(count)
         self._surprise = np.ones(len(self._sensors))
+        self._accepted_ns = np.zeros(len(self._sensors), dtype=np.int64)
+        self._runs = np.zeros(len(self._sensors), dtype=np.int64)
         self._streaks: dict[int, tuple[int, Array]] = {}
 
     def _prior(self, widths: list[int]) -> Belief:
@@ -170,7 +175,12 @@ class Ekf(Navigator):
             behind = reading.value @ seen[0] < 0.0
             rows, residuals = across @ rows, across @ residuals + 2.0 * behind
 
-        root, correction, surprise = potter_update(belief.root, rows, residuals, sensor.noise)
+        noise = sensor.noise
+        if sensor.kind in _CURVED:
+            blocks = belief.root[: 6 * count].reshape(count, 6, -1)
+            between = blocks[row] if target is None else blocks[row] - blocks[target]
+            noise = max(noise, _UNDERWEIGHT * curvature_error(sensor.kind, state, between))
+        root, correction, surprise = potter_update(belief.root, rows, residuals, noise)
         if reading.accepted is None:
             self._judge(reading, surprise, residuals, seen[1])
         if not reading.accepted:
@@ -179,7 +189,7 @@ class Ekf(Navigator):
             wider = np.zeros((len(belief.root), 6))
             wider[6 * row : 6 * row + 6] = np.diag(np.repeat(reading.widening, 3))
             root, correction, _ = potter_update(
-                np.hstack([belief.root, wider]), rows, residuals, sensor.noise
+                np.hstack([belief.root, wider]), rows, residuals, noise
             )
         return replace(
             belief,
@@ -205,7 +215,7 @@ class Ekf(Navigator):
         else:
             size = float(np.linalg.norm(residuals))
             streak = streak + 1 if np.linalg.norm(residuals - last) < 0.7 * size else 1
-            silent_s = (reading.time_ns - self._heard_ns[row]) / NS_PER_S
+            silent_s = (reading.time_ns - self._vouched_ns(index)) / NS_PER_S
             if (
                 0 < self.params.reacquire <= streak
                 and silent_s > (self.params.reacquire - 1) * sensor.period_s
@@ -224,8 +234,26 @@ class Ekf(Navigator):
             else:
                 self._streaks[index] = streak, residuals
                 self._rejected[row] += 1
+        self._runs[index] = 0 if reading.accepted else self._runs[index] + 1
+        if self._runs[index] == _LONG_RUN:
+            message = (
+                f"{_LONG_RUN} readings in a row were rejected: the sensor or the filter is wrong"
+            )
+            name = self.context.spacecraft[row]
+            self.log.warning("rejecting", spacecraft=name, sensor=sensor.kind, message=message)
         if reading.accepted:
             self._heard_ns[row] = max(self._heard_ns[row], reading.time_ns)
+            self._accepted_ns[index] = max(self._accepted_ns[index], reading.time_ns)
+
+    def _vouched_ns(self, index: int) -> int:
+        """When a sensor that sees all that this one does last agreed with the filter."""
+        row, _, sensor = self._sensors[index]
+        others = ("position", "relative-position") + ("range",) * (sensor.kind == "range-rate")
+        return max(
+            int(time_ns)
+            for (own_row, _, own), time_ns in zip(self._sensors, self._accepted_ns, strict=True)
+            if own_row == row and own.kind in (sensor.kind, *others)
+        )
 
     def _estimate(self, belief: Belief) -> Estimate:
         model, count = self.context.model, len(belief.offsets)

@@ -29,3 +29,21 @@ def observe(kind: SensorKind, state: Array, bias: Array) -> tuple[Array, Array, 
     if kind == "range-rate":
         return line @ velocity + bias, np.append(across @ velocity, line)[None], np.eye(1)
     return -line + skew(line) @ bias, -across @ _POSITION, skew(line)
+
+
+def curvature_error(kind: SensorKind, state: Array, root: Array) -> float:
+    """About how much `observe`'s derivatives miss, for a state with that covariance root."""
+    distance = float(np.linalg.norm(state[:3]))
+    line = state[:3] / distance
+    (along, across), (_, drift) = (_along_and_across(line, each) for each in (root[:3], root[3:]))
+    if kind == "range":
+        return across**2 / (2.0 * distance)
+    if kind == "bearing":
+        return along * across / distance**2
+    speed = float(np.linalg.norm(state[3:]))
+    return across / distance * (drift + speed * (along + across) / distance)
+
+
+def _along_and_across(line: Array, root: Array) -> tuple[float, float]:
+    along = line @ root
+    return float(np.linalg.norm(along)), float(np.linalg.norm(root - np.outer(line, along)))

@@ -18,6 +18,7 @@ from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.numerics.compiling import kernel
 
 _STEPS_PER_ORBIT = 100
+_FAR_M, _INTEGRATION_ERROR = 1e6, 1e-9  # the latter as a share of the relative speed, in a step
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3.0)
 
 
@@ -67,6 +68,10 @@ class Motion:
             columns += [
                 _kick_columns(kicks, np.full(bodies, share * span_s), size) for share in _GAUSS
             ]
+        if self.model.frame == "rotating" and norms(belief.offsets[:, :3]).max() > _FAR_M:
+            # An unstable orbit squeezes the covariance until the integrator's own error shows.
+            speeds = _INTEGRATION_ERROR * norms(belief.offsets[:, 3:])
+            columns.append(_kick_columns(speeds[:, None, None] * np.eye(3), np.zeros(count), size))
         root = np.concatenate(columns, axis=1)
         states = np.vstack([belief.offsets, np.zeros((bodies - count, 6))]) + belief.reference
         transitions = self.model.dynamics.transitions(states, span_s, start_ns / NS_PER_S)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gnc.astro.equinoctial import elements, straightened
 from gnc.astro.model import Model
+from gnc.astro.orbit_geometry import wrapped
 from gnc.numerics.arrays import Array, Mask, apply, norms
 from gnc.numerics.hermite import Hermite
 from gnc.planning.target import Target
@@ -155,7 +156,7 @@ def phases_rad(model: Model, chiefs: Array, offsets: Array) -> Array:
     """How far a path is ahead of its chief in mean longitude, counting whole turns."""
     mu = model.dynamics.mu_m3_per_s2
     own, chief = (elements(mu, each, chiefs[-1])[:, 5] for each in (chiefs + offsets, chiefs))
-    return np.asarray(np.unwrap(np.angle(np.exp(1j * (own - chief)))))
+    return np.asarray(np.unwrap(wrapped(own - chief)))
 
 
 def _is_far(model: Model, state: Array, offset: Array) -> bool:

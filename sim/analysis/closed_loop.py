@@ -9,10 +9,11 @@ from scipy.linalg import expm
 
 from gnc.astro.eigenstructure import second_order_plant
 from gnc.astro.sampling import phase_grid
-from gnc.control.feedback.check import orbit_samples, potential_eigenvalues
-from gnc.control.feedback.law import FeedbackLaw
+from gnc.control.feedback.check import potential_eigenvalues
+from gnc.control.feedback.law import FeedbackLaw, orbit_samples
+from gnc.control.feedback.stability import multipliers
 from gnc.errors import SetupError
-from gnc.numerics.arrays import Array, norms, skew
+from gnc.numerics.arrays import Array, norms
 
 _RADIANS_PER_STEP = 0.08
 _MOST_STEPS = 200_000
@@ -47,17 +48,7 @@ class ClosedLoop:
 
     def matrices(self, times_s: Array, references: Array) -> tuple[Array, Array]:
         """V and S for the error from the slot, damping included, each shaped (times, 3, 3)."""
-        law = self.law
-        potential, gyroscopic = law.closed_loop(times_s, references)
-        if self.damping:
-            drag = law.drag(potential, self.damping)[..., None, None]
-            gyroscopic = gyroscopic - drag * np.eye(3)
-            if law.formation is not None:
-                potential = potential + drag * skew(
-                    law.formation.pose(law.model, times_s, references)[1]
-                )
-        shape = (len(times_s), 3, 3)
-        return np.broadcast_to(potential, shape), np.broadcast_to(gyroscopic, shape)
+        return self.law.damped_loop(times_s, references, self.damping)
 
     @cached_property
     def eigenvalues(self) -> Array:
@@ -115,20 +106,6 @@ class ClosedLoop:
 
 
 def floquet_multipliers(law: FeedbackLaw, damping: float = 0.0, start_s: float = 0.0) -> Array:
-    """The closed loop's multipliers over one period of the reference, largest first.
-
-    They are taken in the formation's own axes, where even a turning shape's law is periodic.
-    """
+    """The closed loop's multipliers over one period of the reference, largest first."""
     loop = ClosedLoop(law, time_grid(law, start_s, start_s + law.model.period_s), damping)
-    monodromy = loop.transitions[-1]
-    if law.formation is not None:
-        first, last = (_from_own_axes(law, loop.times_s[k], loop.references[k]) for k in (0, -1))
-        monodromy = np.linalg.solve(last, monodromy @ first)
-    values = np.linalg.eigvals(monodromy)
-    return np.asarray(values[np.argsort(-np.abs(values), kind="stable")])
-
-
-def _from_own_axes(law: FeedbackLaw, time_s: float, reference: Array) -> Array:
-    assert law.formation is not None
-    axes, spin = law.formation.pose(law.model, time_s, reference)
-    return np.block([[axes, np.zeros((3, 3))], [skew(spin) @ axes, axes]])
+    return multipliers(law, loop.transitions[-1], loop.times_s[0], loop.times_s[-1])

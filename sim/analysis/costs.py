@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gnc.control.feedback.feed_forward import sunlight_mps2
 from gnc.control.feedback.law import FeedbackLaw, circle_potential
 from gnc.control.feedback.pulsed import PulsedFeedback
 from gnc.guidance.timeline import Leg
@@ -24,6 +25,7 @@ class LegForecast:
     """Since the start of the run, shaped (times, spacecraft)."""
     cost_mps: Array
     bound_mps: Array
+    peak_mps2: Array
 
     @property
     def times_s(self) -> Array:
@@ -43,23 +45,40 @@ def forecast(
         states[:, 3:] += impulses
         laws = controller.laws(leg)
         times = max((time_grid(law, start_s, end_s) for law in laws), key=len)
-        loops = [ClosedLoop(law, times, controller.params.damping) for law in laws]
+        loops = [ClosedLoop(law, times, controller.damping) for law in laws]
 
         path, thrust = np.zeros((len(times), len(states), 6)), np.zeros((len(times), len(states)))
-        bound = norms(impulses)
+        bound, sunlight = norms(impulses), _sunlight(loops[0], len(states))
         for loop in loops:
             formation = loop.law.formation
             rows = np.arange(len(states)) if formation is None else formation.rows
-            path[:, rows], thrust[:, rows], own_bound = _fly(loop, states[rows])
-            bound[rows] += own_bound
+            path[:, rows], thrust[:, rows], own_bound = _fly(loop, states[rows], sunlight[:, rows])
+            bound[rows] += own_bound + np.trapezoid(norms(sunlight[:, rows]), times, axis=0)
         slices = (thrust[1:] + thrust[:-1]) / 2 * np.diff(times)[:, None]
         cost = np.cumsum(np.vstack([norms(impulses), slices]), axis=0)
-        forecasts.append(LegForecast(leg, loops, path, spent + cost, cost[-1], bound))
+        forecasts.append(
+            LegForecast(leg, loops, path, spent + cost, cost[-1], bound, thrust.max(axis=0))
+        )
         states, spent, previous = path[-1].copy(), spent + cost[-1], leg
     return forecasts
 
 
-def _fly(loop: ClosedLoop, start: Array) -> tuple[Array, Array, Array]:
+def _sunlight(loop: ClosedLoop, count: int) -> Array:
+    """Shaped (times, spacecraft, 3). The law cancels it."""
+    model, together = loop.law.model, (np.zeros((count, 6)), np.ones(count))
+    if model.surfaces is None:
+        return np.zeros((len(loop.times_s), count, 3))
+    return np.array(
+        [
+            sunlight_mps2(model, *each, *together)
+            for each in zip(loop.times_s, loop.references, strict=True)
+        ]
+    )
+
+
+def _fly(
+    loop: ClosedLoop, start: Array, cancelled: Array | float = 0.0
+) -> tuple[Array, Array, Array]:
     """States, the size of the thrust, and the bound. Damping acts on the error alone."""
     parts, law = [(loop, start)], loop.law
     if loop.damping and law.formation is not None:
@@ -68,7 +87,7 @@ def _fly(loop: ClosedLoop, start: Array) -> tuple[Array, Array, Array]:
     states, thrust = (
         np.sum(each, axis=0) for each in zip(*(part.motion(x) for part, x in parts), strict=True)
     )
-    return states, norms(thrust), np.sum([part.bound(x) for part, x in parts], axis=0)
+    return states, norms(thrust - cancelled), np.sum([part.bound(x) for part, x in parts], axis=0)
 
 
 def cost_against_frequency(law: FeedbackLaw, factors: Sequence[float]) -> list[dict[str, float]]:

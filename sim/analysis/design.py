@@ -10,10 +10,11 @@ import numpy as np
 from gnc.astro.eigenstructure import assign_potential, conoid_test, linear_elements
 from gnc.astro.model import Model
 from gnc.components import Context
-from gnc.control.feedback.check import orbit_samples, potential_eigenvalues, smallest_definite_gain
-from gnc.control.feedback.law import FeedbackLaw
+from gnc.control.feedback.check import potential_eigenvalues, smallest_definite_gain
+from gnc.control.feedback.law import FeedbackLaw, orbit_samples
 from gnc.control.feedback.pulsed import PulsedFeedback
 from gnc.control.feedback.reorientation import Reorientation
+from gnc.control.feedback.stability import STABLE_GROWTH, pulsed_growth
 from gnc.control.feedback.stabilizing import StabilizingFeedback
 from gnc.errors import SetupError
 from gnc.goals import FormationGoal
@@ -65,21 +66,26 @@ def _design(scenario: Scenario) -> Findings:
     controller, refusal, warnings = _controller(scenario, legs)
     forecasts = forecast(controller, legs, scenario.start)
     first = forecasts[0].loops[0].law
-    rows = [_describe(each, controller.params.damping) for each in forecasts]
+    rows = [_describe(each, controller.damping, controller.period_s) for each in forecasts]
     bounds = np.sum([each.bound_mps for each in forecasts], axis=0)
     stable = all(row["stable"] for row in rows)
+    peaks = np.max([each.peak_mps2 for each in forecasts], axis=0)
+    shares = peaks * context.propulsion.start_mass_kg / context.propulsion.thrust_n
     summary = {
         "scenario": scenario.name,
-        "status": "passed" if stable and not refusal else "failed",
+        "status": "passed" if stable and not refusal and shares.max() <= 1.0 else "failed",
         "controller": controller.name,
         "refusal": refusal,
         "stable": stable,
         "duration_s": scenario.duration_s,
         "spacecraft": {
-            name: {"delta_v_mps": float(cost), "delta_v_bound_mps": float(bound)}
-            for name, cost, bound in zip(
-                scenario.spacecraft, forecasts[-1].spent_mps[-1], bounds, strict=True
-            )
+            name: {
+                "delta_v_mps": float(forecasts[-1].spent_mps[-1, row]),
+                "delta_v_bound_mps": float(bounds[row]),
+                "peak_acceleration_mps2": float(peaks[row]),
+                "share_of_thrust": float(shares[row]),
+            }
+            for row, name in enumerate(scenario.spacecraft)
         },
         "legs": rows,
         "gain": _gain_study(context.model),
@@ -128,12 +134,13 @@ def _default_controller(context: Context, legs: list[Leg | None], period_ns: int
     return cls(cls.Params(), context, period_ns)
 
 
-def _describe(leg: LegForecast, damping: float) -> dict[str, Any]:
+def _describe(leg: LegForecast, damping: float, period_s: float) -> dict[str, Any]:
     laws = [loop.law for loop in leg.loops]
     start_s, end_s = float(leg.times_s[0]), float(leg.times_s[-1])
     multipliers = max(
         (floquet_multipliers(law, damping, start_s) for law in laws), key=lambda m: abs(m[0])
     )
+    growth = max(pulsed_growth(law, damping, period_s, start_s) for law in laws)
     times, references = orbit_samples(laws[0])
     largest = max(potential_eigenvalues(law, times + start_s, references).max() for law in laws)
     return {
@@ -145,7 +152,8 @@ def _describe(leg: LegForecast, damping: float) -> dict[str, Any]:
         "negative_definite": bool(largest < 0.0),
         "eigenvalues_per_s": _pairs(np.sort_complex(leg.loops[0].eigenvalues[0])),
         "multipliers": _pairs(multipliers),
-        "stable": bool(abs(multipliers[0]) < _STABLE),
+        "pulsed_multiplier": growth,
+        "stable": bool(abs(multipliers[0]) < _STABLE and growth < STABLE_GROWTH),
         "delta_v_mps": float(leg.cost_mps.max()),
         "delta_v_bound_mps": float(leg.bound_mps.max()),
     }

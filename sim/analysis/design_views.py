@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gnc.control.feedback.check import orbit_samples, potential_eigenvalues
+from gnc.control.feedback.check import potential_eigenvalues
+from gnc.control.feedback.law import orbit_samples
 from sim.analysis.closed_loop import ClosedLoop
 from sim.analysis.costs import LegForecast
 from sim.report.charts import GREY, Chart, Line, colour, plot
@@ -20,15 +21,15 @@ Summary = Mapping[str, Any]
 
 
 def verdict(summary: Summary) -> str:
-    cost, bound = (
-        worst(summary["spacecraft"], key) for key in ("delta_v_mps", "delta_v_bound_mps")
-    )
+    keys = "delta_v_mps", "delta_v_bound_mps", "peak_acceleration_mps2", "share_of_thrust"
+    cost, bound, peak, share = (worst(summary["spacecraft"], key) or 0.0 for key in keys)
     text = (
         f"Under {summary['controller']} the closed loop is "
         f"{'stable' if summary['stable'] else 'unstable'}. "
         f"It should cost {quantity(cost, 'm/s')} in {quantity(summary['duration_s'], 's')}, "
-        f"and at most {quantity(bound, 'm/s')}."
+        f"and at most {quantity(bound, 'm/s')}. It needs up to {quantity(peak, 'm/s^2', 3)}"
     )
+    text += f", which is {share:.3g} times what `max_thrust` gives." if share else "."
     return (
         f"The run would be refused ({summary['refusal']}). {text}" if summary["refusal"] else text
     )
@@ -42,6 +43,7 @@ def _legs(summary: Summary) -> Table:
             leg["form"],
             "yes" if leg["negative_definite"] else "no",
             f"{np.hypot(*leg['multipliers'][0]):.6g}",
+            f"{leg['pulsed_multiplier']:.4g}",
             quantity(leg["delta_v_mps"], "m/s"),
             quantity(leg["delta_v_bound_mps"], "m/s"),
         ]
@@ -59,6 +61,7 @@ def _legs(summary: Summary) -> Table:
         "Form",
         "Negative definite",
         "Largest multiplier",
+        "As pulses",
         "Delta-v",
         "Bound",
     ]

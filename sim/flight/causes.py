@@ -88,7 +88,7 @@ class Causes:
     def _unexplained(self, verdict: Mapping[str, Any]) -> str:
         scenario = self._scenario
         if verdict["unit"] == "m/s":
-            return "it was in place but had the wrong velocity; see the window's last burn, or widen `tolerance.velocity`"
+            return "it was in place but moving wrongly; check the thrust, or `tolerance.velocity`"
         if not verdict["arrived"] and (verdict["closing"] or verdict["kind"] == "orbit"):
             return "it was still on its way; give it more time, or more thrust"
         believed = scenario.file.flight.model.perturbations

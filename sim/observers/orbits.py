@@ -38,27 +38,32 @@ class Orbits(Observer):
             )
             self.headline += ("arrival_time_s", "final_orbit_miss")
             self.metrics = {"arrival_time_s": Metric("first_within", "orbit_miss")}
+        if any(stage.slotted.any() for stage in self._stages):
+            self.series += (Channel("slot_error_rad", "Angle from the slot", "Transfer"),)
+            self.headline += ("final_slot_error_rad",)
 
     def observe(self, block: Block) -> dict[str, Array]:
         orbits = mean_orbits(self._dynamics, block.absolute)
         a, e = size_and_shape(self._mu, orbits)
         values = [a, e, np.arctan2(norms(orbits[..., :2]), orbits[..., 2]), a * (1.0 - e)]
-        errors = np.full((3, *a.shape), np.nan)
+        errors = np.full((4, *a.shape), np.nan)
         for stage in self._stages:
             during = slice(np.searchsorted(block.time_ns, stage.start_ns), None)
-            own, goal = orbits[during], stage.at(block.time_ns[during] / NS_PER_S)
-
-            def flat(values: Array, shape: tuple[int, ...] = own.shape[:2]) -> Array:
-                return np.array(
-                    np.broadcast_to(values, (*shape, values.shape[-1])), order="C"
-                ).reshape(-1, values.shape[-1])
-
+            own = orbits[during]
+            goal = stage.wanted(self._mu, block.time_ns[during] / NS_PER_S, own)
+            slot_error = np.abs(stage.slot_errors_rad(self._mu, block.absolute[during]))
+            rows = (_rows(each, own.shape[:2]) for each in (own, goal, stage.tolerances))
+            miss = worst_misses(self._mu, *rows).reshape(own.shape[:2])
             found = [
                 norms((own - goal)[..., :3]) / norms(goal[..., :3]),
                 norms((own - goal)[..., 3:]) / self._mu,
-                worst_misses(self._mu, *map(flat, (own, goal, stage.tolerances))).reshape(
-                    own.shape[:2]
-                ),
+                np.maximum(miss, slot_error / stage.tolerances[:, 3]),
+                np.where(stage.slotted, slot_error, np.nan),
             ]
             errors[:, during] = np.where(stage.active, found, np.nan)
         return dict(zip((series.name for series in self.series), [*values, *errors], strict=False))
+
+
+def _rows(values: Array, shape: tuple[int, ...]) -> Array:
+    width = values.shape[-1]
+    return np.array(np.broadcast_to(values, (*shape, width)), order="C").reshape(-1, width)

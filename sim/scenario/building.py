@@ -18,6 +18,7 @@ from sim.observers.base import Observer
 from sim.observers.choice import observers_for
 from sim.observers.metrics import Requirement, available_metrics
 from sim.scenario import flight
+from sim.scenario.cautions import cautions
 from sim.scenario.computers import check_faults, split
 from sim.scenario.dispersions import Dispersion, read_dispersions
 from sim.scenario.document import Document
@@ -90,7 +91,7 @@ def build(
     if not file.link.realtime and file.link.model_fields_set & {"deadline_s", "on_miss"}:
         validator.warnings.append("link.deadline and link.on_miss do nothing without --realtime")
     check_size(file, len(fleet), model, validator)
-    model, onboard = _add_forces(model, environment, file, [reference, *fleet], validator)
+    model, onboard = _add_forces(model, environment, file, reference, fleet, validator)
     context = _brief_flight_side(file, fleet, onboard, reference)
     config, start = _place_fleet(file, fleet, model, reference, chosen, context, validator)
     computers = split(config, file, validator)
@@ -103,6 +104,7 @@ def build(
     channels = executives[0].channels + (pacing.CHANNELS if file.link.realtime else ())
     metrics = available_metrics(observers, channels)
     requirements = read_requirements(file, context.fleet, metrics, validator) if flying else ()
+    validator.warnings += cautions(config, model, start)
     prospects = foresee(config, start, validator) if flying else {}
     validator.raise_problems()
     dispersions = _complete_document(document, file, chosen, validator)
@@ -137,7 +139,7 @@ def build_truth(
     validator.raise_problems()
     assert model is not None
     fleet = expand_fleet(file, validator)
-    return file, _add_forces(model, environment, file, [reference, *fleet], validator)[0], fleet
+    return file, _add_forces(model, environment, file, reference, fleet, validator)[0], fleet
 
 
 def _check_format(document: Document, validator: Validator) -> None:
@@ -158,10 +160,18 @@ def _name_fleet(
 
 
 def _add_forces(
-    bare: Model, environment: Any, file: ScenarioFile, surfaces: list[Surface], validator: Validator
+    bare: Model,
+    environment: Any,
+    file: ScenarioFile,
+    reference: Reference,
+    fleet: tuple[Spacecraft, ...],
+    validator: Validator,
 ) -> tuple[Model, Model]:
     """The truth's model, and the on-board one."""
     truth = onboard = bare
+    surfaces: list[Surface] = [reference, *fleet]
+    with validator.noting("reference"):
+        surfaces[0] = reference.surface(fleet)
     with validator.noting("environment"):
         truth = onboard = with_perturbations(bare, environment, environment.perturbations, surfaces)
     if (believed := file.flight.model.perturbations) is not None:

@@ -78,7 +78,8 @@ class _Need(NamedTuple):
         if total_mps > left_mps:
             return (
                 f"{self.what} takes at least {quantity(total_mps, 'm/s', 3)}, and the propellant "
-                f"gives {quantity(left_mps, 'm/s', 3)}; carry more, or ask for less"
+                f"gives {quantity(left_mps, 'm/s', 3)}; carry at least "
+                f"{engine.more_propellant(spent_mps + total_mps)}, or ask for less"
             )
         # It gets lighter as it burns, by the rocket equation.
         burnt = min(total_mps / engine.exhaust_mps, 50.0)
@@ -90,7 +91,7 @@ class _Need(NamedTuple):
         factor = math.ceil(11 * peak_mps2 / most_mps2) / 10
         return (
             f"{self.what} takes {quantity(peak_mps2, 'm/s^2', 3)}, and the thrust gives "
-            f"{quantity(most_mps2, 'm/s^2', 3)}; give it {factor:g} times "
+            f"{quantity(most_mps2, 'm/s^2', 3)}; give it at least {factor:g} times "
             "the `max_thrust`, or ask for less"
         )
 
@@ -129,7 +130,7 @@ def _transfer_needs(duty: Duty, context: Context, start: Array) -> Iterator[_Nee
         if model.dynamics.j2:  # which turns the node for nothing
             polar = orbits[:, :3] @ model.dynamics.pole
             turn = np.hypot(np.ptp(polar), np.ptp(np.sqrt(np.abs(momenta**2 - polar**2))))
-        size_m, shape, plane_rad = stage.tolerances[row]
+        size_m, shape, plane_rad, _ = stage.tolerances[row]
         turn -= momenta[1] * (plane_rad + size_m / a[1] / 2)
         least_mps = max(
             turn / (a * (1 + e)).max(), (np.ptp(e) - shape) * mu / (2 * momenta.max()), 0.0

@@ -1,6 +1,7 @@
 """The [reference] table."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from gnc.quantities import Size, Span
 from sim.basics.text import find_file
 from sim.orbits.catalogue import read_entry
 from sim.orbits.named import find_orbit
+from sim.scenario.schema import Spacecraft
 
 _CHOOSERS = ("period_s", "jacobi", "amplitude_m", "periapsis_m", "member")
 
@@ -45,6 +47,21 @@ class Reference(Surface):
     id: int | None = None
     phase_rad: float = 0.0
     """How far round the orbit time 0 is; 360 degrees is one period."""
+    follow: str | None = Field(default=None, max_length=100)
+    """A spacecraft whose mass and surface the reference has, so that both are pushed alike."""
+
+    def surface(self, fleet: Sequence[Spacecraft]) -> Surface:
+        if self.follow is None:
+            return self
+        if self.model_fields_set & set(Surface.model_fields):
+            raise SetupError(
+                "takes that spacecraft's mass and area; remove the reference's own", "follow"
+            )
+        for craft in fleet:
+            if craft.name == self.follow:
+                return craft
+        names = ", ".join(craft.name for craft in fleet[:10])
+        raise SetupError(f"no spacecraft is named {self.follow!r}; choose from {names}", "follow")
 
     @model_validator(mode="before")
     @classmethod
@@ -59,7 +76,7 @@ class Reference(Surface):
         """The model, and warnings. A catalogue row is copied into `table` for reruns."""
         given = self.model_fields_set
         if dynamics.environment == "two-body":
-            given = given - {"knowledge", *Surface.model_fields}
+            given = given - {"knowledge", "follow", *Surface.model_fields}
             if self.elements and given == {"elements"}:
                 return Model.from_elements(dynamics, self.elements), []
             if given != {"position_m", "velocity_mps"}:
@@ -72,7 +89,7 @@ class Reference(Surface):
             )
             return Model(dynamics, state, Elements.from_state(mu, state).period_s(mu)), []
 
-        given = given - {"phase_rad"}
+        given = given - {"phase_rad", "follow", *Surface.model_fields}
         warnings: list[str] = []
         if self.family and given <= {"family", "point", "branch", *_CHOOSERS}:
             name = " ".join(filter(None, [self.family, self.point, self.branch]))

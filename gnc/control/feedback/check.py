@@ -1,24 +1,19 @@
 """Checks a feedback law along the whole reference orbit before it flies."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from structlog.typing import FilteringBoundLogger
 
-from gnc.control.feedback.law import FeedbackLaw, hyperbolic_projection
+from gnc.control.feedback.law import FeedbackLaw, hyperbolic_projection, orbit_samples
+from gnc.control.feedback.stability import STABLE_GROWTH, pulsed_growth
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array
 
 # Radians of the fastest oscillation between pulses. Pulsing goes unstable at 2.
 _COARSE, _TOO_COARSE = 0.3, 1.0
 _DAY_S = 86400.0
-
-
-def orbit_samples(law: FeedbackLaw) -> tuple[Array, Array]:
-    """Times and reference states that cover one period, close passes included."""
-    model = law.model
-    times = np.union1d(np.linspace(0.0, model.period_s, 361), model.origin.knot_times_s)
-    return times, model.reference(times)
 
 
 def potential_eigenvalues(law: FeedbackLaw, times_s: Array, references: Array) -> Array:
@@ -43,7 +38,11 @@ def smallest_definite_gain(law: FeedbackLaw) -> float:
 
 
 def check_law(
-    law: FeedbackLaw, period_s: float, allow_indefinite: bool, log: FilteringBoundLogger
+    law: FeedbackLaw,
+    damping: float,
+    period_s: float,
+    allow_indefinite: bool,
+    log: FilteringBoundLogger,
 ) -> None:
     times, references = orbit_samples(law)
     eigenvalues = potential_eigenvalues(law, times, references)
@@ -54,14 +53,13 @@ def check_law(
         message = (
             "the closed-loop potential is not negative definite (an eigenvalue is "
             f"{eigenvalues[worst, -1]:+.3g} /s^2 at {times[worst] / _DAY_S:.3g} d), "
-            f"so stability is not assured; {_remedy(law)}"
+            f"so stability is not assured; {_remedy(law, period_s)}"
         )
         if not allow_indefinite:
             raise SetupError(f"{message}, or set allow_indefinite = true")
         log.warning("indefinite_potential", message=message)
 
-    gyroscopic = np.abs(law.closed_loop(times, references)[1]).max()
-    rate = math.sqrt(np.abs(eigenvalues).max()) + gyroscopic / 2
+    rate = _fastest_radps(law)
     if rate * period_s > _COARSE:
         message = (
             f"pulses every {period_s:g} s are coarse for a closed loop that oscillates in "
@@ -70,15 +68,34 @@ def check_law(
         if rate * period_s > _TOO_COARSE:
             raise SetupError(message, "flight.period")
         log.warning("coarse_pulses", message=message)
+    if law.formation is None and (growth := pulsed_growth(law, damping, period_s)) > STABLE_GROWTH:
+        message = (
+            f"as pulses, this law multiplies an error by {growth:.3g} on each orbit; "
+            "remove `form`, `gain` and `potential`, for the default law"
+        )
+        log.warning("unstable_loop", message=message)
 
 
-def _remedy(law: FeedbackLaw) -> str:
+def _fastest_radps(law: FeedbackLaw) -> float:
+    times, references = orbit_samples(law)
+    stiffness = np.abs(potential_eigenvalues(law, times, references)).max()
+    return float(math.sqrt(stiffness) + np.abs(law.closed_loop(times, references)[1]).max() / 2)
+
+
+def _remedy(law: FeedbackLaw, period_s: float) -> str:
     year_d = math.tau / law.model.dynamics.rate_radps / _DAY_S
     if law.form == "eigenstructure":
         gain = smallest_definite_gain(law)
+        default = "remove `form` and `gain`, for the default law"
         if math.isinf(gain):
-            return "no gain makes it so on this orbit: assign a `potential`"
-        return f"raise `gain` above {gain:.4g}"
+            return f"no gain makes it so on this orbit: assign a `potential`, or {default}"
+        # A definite potential can still resonate with the orbit, so only a tested gain is named.
+        for trial in (float(f"{gain * factor:.3g}") for factor in (1.1, 1.5, 2.0, 3.0)):
+            own = replace(law, gain=trial)
+            fine = _fastest_radps(own) * period_s <= _TOO_COARSE
+            if fine and pulsed_growth(own, 0.0, period_s) < STABLE_GROWTH:
+                return f"raise `gain` above {gain:.4g}, to {trial:g} say"
+        return f"the gains that make it so diverge at this period: {default}"
     if law.formation is None:
         return "make every eigenvalue of `potential` negative"
     if law.form == "inertial":

@@ -30,6 +30,15 @@ class FeedbackLaw:
     formation: Formation | None = None
     gain: float = 0.0
     potential_per_s2: Array | None = None
+    linear: bool = False
+    """Whether it cancels only gravity's gradient, as the paper's does, however large the shape."""
+
+    @property
+    def slowest_radps(self) -> float:
+        """The shape's slowest frequency; or with no shape, the orbit's."""
+        if self.formation is None:
+            return math.tau / self.model.period_s
+        return float(self.formation.frequencies_radps.min())
 
     def closed_loop(self, times_s: ArrayLike, references: Array) -> tuple[Array, Array]:
         """The potential V and the gyroscopic matrix S."""
@@ -71,11 +80,37 @@ class FeedbackLaw:
             2.0 * damping * np.sqrt(np.abs(np.linalg.eigvalsh(potential)).min(axis=-1))
         )
 
+    def damped_loop(self, times_s: Array, references: Array, damping: float) -> tuple[Array, Array]:
+        """V and S for the error from the slot, each shaped (times, 3, 3)."""
+        potential, gyroscopic = self.closed_loop(times_s, references)
+        if damping:
+            drag = self.drag(potential, damping)[..., None, None]
+            gyroscopic = gyroscopic - drag * np.eye(3)
+            if self.formation is not None:
+                spin = self.formation.pose(self.model, times_s, references)[1]
+                potential = potential + drag * skew(spin)
+        shape = (len(times_s), 3, 3)
+        return np.broadcast_to(potential, shape), np.broadcast_to(gyroscopic, shape)
+
+    def from_own_axes(self, time_s: float) -> Array:
+        """The matrix from states in the formation's axes to relative ones."""
+        if self.formation is None:
+            return np.eye(6)
+        axes, spin = self.formation.pose(self.model, time_s, self.model.reference(time_s))
+        return np.block([[axes, np.zeros((3, 3))], [skew(spin) @ axes, axes]])
+
     def gains(self, times_s: ArrayLike, references: Array) -> tuple[Array, Array]:
         """Vcr and Vcv: the thrust acceleration is Vcr r + Vcv r'."""
         potential, gyroscopic = self.closed_loop(times_s, references)
         dynamics = self.model.dynamics
         return potential - dynamics.gradient(references), gyroscopic - dynamics.coriolis
+
+
+def orbit_samples(law: FeedbackLaw) -> tuple[Array, Array]:
+    """Times and reference states that cover one period, close passes included."""
+    model = law.model
+    times = np.union1d(np.linspace(0.0, model.period_s, 361), model.origin.knot_times_s)
+    return times, model.reference(times)
 
 
 def hyperbolic_projection(dynamics: Dynamics, references: Array) -> Array:

@@ -1,22 +1,28 @@
 """Fires Hsiao and Scheeres' feedback laws as pulses."""
 
+from functools import cached_property
+
 import numpy as np
 from pydantic import Field
 
 import gnc.params
 from gnc.components import Controller
 from gnc.control.feedback.check import check_law
+from gnc.control.feedback.feed_forward import curvature_matters, curvature_mps2, sunlight_mps2
 from gnc.control.feedback.law import FeedbackLaw
 from gnc.control.feedback.pulse import closed_loop_energy, fire_pulse
+from gnc.control.feedback.ramps import Ramps
+from gnc.control.feedback.schedule import Schedule
 from gnc.errors import SetupError
 from gnc.guidance.formation import FormationSetpoint
 from gnc.guidance.hold import HoldSetpoint
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg
 from gnc.messages import Command, Estimate
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, skew
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, skew, to_ns
 
 _IDENTITY = np.eye(3)
+_DAMPING = 0.3
 
 
 class PulsedFeedback(Controller):
@@ -27,31 +33,85 @@ class PulsedFeedback(Controller):
     }
 
     class Params(gnc.params.Params):
-        damping: float = Field(default=0.0, ge=0, le=100)
-        """Damping ratio towards each spacecraft's slot. The paper's law has none."""
+        damping: float | None = Field(default=None, ge=0, le=100)
+        """Damping ratio towards each spacecraft's slot. If left out, 0.3 where there are sensor or
+        thruster errors, and otherwise none, as in the paper."""
         allow_indefinite: bool = False
         """Fly even if the potential is not negative definite."""
+
+    @cached_property
+    def damping(self) -> float:
+        if self.params.damping is not None:
+            return float(self.params.damping)
+        erring = (
+            own.sensors
+            or own.thrusters.magnitude_error
+            or own.thrusters.pointing_error_rad
+            or own.thrusters.min_impulse_newton_s
+            for own in self.context.vehicles
+        )
+        return _DAMPING * any(erring)
 
     def reset(self) -> None:
         self._leg: Leg | None = None
         self._laws: list[FeedbackLaw] = []
         self._paid_until_s = 0.0
+        self._ramps: Ramps | None = None
 
     def check(self, setpoint: FormationSetpoint | HoldSetpoint) -> None:
         for law in self.laws(getattr(setpoint, "leg", None)):
-            check_law(law, self.period_s, self.params.allow_indefinite, self.log)
+            check_law(law, self.damping, self.period_s, self.params.allow_indefinite, self.log)
 
     def step(self, estimate: Estimate, setpoint: FormationSetpoint | HoldSetpoint) -> Command:
         state, leg = estimate.relative.copy(), getattr(setpoint, "leg", None)
         if leg is not self._leg or not self._laws:
-            self._kick(state, estimate, estimate.time_s)
-            state[:, 3:] += self.switch(self._leg, leg, state, estimate.time_s)
-            self._leg, self._laws = leg, self.laws(leg)
+            self._begin(leg, state, estimate)
         # Each pulse stands for the thrust from half-way since the last to half-way to the next.
         # Holding the acceleration instead delays it by half a period, which pumps energy in.
-        next_ns = min(self.next_tick_ns(estimate.time_ns), leg.until_ns if leg else NEVER_NS)
-        self._kick(state, estimate, (estimate.time_ns + next_ns) / (2 * NS_PER_S))
+        next_ns = self._next_pulse_ns(estimate.time_ns, leg)
+        self._fire(state, estimate, (estimate.time_ns + next_ns) / (2 * NS_PER_S))
         return Command.pulse(estimate, state[:, 3:] - estimate.relative[:, 3:])
+
+    def _begin(self, leg: Leg | None, state: Array, estimate: Estimate) -> None:
+        """Add to `state` the last of the old leg's thrust, and the new one's impulses."""
+        time_s = estimate.time_s
+        if self._laws:
+            self._fire(state, estimate, time_s)
+        impulses = self.switch(self._leg, leg, state, time_s)
+        if self._ramps is not None:
+            impulses = impulses - self._ramps.offsets(time_s)[:, 3:]
+        self._leg, self._laws, self._paid_until_s = leg, self.laws(leg), time_s
+        self._ramps = self._ramps_for(leg, impulses, estimate)
+        if self._ramps is None:
+            state[:, 3:] += impulses
+        slowest = min(self._laws, key=lambda law: law.slowest_radps)
+        self._schedule = Schedule(slowest, self.period_s)
+        size_m = float(norms(state[:, :3]).max())
+        self._curved = not slowest.linear and curvature_matters(slowest, size_m)
+
+    def _ramps_for(self, leg: Leg | None, impulses: Array, estimate: Estimate) -> Ramps | None:
+        return None
+
+    def _next_pulse_ns(self, now_ns: int, leg: Leg | None) -> int:
+        next_ns = min(self.next_tick_ns(now_ns), leg.until_ns if leg else NEVER_NS)
+        if self._schedule.regular:
+            self.wake_ns = NEVER_NS
+            return next_ns
+        extra_s = self._schedule.between(now_ns / NS_PER_S, next_ns / NS_PER_S)
+        self.wake_ns = max(now_ns + 1, to_ns(extra_s[0])) if len(extra_s) else NEVER_NS
+        return min(next_ns, self.wake_ns)
+
+    def _fire(self, state: Array, estimate: Estimate, until_s: float) -> None:
+        """Add to `state` the thrust that is owed up to `until_s`."""
+        if self._ramps is None:
+            self._kick(state, estimate, until_s)
+            return
+        times_s = self._paid_until_s, estimate.time_s, until_s
+        before, now, after = map(self._ramps.offsets, times_s)
+        twins = state - np.hstack([now[:, :3], before[:, 3:]])
+        natural = now @ self.context.model.dynamics.plant(estimate.reference)[3:].T
+        self._kick(twins, estimate, until_s)
+        state[:, 3:] = twins[:, 3:] + after[:, 3:] - (until_s - times_s[0]) * natural
 
     def laws(self, leg: Leg | None) -> list[FeedbackLaw]:
         """The law for each formation of a leg, or the one that holds the reference."""
@@ -63,28 +123,37 @@ class PulsedFeedback(Controller):
         return np.zeros((len(states), 3))
 
     def _kick(self, state: Array, estimate: Estimate, until_s: float) -> None:
-        """Add to `state` the thrust that is owed up to `until_s`."""
         dynamics, time_s = self.context.model.dynamics, estimate.time_s
         span_s, owed_s = until_s - self._paid_until_s, time_s - self._paid_until_s
         self._paid_until_s = until_s
         if not span_s:
             return
         before, energy = state.copy(), np.zeros(len(state))
-        natural = dynamics.gradient(estimate.reference)
+        natural, thrust = dynamics.gradient(estimate.reference), self._fed_forward(estimate, state)
         for law in self._laws:
             rows = np.arange(len(state)) if law.formation is None else law.formation.rows
             potential, gyroscopic = law.closed_loop(time_s, estimate.reference)
             on_r, on_v = potential - natural, gyroscopic - dynamics.coriolis
-            bias = np.zeros((len(rows), 3))
-            if self.params.damping:
-                drag = law.drag(potential, self.params.damping)
+            bias = thrust[rows]
+            if self.damping:
+                drag = law.drag(potential, self.damping)
                 on_v = on_v - drag * _IDENTITY
                 if law.formation is not None:
-                    bias = drag * _drift(law, law.formation, estimate, state[rows, :3])
+                    bias += drag * _drift(law, law.formation, estimate, state[rows, :3])
             fire_pulse(state, rows, on_r, on_v, bias, span_s)
             closed_loop_energy(before, state, rows, potential, owed_s / span_s, energy)
         self.publish("acceleration_mps2", norms(state - before) / abs(span_s))
         self.publish("energy_m2_per_s2", energy)
+
+    def _fed_forward(self, estimate: Estimate, state: Array) -> Array:
+        model, thrust = self.context.model, np.zeros((len(state), 3))
+        if model.surfaces is not None:
+            first_kg = self.context.propulsion.start_mass_kg
+            shares = (first_kg if estimate.mass_kg is None else estimate.mass_kg) / first_kg
+            thrust -= sunlight_mps2(model, estimate.time_s, estimate.reference, state, shares)
+        if self._curved:
+            thrust -= curvature_mps2(model, estimate.time_s, estimate.reference, state)
+        return thrust
 
     def _law(self, formation: Formation | None) -> FeedbackLaw:
         if formation is None:

@@ -5,8 +5,10 @@ from enum import IntEnum
 import numpy as np
 
 from gnc.control.feedback.pulsed import PulsedFeedback
+from gnc.control.feedback.ramps import Ramps
 from gnc.guidance.formation import FormationSetpoint
 from gnc.guidance.timeline import Leg
+from gnc.messages import Estimate
 from gnc.numerics.arrays import NS_PER_S, Array, norms
 
 
@@ -45,6 +47,17 @@ class Reorientation(PulsedFeedback):
         else:
             self.log.info("hold_started", **details)
         return impulses
+
+    def _ramps_for(self, leg: Leg | None, impulses: Array, estimate: Estimate) -> Ramps | None:
+        if leg is None or not (leg.slewing and self.params.matching_impulses):
+            return None
+        model, sheet, end_s = self.context.model, self.context.propulsion, leg.until_ns / NS_PER_S
+        slots = np.zeros_like(impulses)
+        for formation in leg.formations:
+            slots[formation.rows] = formation.states(model, end_s, model.reference(end_s))[:, :3]
+        closing = np.cross(slots, self._slew_rates(leg, end_s))
+        most_mps2 = sheet.thrust_n / sheet.start_mass_kg
+        return Ramps.needed((estimate.time_s, end_s), impulses, closing, most_mps2, self.period_s)
 
     def _slew_rates(self, leg: Leg, time_s: float) -> Array:
         """Each spacecraft's slew rate, in the rotating frame's axes."""

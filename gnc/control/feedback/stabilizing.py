@@ -1,13 +1,17 @@
 """The stabilizing feedback of Hsiao and Scheeres, in each of its forms."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from gnc.astro.eigenstructure import conoid_test
-from gnc.control.feedback.law import FeedbackLaw, Form, circle_potential
+from gnc.control.feedback.check import potential_eigenvalues
+from gnc.control.feedback.law import FeedbackLaw, Form, circle_potential, orbit_samples
 from gnc.control.feedback.pulsed import PulsedFeedback
+from gnc.control.feedback.stability import STABLE_GROWTH, pulsed_growth
 from gnc.errors import SetupError
 from gnc.guidance.formation import FormationSetpoint
 from gnc.guidance.hold import HoldSetpoint
@@ -15,6 +19,7 @@ from gnc.guidance.shapes import Formation
 from gnc.numerics.arrays import Array, Vector3
 
 DEFAULT_GAIN = 10.0
+_TURNS_PER_ORBIT, _MOST_RAD_PER_PULSE = 3.0, 0.2
 
 
 class StabilizingFeedback(PulsedFeedback):
@@ -41,6 +46,23 @@ class StabilizingFeedback(PulsedFeedback):
             return self
 
     def _law(self, formation: Formation | None) -> FeedbackLaw:
+        params = self.params
+        if params.form != "auto" or params.gain or params.potential_per_s2 is not None:
+            return replace(self._chosen_law(formation), linear=True)
+        return self._holding_law if formation is None else self._chosen_law(formation)
+
+    @cached_property
+    def _holding_law(self) -> FeedbackLaw:
+        """The paper's law where it works. Elsewhere, gravity is cancelled and a spring put in."""
+        law = replace(self._chosen_law(None), linear=True)
+        if potential_eigenvalues(law, *orbit_samples(law)).max() < 0.0 and (
+            pulsed_growth(law, self.damping, self.period_s) < STABLE_GROWTH
+        ):
+            return law
+        rate = min(_TURNS_PER_ORBIT * law.slowest_radps, _MOST_RAD_PER_PULSE / self.period_s)
+        return FeedbackLaw("position-velocity", law.model, potential_per_s2=-(rate**2) * np.eye(3))
+
+    def _chosen_law(self, formation: Formation | None) -> FeedbackLaw:
         params, model = self.params, self.context.model
         potential = _matrix(params.potential_per_s2)
         if formation is None:

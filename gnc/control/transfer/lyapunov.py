@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from gnc.astro.integrals import mean_orbits, size_and_shape, worst_misses
+from gnc.astro.orbit_geometry import rough_delta_v
 from gnc.components import Controller
 from gnc.control.transfer import law
 from gnc.control.transfer.conditions import offset_failures, safe_level
 from gnc.control.transfer.coupling import Coupling
+from gnc.control.transfer.drift import drifted
 from gnc.control.transfer.params import LyapunovParams
+from gnc.control.transfer.slots import Phasing
 from gnc.errors import SetupError
 from gnc.guidance.orbits import OrbitSetpoint, Stage
 from gnc.messages import Command, Estimate
@@ -18,6 +21,8 @@ from gnc.numerics.arrays import NS_PER_S, Array, Mask, norms
 _DEFAULT_THRUST, _DEFAULT_FLOOR, _MOST_ECCENTRIC = 0.005, 1.02, 0.98
 _LEAST_PULSES_PER_ORBIT = 8
 _STABLE_STEP = 2.0
+_COAST_WITH_SLOTS = 0.5
+_LEAST_ORBITS = 5  # a quicker spiral makes an eccentricity that must then be taken out
 
 
 class LyapunovTransfer(Controller):
@@ -65,26 +70,32 @@ class LyapunovTransfer(Controller):
         stage, orbits, own = setpoint.stage, setpoint.orbits.copy(), self._own
         self._follow(stage, known & stage.active)
         flown = mean_orbits(self.context.model.dynamics, states)
+        gains, limits = self._gains_and_limits(estimate, states)
+        if self.params.stop:
+            self._stop_or_restart(states, flown, orbits, stage)
+        thrusting, limits = self._present & ~self._stopped, self._paced(flown, orbits, limits)
+        if self.context.model.dynamics.j2 and not self.params.raw and thrusting.any():
+            orbits = drifted(self.context.model.dynamics, stage, flown, orbits, limits)
+        if stage.slotted.any():
+            aim = self._phasing.aim(estimate.time_s, states, flown, orbits, limits, known)
+            orbits, thrusting = self._towards_slots(flown, orbits, *aim, thrusting)
         errors = law.errors(flown, orbits, *self._form)
         pulls = self._coupling.pulls(errors)
         self.publish("lyapunov", np.vdot(errors, pulls) / 2)
         self.publish("acceleration_mps2", 0.0)
-        thrusting = self._thrusting(flown, orbits, stage)
         if not thrusting[own].any():
             return None
 
         span_s = (self.next_tick_ns(estimate.time_ns) - estimate.time_ns) / NS_PER_S
-        gains, limits = self._gains_and_limits(estimate, states)
         # A long burn is aimed for where its middle will be.
         aimed = (
             law.ahead(self._mu, states, span_s / 2 * self._finite) if self._finite.any() else states
         )
         slopes = law.gradients(self._mu, aimed, pulls, *self._form)
         thrust = np.minimum(gains, limits / np.maximum(norms(slopes), 1e-300)) * thrusting
-        if self.params.coast_below:
-            thrust *= (
-                law.effectivities(self._mu, aimed, pulls, *self._form) >= self.params.coast_below
-            )
+        least = self.params.coast_below
+        if least := _COAST_WITH_SLOTS * stage.slotted.any() if least is None else least:
+            thrust *= law.effectivities(self._mu, aimed, pulls, *self._form) >= least
         if self.params.coast_in_eclipse:
             for place in (states, law.ahead(self._mu, states, span_s * self._finite)):
                 thrust *= self.context.model.sunlit(estimate.time_s, place) > 0.5
@@ -100,7 +111,9 @@ class LyapunovTransfer(Controller):
             self._present, self._coupling = present, self._whole.among(present)
         if stage is not self._stage:
             self._stage, self._stopped = stage, np.zeros(len(present), dtype=bool)
-            self._floors_m = self._floors(stage.orbits)
+            self._floors_m, self._pace_mps2 = self._floors(stage.orbits), np.zeros(len(present))
+            self._phasing = Phasing(self._mu, stage, self.context.duration_ns / NS_PER_S)
+            self._shaping, self._sizing = np.ones((2, len(present)), dtype=bool)
             self._finite = np.zeros(len(present))
             self._finite[self._own] = np.isfinite(self.context.propulsion.thrust_n)
 
@@ -116,19 +129,50 @@ class LyapunovTransfer(Controller):
             np.minimum(default, 0.999 * a * (1.0 - e)) if given is None else np.full(len(a), given)
         )
 
-    def _thrusting(self, flown: Array, orbits: Array, stage: Stage) -> Mask:
+    def _stop_or_restart(self, states: Array, flown: Array, orbits: Array, stage: Stage) -> None:
         """Linked spacecraft stop together, and start again together."""
-        if self.params.stop:
-            misses = worst_misses(self._mu, flown, orbits, stage.tolerances)
-            away = self._present & (misses > np.where(self._stopped, self.params.restart, 1.0))
-            groups = self._coupling.groups
-            stopped = np.bincount(groups, away)[groups] == 0
-            for row in self._own[(self._present & (stopped != self._stopped))[self._own]]:
-                self.log.info(
-                    "arrived" if stopped[row] else "restarted", spacecraft=self.context.fleet[row]
-                )
-            self._stopped = stopped
-        return self._present & ~self._stopped
+        misses = worst_misses(self._mu, flown, orbits, stage.tolerances)
+        slot_misses = np.abs(stage.slot_errors_rad(self._mu, states)) / stage.tolerances[:, 3]
+        allowed = np.where(self._stopped, self.params.restart, 1.0)
+        away, groups = (
+            self._present & (np.maximum(misses, slot_misses) > allowed),
+            self._coupling.groups,
+        )
+        stopped = np.bincount(groups, away)[groups] == 0
+        for row in self._own[(self._present & (stopped != self._stopped))[self._own]]:
+            event = "arrived" if stopped[row] else "restarted"
+            self.log.info(event, spacecraft=self.context.fleet[row])
+        self._pace_mps2[stopped & ~self._stopped] = 0.0
+        self._stopped = stopped
+
+    def _paced(self, flown: Array, orbits: Array, limits: Array) -> Array:
+        """The thrust limits, lowered so that even a small transfer takes a few orbits."""
+        if self.params.raw or self.params.max_acceleration_mps2:
+            return limits
+        if (starting := self._present & ~self._stopped & (self._pace_mps2 == 0.0)).any():
+            size_m = np.abs(size_and_shape(self._mu, np.array([flown, orbits]))[0]).min(axis=0)
+            period_s = math.tau * np.sqrt(size_m**3 / self._mu)
+            paces = rough_delta_v(self._mu, flown, orbits) / (_LEAST_ORBITS * period_s)
+            self._pace_mps2[starting] = np.maximum(paces, 1e-6 * self._mu / size_m**2)[starting]
+        return np.where(self._pace_mps2 > 0.0, np.minimum(limits, self._pace_mps2), limits)
+
+    def _towards_slots(
+        self, flown: Array, orbits: Array, sizes_m: Array, near_m: Array, thrusting: Mask
+    ) -> tuple[Array, Mask]:
+        """The goals at the sizes that phasing wants. Its spacecraft never stop for good: they
+        steer their size, and the rest, each only while it is out of its own deadband."""
+        assert self._stage is not None
+        stage, (own_m, goal_m) = self._stage, size_and_shape(self._mu, np.array([flown, orbits]))[0]
+        phased = stage.slotted | np.isin(np.arange(len(flown)), stage.leaders[stage.slotted])
+        tolerances = stage.tolerances.copy()
+        tolerances[:, 0] = math.inf
+        misses = worst_misses(self._mu, flown, orbits, tolerances)
+        self._shaping = misses > np.where(self._shaping, 0.5, 0.9)
+        self._sizing = np.abs(own_m - sizes_m) > np.where(self._sizing, 0.4, 1.0) * near_m
+        aims = orbits.copy()
+        aims[:, :3] *= np.sqrt(sizes_m / goal_m)[:, None]
+        aims = np.where(phased[:, None], aims, orbits)
+        return aims, np.where(phased, self._present & (self._shaping | self._sizing), thrusting)
 
     def _gains_and_limits(self, estimate: Estimate, states: Array) -> tuple[Array, Array]:
         rates, gravity, squares = law.orbit_scales(self._mu, states)

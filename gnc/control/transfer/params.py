@@ -41,8 +41,9 @@ class LyapunovParams(Params):
     """Who steers to its goal itself; the first of each linked group if left out."""
     max_acceleration_mps2: Size | None = Field(default=None, gt=0)
     """Without it or a `max_thrust`, normalized gains keep to 0.5 % of the orbit's gravity."""
-    coast_below: float = Field(default=0.0, ge=0, le=0.99)
-    """Coast where thrust does less than this fraction of the best that it can on the orbit."""
+    coast_below: float | None = Field(default=None, ge=0, le=0.99)
+    """Coast where thrust does less than this fraction of the best that it can on the orbit.
+    If left out, 0.5 where there are slots, which take their time anyway, and otherwise 0."""
     coast_in_eclipse: bool = False
     """Coast in the body's shadow."""
     min_periapsis_m: Size | None = None
