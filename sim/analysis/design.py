@@ -82,11 +82,11 @@ def _design(scenario: Scenario) -> Findings:
             name: {
                 "delta_v_mps": float(forecasts[-1].spent_mps[-1, row]),
                 "delta_v_bound_mps": float(bounds[row]),
-                "peak_acceleration_mps2": float(peaks[row]),
-                "share_of_thrust": float(shares[row]),
             }
             for row, name in enumerate(scenario.spacecraft)
         },
+        "peak_acceleration_mps2": float(peaks.max()),
+        "share_of_thrust": float(shares.max()),
         "legs": rows,
         "gain": _gain_study(context.model),
         "linear_elements": _elements(first),

@@ -21,8 +21,10 @@ Summary = Mapping[str, Any]
 
 
 def verdict(summary: Summary) -> str:
-    keys = "delta_v_mps", "delta_v_bound_mps", "peak_acceleration_mps2", "share_of_thrust"
-    cost, bound, peak, share = (worst(summary["spacecraft"], key) or 0.0 for key in keys)
+    cost, bound = (
+        worst(summary["spacecraft"], key) for key in ("delta_v_mps", "delta_v_bound_mps")
+    )
+    peak, share = summary["peak_acceleration_mps2"], summary["share_of_thrust"]
     text = (
         f"Under {summary['controller']} the closed loop is "
         f"{'stable' if summary['stable'] else 'unstable'}. "

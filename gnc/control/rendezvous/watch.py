@@ -201,6 +201,9 @@ class Watch:
             lengths = norms(burns)[:, None] / here.engine.acceleration_mps2 / (times - now_s)
             shares = np.where(lengths < 1.0, 1.0 - lengths / 2, 0.5 / np.maximum(lengths, 1.0))
             burns = impulses * (1.0 + lead) / (np.maximum(shares.diagonal(), 0.5) + lead)[:, None]
+        if lead:  # with little to spare, full thrust the right way is the best that there is
+            most = (1.0 - 1e-9) * here.engine.acceleration_mps2 * (times - now_s)
+            burns = burns * (most / np.maximum(norms(burns), most))[:, None]
         moved = np.einsum("tij,hj,ht->hti", effects, burns, shares)
         during = np.tri(len(times), dtype=bool)
         swings = np.where(during, norms(errors + moved), 0.0).max(axis=1)

@@ -34,7 +34,8 @@ def led(dynamics: Dynamics, stage: Stage, flown: Array, goals: Array, thrust_mps
     with np.errstate(all="ignore"):  # an orbit that is not closed has no drift
         first, middle, last = secular_rates(dynamics, np.array([flown, half_way, aligned]))
         gained = (stage.rates - (first + 4 * middle + last) / 6) * left_s[:, None]
-    return precessed(goals, np.nan_to_num(gained) * ~stage.free[:, _ANGLES], dynamics.pole)
+    chased = ~stage.free[:, _ANGLES] & stage.rates.any(axis=1, keepdims=True)  # and not held still
+    return precessed(goals, np.nan_to_num(gained) * chased, dynamics.pole)
 
 
 def drifted(

@@ -22,6 +22,7 @@ _DEFAULT_THRUST, _DEFAULT_FLOOR, _MOST_ECCENTRIC = 0.005, 1.02, 0.98
 _LEAST_PULSES_PER_ORBIT = 8
 _STABLE_STEP = 2.0
 _COAST_WITH_SLOTS = 0.5
+_LEAST_PACE, _LEAST_PACE_WITH_SLOTS = 1e-6, 5e-5  # of gravity
 _LEAST_ORBITS = 5  # a quicker spiral makes an eccentricity that must then be taken out
 
 
@@ -73,10 +74,11 @@ class LyapunovTransfer(Controller):
         gains, limits = self._gains_and_limits(estimate, states)
         if self.params.stop:
             self._stop_or_restart(states, flown, orbits, stage)
-        thrusting, limits = self._present & ~self._stopped, self._paced(flown, orbits, limits)
+        thrusting, slots = self._present & ~self._stopped, bool(stage.slotted.any())
+        limits = self._paced(flown, orbits, limits, stage)
         if self.context.model.dynamics.j2 and not self.params.raw and thrusting.any():
             orbits = drifted(self.context.model.dynamics, stage, flown, orbits, limits)
-        if stage.slotted.any():
+        if slots:
             aim = self._phasing.aim(estimate.time_s, states, flown, orbits, limits, known)
             orbits, thrusting = self._towards_slots(flown, orbits, *aim, thrusting)
         errors = law.errors(flown, orbits, *self._form)
@@ -94,7 +96,7 @@ class LyapunovTransfer(Controller):
         slopes = law.gradients(self._mu, aimed, pulls, *self._form)
         thrust = np.minimum(gains, limits / np.maximum(norms(slopes), 1e-300)) * thrusting
         least = self.params.coast_below
-        if least := _COAST_WITH_SLOTS * stage.slotted.any() if least is None else least:
+        if least := _COAST_WITH_SLOTS * slots if least is None else least:
             thrust *= law.effectivities(self._mu, aimed, pulls, *self._form) >= least
         if self.params.coast_in_eclipse:
             for place in (states, law.ahead(self._mu, states, span_s * self._finite)):
@@ -145,15 +147,18 @@ class LyapunovTransfer(Controller):
         self._pace_mps2[stopped & ~self._stopped] = 0.0
         self._stopped = stopped
 
-    def _paced(self, flown: Array, orbits: Array, limits: Array) -> Array:
+    def _paced(self, flown: Array, orbits: Array, limits: Array, stage: Stage) -> Array:
         """The thrust limits, lowered so that even a small transfer takes a few orbits."""
         if self.params.raw or self.params.max_acceleration_mps2:
             return limits
         if (starting := self._present & ~self._stopped & (self._pace_mps2 == 0.0)).any():
             size_m = np.abs(size_and_shape(self._mu, np.array([flown, orbits]))[0]).min(axis=0)
             period_s = math.tau * np.sqrt(size_m**3 / self._mu)
+            if self.context.model.dynamics.j2:  # an orbit that is held still takes all the thrust
+                starting &= stage.rates.any(axis=1)
+            least = _LEAST_PACE_WITH_SLOTS if stage.slotted.any() else _LEAST_PACE
             paces = rough_delta_v(self._mu, flown, orbits) / (_LEAST_ORBITS * period_s)
-            self._pace_mps2[starting] = np.maximum(paces, 1e-6 * self._mu / size_m**2)[starting]
+            self._pace_mps2[starting] = np.maximum(paces, least * self._mu / size_m**2)[starting]
         return np.where(self._pace_mps2 > 0.0, np.minimum(limits, self._pace_mps2), limits)
 
     def _towards_slots(

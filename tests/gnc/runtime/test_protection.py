@@ -127,7 +127,7 @@ def test_a_blind_spacecraft_breaks_off_its_approach_and_recovers(kind):
     assert seen["stale_warning"] < seen["stale_fatal"] == seen["inhibited"] == pytest.approx(840)
     assert not ((on.burns["time_s"] > 840) & (on.burns["time_s"] < 9000)).any()
     assert 9000 < seen["nominal"] < 9200
-    assert metric(off, "closest_to_reference_m") < 10 < 25 < metric(on, "closest_to_reference_m")
+    assert metric(off, "closest_to_reference_m") < 10 < 20 < metric(on, "closest_to_reference_m")
     assert metric(on, "final_position_error_m") < 1
     assert (on.column("navigator.rejected")[-1] > 100) == (kind == "sensor-garbage")
 

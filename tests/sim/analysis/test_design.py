@@ -64,6 +64,26 @@ def test_cost_against_frequency_matches_table_2(stabilize):
         assert rows[k]["yearly_bound_mps"] == pytest.approx(papers_bound, rel=0.04)
 
 
+@pytest.mark.parametrize(
+    ("factors", "papers_bound"), [((1.43, 1.01, 0.71), 0.0483), ((7.11, 5.03, 3.56), 0.181)]
+)
+def test_unequal_frequencies_are_near_table_2(factors, papers_bound):
+    """The paper does not say how its axes lie, which moves the bound by some per cent."""
+    shape = {"kind": "formation", "shape": "lissajous", "frame": "inertial", "ratios": factors}
+    shape |= {"amplitudes": "[1, 0, 0] km", "period": f"{2 * np.pi / support.OMEGA} s"}
+    summary = sim.design(halo(shape, controller=law(allow_indefinite=True))).summary
+    yearly = summary["legs"][0]["delta_v_bound_mps"] * support.YEAR / summary["duration_s"]
+    assert yearly == pytest.approx(papers_bound, rel=0.13)
+
+
+def test_a_reorientation_costs_less_than_table_1s_bound():
+    overrides = {"flight.controller.matching_impulses": False}
+    summary = sim.design("halo-reorientation", overrides=overrides).summary
+    cost, bound = np.array([*summary["spacecraft"]["collector-1"].values()]) * 365.25 / 92
+    assert cost < 0.220
+    assert bound == pytest.approx(0.220, rel=0.2)
+
+
 def scipy_growth(gain):
     """Eq. 22 and its monodromy, from the test suite's own Hill equations."""
 
@@ -92,7 +112,8 @@ def test_the_smallest_gains_are_where_things_change(stabilize):
     stable, definite = stabilize["gain"]["smallest_stable"], stabilize["gain"]["smallest_definite"]
     assert scipy_growth(1.002 * stable) < 1.001 < scipy_growth(0.998 * stable)
     assert "not negative definite" in refusal(halo(controller=law(gain=0.999 * definite)))
-    assert not sim.load(halo(controller=law(gain=1.001 * definite))).warnings
+    (warning,) = sim.load(halo(controller=law(gain=1.001 * definite))).warnings
+    assert f"multiplies an error by {scipy_growth(1.001 * definite):.2f}" in warning
 
 
 def test_a_definite_potential_can_still_be_unstable_and_the_command_says_so():

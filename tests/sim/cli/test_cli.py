@@ -54,7 +54,7 @@ def test_list_shows_parameters_with_units_and_defaults():
     listing = json.loads(gnc_command("list", "--json").stdout)
     law = next(each for each in listing["components"] if each["name"] == "stabilizing-feedback")
     parameters = {each["name"]: each for each in law["parameters"]}
-    assert (parameters["potential"]["unit"], parameters["damping"]["default"]) == ("1/s^2", 0)
+    assert (parameters["potential"]["unit"], parameters["form"]["default"]) == ("1/s^2", "auto")
     assert "halo-formation" in gnc_command("list").stdout
 
 

@@ -17,7 +17,7 @@ def test_the_report_draws_offline_with_equal_axes_and_names_as_text(open_report)
     sim.run(halo(CIRCLE, spacecraft=fleet, description=HOSTILE, require=require), "out")
     page = open_report("out/report.html")
 
-    assert page.inner_text("#verdict").split() == ["FAILED0", "of", "1", "requirement", "met."]
+    assert page.inner_text("#verdict") == "FAILED0 of 1 requirement met. 1 of 1 goal reached."
     titles = page.locator("h3").all_inner_texts()
     assert {
         "Orbit",

@@ -188,6 +188,29 @@ def test_a_sphere_that_is_not_in_the_way_changes_nothing():
     assert costs[0] == pytest.approx(costs[1], rel=1e-4)
 
 
+def test_a_large_minimum_impulse_gets_two_legal_burns():
+    craft = engine(5, min_impulse="2.5 N s")
+    result = reached(problem(circling(7000, "j2"), [0, -250, 0], [0, -30, 0], 1, craft=craft))
+    assert 2 * 0.025 <= metric(result, "delta_v_mps") < 3 * 0.025
+
+
+@pytest.mark.parametrize("duty", [0.6, 0.9])
+def test_a_hover_that_takes_most_of_the_thrust_is_held(duty):
+    pull_mps2 = 3 * MU_EARTH / 7000e3**3 * 150
+    craft = engine(100 * pull_mps2 / duty)
+    result = reached(problem(circling(), [-150, 0, 0], [-150, 0, 0], 0.3, hold=1, craft=craft))
+    assert metric(result, "delta_v_mps") < 1.1 * pull_mps2 * result.time_s[-1]
+
+
+def test_stopping_a_drift_under_j2_is_one_burn_and_no_miss():
+    document = problem(circling(7000, "j2"), [80, 2500, 40], [0, 0, 0], 1, hold=3)
+    free = ["along-track", "ellipse-1", "ellipse-2", "normal-1", "normal-2"]
+    document["goal"] = [
+        {"kind": "modes", "constants": {}, "free": free, "window": ["0 s", "1 orbit"]}
+    ]
+    assert metric(reached(document), "burn_count") == 1
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("family", problems.FAMILIES)
 def test_a_seeded_sample_passes_and_never_fails_silently(family):
