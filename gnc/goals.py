@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gnc.astro.elements import Elements
 from gnc.errors import SetupError
@@ -206,6 +206,13 @@ class OrbitGoal(Goal):
     """Elements that are not steered, and may end as anything."""
     slot: Slot | Literal["even"] | None = None
     """With "even", its spacecraft spread round the orbit, in order ahead of the first."""
+
+    @field_validator("slot", mode="before")
+    @classmethod
+    def _one_kind_of_slot(cls, value: object) -> object:
+        if not (value in ("even", None) or isinstance(value, Slot | dict)):
+            raise ValueError('must be "even", or { of = "a name", angle = "10 deg" }')
+        return value
 
     @model_validator(mode="after")
     def _something_is_steered(self) -> Self:

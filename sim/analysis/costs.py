@@ -56,9 +56,9 @@ def forecast(
             bound[rows] += own_bound + np.trapezoid(norms(sunlight[:, rows]), times, axis=0)
         slices = (thrust[1:] + thrust[:-1]) / 2 * np.diff(times)[:, None]
         cost = np.cumsum(np.vstack([norms(impulses), slices]), axis=0)
-        forecasts.append(
-            LegForecast(leg, loops, path, spent + cost, cost[-1], bound, thrust.max(axis=0))
-        )
+        # At the gentlest, a matching impulse is spread over the whole slew, with this at its ends.
+        peak = thrust.max(axis=0) + bool(leg and leg.slewing) * 6 * norms(impulses) / np.ptp(times)
+        forecasts.append(LegForecast(leg, loops, path, spent + cost, cost[-1], bound, peak))
         states, spent, previous = path[-1].copy(), spent + cost[-1], leg
     return forecasts
 

@@ -52,10 +52,13 @@ def _legs(summary: Summary) -> Table:
         for leg in summary["legs"]
     ]
     gain = summary["gain"]
+    stable, definite = (
+        f"above G = {quantity(gain[key])}" if gain[key] is not None else "at no gain that was tried"
+        for key in ("smallest_stable", "smallest_definite")
+    )
     note = (
-        f"On this orbit the eigenstructure law is first stable at G = "
-        f"{quantity(gain['smallest_stable'])}, and its potential is negative definite above G = "
-        f"{quantity(gain['smallest_definite'])}. Bands of higher gain can still be unstable."
+        f"On this orbit the eigenstructure law is first stable {stable}, and its potential is "
+        f"negative definite {definite}. Bands of higher gain can still be unstable."
     )
     headings = [
         "Leg",

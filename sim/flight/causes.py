@@ -80,8 +80,8 @@ class Causes:
             and lost_m > verdict["miss"] / 20
         ):
             return (
-                f"its navigation was up to {quantity(lost_m, 'm', 2)} off; give it better or more "
-                "frequent fixes, or the goal a wider `tolerance`"
+                f"its navigation was up to {quantity(lost_m, 'm', 2)} off; give it better "
+                "`knowledge`, better or more frequent fixes, or the goal a wider `tolerance`"
             )
         return None
 

@@ -65,7 +65,7 @@ def _unasked_turns(context: Context, start: Array) -> Iterator[str]:
             if to_ns(goal.start_s) != stage.start_ns:
                 continue
             given = {*goal.free, *(key.split("_")[0] for key in goal.elements.model_fields_set)}
-            left_out = [each for each in ("raan", "argp") if each not in given]
+            left_out = [each for each in ("i", "raan", "argp") if each not in given]
             rows = goal.rows(context.fleet)
             own, aim = flown[rows], aims[rows]
             eased = adapted(mu, aim, own, np.isin(FREEABLE, left_out), dynamics.pole)
@@ -77,7 +77,7 @@ def _unasked_turns(context: Context, start: Array) -> Iterator[str]:
                 names = ", ".join(f'"{each}"' for each in [*goal.free, *left_out])
                 with_it, without = (quantity(each[worst], "m/s", 3) for each in (cost, least))
                 yield (
-                    f"goal[{index}] leaves out {' and '.join(left_out)}, which means 0 at time 0, "
+                    f"goal[{index}] leaves out {', '.join(left_out)}, which means 0 at time 0, "
                     f"so {context.fleet[rows[worst]]} must turn {what}: about {with_it} in place "
                     f"of {without}. If any value will do, set free = [{names}]"
                 )

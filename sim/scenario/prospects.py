@@ -9,8 +9,9 @@ import numpy as np
 from gnc.astro.integrals import mean_orbits, size_and_shape
 from gnc.components import Context
 from gnc.control.rendezvous.settings import PilotParams, engine_of
+from gnc.goals import OrbitGoal, Slot
 from gnc.guidance.orbits import orbit_stages
-from gnc.numerics.arrays import NS_PER_S, Array, apply, norms
+from gnc.numerics.arrays import NS_PER_S, Array, apply, norms, to_ns
 from gnc.planning.engine import Engine
 from gnc.runtime.computer import FlightConfig
 from sim.observers.duties import Duty, duties_of
@@ -56,10 +57,35 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
         for row, need in zip(duty.rows, needs, strict=False):
             if shortage := need.shortage(engines[row], spent_mps[row]):
                 found.setdefault((duty.goal, context.fleet[row]), shortage)
+    found = _slot_conflicts(context, start) | found
     validator.warnings += [
         f"goal[{goal}] cannot be met for {name}: {reason}"
         for (goal, name), reason in sorted(found.items())[:_MOST_WARNINGS]
     ]
+    return found
+
+
+def _slot_conflicts(context: Context, start: Array) -> Prospects:
+    """A slot is kept only at its leader's size."""
+    model, found = context.model, Prospects()
+    for index, goal in enumerate(context.goals):
+        if isinstance(goal, OrbitGoal) and isinstance(goal.slot, Slot):
+            stage = next(
+                own for own in orbit_stages(context) if own.start_ns == to_ns(goal.start_s)
+            )
+            reference = model.reference(0.0)
+            flown = mean_orbits(
+                model.dynamics, reference + model.origin.offsets(0.0, reference, start)
+            )
+            orbits = np.where(stage.active[:, None], stage.orbits, flown)
+            sizes_m = size_and_shape(model.dynamics.mu_m3_per_s2, orbits)[0]
+            leader_m = sizes_m[context.fleet.index(goal.slot.of)]
+            for row in goal.rows(context.fleet):
+                if abs(sizes_m[row] - leader_m) > stage.tolerances[row, 0]:
+                    found[index, context.fleet[row]] = (
+                        f"a slot is kept only at its leader's mean `a`, which is "
+                        f"{leader_m / 1e3:.1f} km; ask for that, or give the leader the goal too"
+                    )
     return found
 
 
@@ -123,8 +149,10 @@ def _transfer_needs(duty: Duty, context: Context, start: Array) -> Iterator[_Nee
         return
     reference = model.reference(0.0)
     absolute = reference + model.origin.offsets(0.0, reference, start)
+    flown = mean_orbits(model.dynamics, absolute)
+    goals = stage.wanted(mu, 0.0, flown)
     for row in duty.rows:
-        orbits = np.array([mean_orbits(model.dynamics, absolute[row]), stage.orbits[row]])
+        orbits = np.array([flown[row], goals[row]])
         (a, e), momenta = size_and_shape(mu, orbits), norms(orbits[:, :3])
         turn = norms(orbits[0, :3] - orbits[1, :3])
         if model.dynamics.j2:  # which turns the node for nothing

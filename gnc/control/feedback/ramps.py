@@ -7,7 +7,6 @@ import numpy as np
 
 from gnc.numerics.arrays import Array, norms
 
-_SHARE_OF_THRUST = 0.3
 _BRIEF, _LEAST_PULSES = 0.02, 2  # in periods: a burn that is as good as an impulse, and a ramp
 
 
@@ -28,14 +27,14 @@ class Ramps:
         window_s: tuple[float, float],
         opening: Array,
         closing: Array,
-        most_mps2: Array,
+        spare_mps2: Array,
         period_s: float,
     ) -> Self | None:
-        burn_s = float((np.maximum(norms(opening), norms(closing)) / most_mps2).max())
+        burn_s = float((np.maximum(norms(opening), norms(closing)) / spare_mps2).max())
         if burn_s <= _BRIEF * period_s:
             return None
         # A cubic's greatest acceleration is four times its mean.
-        length_s = max(4.0 * burn_s / _SHARE_OF_THRUST, _LEAST_PULSES * period_s)
+        length_s = max(4.0 * burn_s, _LEAST_PULSES * period_s)
         return cls(*window_s, min(length_s, window_s[1] - window_s[0]), opening, closing)
 
     def offsets(self, time_s: float) -> Array:

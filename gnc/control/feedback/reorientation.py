@@ -11,6 +11,8 @@ from gnc.guidance.timeline import Leg
 from gnc.messages import Estimate
 from gnc.numerics.arrays import NS_PER_S, Array, norms
 
+_USABLE, _LEAST_SPARE = 0.9, 0.3  # of the thrust
+
 
 class Mode(IntEnum):
     HOLD = 0
@@ -56,8 +58,12 @@ class Reorientation(PulsedFeedback):
         for formation in leg.formations:
             slots[formation.rows] = formation.states(model, end_s, model.reference(end_s))[:, :3]
         closing = np.cross(slots, self._slew_rates(leg, end_s))
-        most_mps2 = sheet.thrust_n / sheet.start_mass_kg
-        return Ramps.needed((estimate.time_s, end_s), impulses, closing, most_mps2, self.period_s)
+        most_mps2, slewing_mps2 = sheet.thrust_n / sheet.start_mass_kg, np.zeros(len(slots))
+        for shape in leg.formations:
+            rate = shape.frequencies_radps.max() + norms(shape.slew_radps)
+            slewing_mps2[shape.rows] = rate**2 * shape.amplitudes_m.max(axis=1)
+        spare_mps2 = np.maximum(_LEAST_SPARE * most_mps2, _USABLE * most_mps2 - slewing_mps2)
+        return Ramps.needed((estimate.time_s, end_s), impulses, closing, spare_mps2, self.period_s)
 
     def _slew_rates(self, leg: Leg, time_s: float) -> Array:
         """Each spacecraft's slew rate, in the rotating frame's axes."""

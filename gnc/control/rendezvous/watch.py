@@ -170,15 +170,18 @@ class Watch:
         times = plan._transfer.basis.times_between(self.here.time_s, plan._transfer.end_s, 0.1, 40)
         return float(norms(self._errors(times, plan.path(times))).max())
 
-    @cached_property
-    def _lead(self) -> float:
-        """How far past its end a hop aims, as a share of it. If it aimed at the point alone, burns
-        for a share d of the time would multiply a velocity error by d / (1 - d) at each hop."""
+    def _duties(self, times_s: Array) -> Array:
+        """The share of the thrust that it takes to stay at a held point, at each time."""
         here = self.here
-        if self.target.state is None or not self.target.held:
-            return 0.0
-        pull_mps2 = norms(here.model.plant(here.reference, here.time_s)[3:] @ self.target.state)
-        return float(np.clip(pull_mps2 / here.engine.acceleration_mps2 - 0.3, 0.0, 0.7))
+        if (
+            self.target.state is None
+            or not self.target.held
+            or here.engine.acceleration_mps2 == math.inf
+        ):
+            return np.zeros(len(times_s))
+        references = here.model.reference(times_s, here.reference, here.time_s)
+        pulls_mps2 = norms(here.model.plant(references, times_s)[:, 3:] @ self.target.state)
+        return pulls_mps2 / here.engine.acceleration_mps2
 
     def _best_hop(self) -> Hop | None:
         """The longest that stays in bounds, or else the one that strays least."""
@@ -191,7 +194,10 @@ class Watch:
         times = now_s + span_s * _HOP_ENDS
         states = apply(self._basis.to_relative(times), self._basis.baseline(times))
         errors, responses = self._errors(times, states), self._transitions(times)[..., 3:]
-        effects, lead = responses[:, :3], self._lead
+        # Burns for a share d of the time, aimed at the point alone, would multiply a velocity error
+        # by d / (1 - d) at each hop. So they aim past the hop's end, by this share of it.
+        effects, duties = responses[:, :3], self._duties(times)
+        lead = np.clip(duties - 0.3, 0.0, 0.7)[:, None]
         ahead_s = lead * (times - now_s)[:, None]
         aims = effects + ahead_s[..., None] * responses[:, 3:]
         impulses = -apply(np.asarray(np.linalg.pinv(aims, 1e-6)), errors + ahead_s * states[:, 3:])
@@ -200,13 +206,16 @@ class Watch:
             # A long burn acts as an impulse at its middle, once it is over.
             lengths = norms(burns)[:, None] / here.engine.acceleration_mps2 / (times - now_s)
             shares = np.where(lengths < 1.0, 1.0 - lengths / 2, 0.5 / np.maximum(lengths, 1.0))
-            burns = impulses * (1.0 + lead) / (np.maximum(shares.diagonal(), 0.5) + lead)[:, None]
-        if lead:  # with little to spare, full thrust the right way is the best that there is
+            burns = impulses * (1.0 + lead) / (np.maximum(shares.diagonal(), 0.5)[:, None] + lead)
+        if lead.any():  # with little to spare, full thrust the right way is the best that there is
             most = (1.0 - 1e-9) * here.engine.acceleration_mps2 * (times - now_s)
             burns = burns * (most / np.maximum(norms(burns), most))[:, None]
         moved = np.einsum("tij,hj,ht->hti", effects, burns, shares)
         during = np.tri(len(times), dtype=bool)
         swings = np.where(during, norms(errors + moved), 0.0).max(axis=1)
+        spare_mps2 = here.engine.acceleration_mps2 * np.maximum(1.0 - duties, 0.05)
+        arrival_mps = norms(states[:, 3:] + apply(responses[:, 3:], burns))
+        swings = np.maximum(swings, arrival_mps**2 / (2.0 * spare_mps2))  # what stopping then takes
         sizes = norms(burns)
         lengths_s = sizes / here.engine.acceleration_mps2
         possible = (lengths_s <= times - now_s) & (sizes <= (params.max_burn_mps or math.inf))

@@ -22,7 +22,6 @@ _DEFAULT_THRUST, _DEFAULT_FLOOR, _MOST_ECCENTRIC = 0.005, 1.02, 0.98
 _LEAST_PULSES_PER_ORBIT = 8
 _STABLE_STEP = 2.0
 _COAST_WITH_SLOTS = 0.5
-_LEAST_PACE, _LEAST_PACE_WITH_SLOTS = 1e-6, 5e-5  # of gravity
 _LEAST_ORBITS = 5  # a quicker spiral makes an eccentricity that must then be taken out
 
 
@@ -75,7 +74,7 @@ class LyapunovTransfer(Controller):
         if self.params.stop:
             self._stop_or_restart(states, flown, orbits, stage)
         thrusting, slots = self._present & ~self._stopped, bool(stage.slotted.any())
-        limits = self._paced(flown, orbits, limits, stage)
+        limits = self._paced(states, flown, orbits, limits, stage)
         if self.context.model.dynamics.j2 and not self.params.raw and thrusting.any():
             orbits = drifted(self.context.model.dynamics, stage, flown, orbits, limits)
         if slots:
@@ -147,7 +146,9 @@ class LyapunovTransfer(Controller):
         self._pace_mps2[stopped & ~self._stopped] = 0.0
         self._stopped = stopped
 
-    def _paced(self, flown: Array, orbits: Array, limits: Array, stage: Stage) -> Array:
+    def _paced(
+        self, states: Array, flown: Array, orbits: Array, limits: Array, stage: Stage
+    ) -> Array:
         """The thrust limits, lowered so that even a small transfer takes a few orbits."""
         if self.params.raw or self.params.max_acceleration_mps2:
             return limits
@@ -156,9 +157,10 @@ class LyapunovTransfer(Controller):
             period_s = math.tau * np.sqrt(size_m**3 / self._mu)
             if self.context.model.dynamics.j2:  # an orbit that is held still takes all the thrust
                 starting &= stage.rates.any(axis=1)
-            least = _LEAST_PACE_WITH_SLOTS if stage.slotted.any() else _LEAST_PACE
             paces = rough_delta_v(self._mu, flown, orbits) / (_LEAST_ORBITS * period_s)
-            self._pace_mps2[starting] = np.maximum(paces, least * self._mu / size_m**2)[starting]
+            if stage.slotted.any():
+                paces = np.maximum(paces, self._phasing.useful_thrust_mps2(states, size_m))
+            self._pace_mps2[starting] = np.maximum(paces, 1e-6 * self._mu / size_m**2)[starting]
         return np.where(self._pace_mps2 > 0.0, np.minimum(limits, self._pace_mps2), limits)
 
     def _towards_slots(

@@ -11,10 +11,11 @@ import numpy as np
 from gnc.astro.integrals import size_and_shape
 from gnc.astro.orbit_geometry import phase_rad, wrapped
 from gnc.guidance.orbits import Stage
-from gnc.numerics.arrays import Array, Mask
+from gnc.numerics.arrays import NS_PER_S, Array, Mask
 
 _DUTY = 0.5  # of the thrust is counted on, for eclipses and the other elements
-_SETTLING_RAD = 10 * math.tau  # of the orbit: the time constant of a small error
+_SETTLING_RAD = math.tau / 2, 10 * math.tau  # of the orbit: a small error's time constant is within
+_PROMPTLY = 0.04  # of the goal's time
 _SMOOTHING_RAD = math.tau
 _DEADBAND = 0.3  # of the phase's tolerance
 _SHARE_OF_TIME = 0.5  # of what is left, for the drifting
@@ -23,9 +24,17 @@ _SHARE_OF_TIME = 0.5  # of what is left, for the drifting
 class Phasing:
     def __init__(self, mu: float, stage: Stage, end_s: float) -> None:
         self._mu, self._stage, self._end_s = mu, stage, end_s
+        self._span_s = max(1.0, end_s - stage.start_ns / NS_PER_S)
         self._time_s: float | None = None
         self._behind_rad = self._drift_m = np.zeros(len(stage.leaders))
         """How far each must still advance, whole turns included; and its own size of drift."""
+
+    def useful_thrust_mps2(self, states: Array, size_m: Array) -> Array:
+        """Enough to start the longest drift promptly. Any faster would leave an ellipse."""
+        angle_rad = np.abs(self._stage.slot_errors_rad(self._mu, states)).max()
+        drift_mps = angle_rad * size_m / (3.0 * _SHARE_OF_TIME * self._span_s)
+        period_s = math.tau * np.sqrt(size_m**3 / self._mu)
+        return np.asarray(drift_mps / np.maximum(_PROMPTLY * self._span_s, 2.0 * period_s))
 
     def aim(
         self,
@@ -57,10 +66,11 @@ class Phasing:
         self._time_s = time_s
 
         behind = (self._behind_rad - lost_climbing[leaders]) * stage.slotted * known[leaders]
-        gently_m = np.abs(behind) * rate / (_SETTLING_RAD * gain)
+        settling_s = np.clip(_PROMPTLY * self._span_s * rate, *_SETTLING_RAD) / rate
+        gently_m = np.abs(behind) / (settling_s * gain)
         braking_m = np.sqrt(2.0 * climb_mps * np.abs(behind) / gain)
         already_m = np.maximum(0.0, -np.sign(behind) * high_m)
-        near_m = _DEADBAND * stage.tolerances[:, 3] * rate / (_SETTLING_RAD * gain)
+        near_m = _DEADBAND * stage.tolerances[:, 3] / (settling_s * gain)
         most_m = np.maximum.reduce([already_m, self._drift_m, 10.0 * near_m])
         return base_m - np.sign(behind) * np.minimum.reduce([gently_m, braking_m, most_m]), near_m
 

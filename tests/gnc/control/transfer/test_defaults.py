@@ -78,9 +78,31 @@ def test_a_string_of_slots_is_taken_and_held():
     assert all(each["reached"] for each in result.goals)
 
 
+def test_a_slot_at_geo_costs_what_its_drift_does():
+    ring = {"a": "42164 km", "i": "0 deg"}
+    document = raising(
+        42164, 24, 10, forces=(), count=2, start=ring, slot={"of": "s-1", "angle": "25 deg"}
+    )
+    document["goal"][0]["elements"], document["flight"]["period"] = ring, "30 min"
+    result = sim.run(document)
+    assert all(each["reached"] for each in result.goals)
+    assert metric(result, "delta_v_mps")[1] < 1.15 * 2 * 42164e3 * math.radians(25) / (3 * 12 * DAY)
+
+
+def test_warnings_about_the_inclination_and_the_leader():
+    level = raising(6950, 3, 20, free=["raan", "argp"])
+    del level["goal"][0]["elements"]["i"]
+    assert "leaves out i, which" in sim.load(level).warnings[0]
+    assert not sim.load(level, overrides={"goal.0.free": ["i", "raan", "argp"]}).warnings
+    slot = {"of": "s-1", "angle": "5 deg"}
+    behind = raising(6950, 3, forces=(), count=2, slot=slot, spacecraft=["s-2"])
+    assert "mean `a`, which is 6900.0 km" in sim.load(behind).warnings[0]
+
+
 @pytest.mark.parametrize(
     ("goal", "complaint"),
     [
+        ({"slot": "odd"}, 'must be "even", or'),
         ({"slot": {"of": "t", "angle": "5 deg"}}, "goal[0].slot.of: no spacecraft is named 't'"),
         ({"slot": "even", "free": ["a"]}, "cannot be free"),
         ({"free": ["a", "e", "i", "raan", "argp"]}, "leaves nothing to aim for"),
