@@ -49,14 +49,10 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
             elif plans or error.key.startswith("spacecraft"):
                 found[error.goal, context.fleet[row]] = error.reason
     for duty in duties_of(context.model, context) if limited else ():
-        needs = (
-            _transfer_needs(duty, context, start)
-            if duty.kind == "orbit"
-            else _holding_needs(duty, context)
-        )
-        for row, need in zip(duty.rows, needs, strict=False):
-            if shortage := need.shortage(engines[row], spent_mps[row]):
-                found.setdefault((duty.goal, context.fleet[row]), shortage)
+        for needs in _needs(duty, context, start):
+            for row, need in zip(duty.rows, needs, strict=False):
+                if shortage := need.shortage(engines[row], spent_mps[row]):
+                    found.setdefault((duty.goal, context.fleet[row]), shortage)
     found = _slot_conflicts(context, start) | found
     validator.warnings += [
         f"goal[{goal}] cannot be met for {name}: {reason}"
@@ -122,21 +118,33 @@ class _Need(NamedTuple):
         )
 
 
-def _holding_needs(duty: Duty, context: Context) -> Iterator[_Need]:
+def _needs(duty: Duty, context: Context, start: Array) -> list[Iterator[_Need]]:
+    """For each part of a goal, what each of its spacecraft needs."""
+    if duty.kind == "orbit":
+        return [_transfer_needs(duty, context, start)]
+    parts = [("holding it", duty.due_ns, duty.until_ns)]
+    if duty.kind == "reorient":
+        parts.append(("the slew", duty.start_ns, duty.due_ns))
+    return [_path_needs(duty, context, *part) for part in parts]
+
+
+def _path_needs(
+    duty: Duty, context: Context, what: str, from_ns: int, until_ns: int
+) -> Iterator[_Need]:
     """The thrust that cancels the natural motion along the wanted path, for up to an orbit."""
-    model, due_s = context.model, duty.due_ns / NS_PER_S
-    span_s = min(duty.until_ns, context.duration_ns) / NS_PER_S - due_s
+    model, from_s = context.model, from_ns / NS_PER_S
+    span_s = min(until_ns, context.duration_ns) / NS_PER_S - from_s
     if duty.wanted is None or span_s <= 0.0:
         return
     step_s = min(span_s, model.period_s) / 2000
-    times = due_s + step_s * (np.arange(2000) + 0.5)
+    times = from_s + step_s * (np.arange(2000) + 0.5)
     nudge_s = min(step_s / 4, (duty.dwell_ns or math.inf) / NS_PER_S / 1000)
     before, now, after = (duty.wanted(times + side * nudge_s) for side in (-1, 0, 1))
     states = np.concatenate([now, (after - before) / (2 * nudge_s)], axis=-1)
     natural = apply(model.plant(model.reference(times), times)[:, None, 3:], states)
     needed = norms((before - 2 * now + after) / nudge_s**2 - natural)
     for own in needed.T:
-        yield _Need("holding it", span_s, own, np.full(len(own), step_s), duty.tolerance)
+        yield _Need(what, span_s, own, np.full(len(own), step_s), duty.tolerance)
 
 
 def _transfer_needs(duty: Duty, context: Context, start: Array) -> Iterator[_Need]:

@@ -118,3 +118,15 @@ def test_design_fails_a_formation_that_needs_more_thrust_than_there_is():
     turning_mps2 = 1000 * (2 * np.pi / (3 * DAY)) ** 2
     assert summary["share_of_thrust"] == pytest.approx(turning_mps2 / 1e-7, rel=0.03)
     assert summary["status"] == "failed"
+
+
+def test_a_slew_that_is_too_quick_for_the_thrust_is_warned_of():
+    craft = {
+        "name": "a",
+        "start": "on-shape",
+        "mass": "800 kg",
+        "thrusters": {"max_thrust": "0.01 mN"},
+    }
+    quick = SLEW | {"window": ["10 d", "12 d"]}
+    document = halo(CIRCLE, quick, controller="reorientation", period="1 h", spacecraft=[craft])
+    assert "goal[1] cannot be met for a: the slew takes" in sim.load(document).warnings[0]
