@@ -15,9 +15,11 @@ FREEABLE = ("a", "e", "i", "raan", "argp")
 def adapted(mu: float, goals: Array, flown: Array, free: Mask, pole: Vector3) -> Array:
     """The goals, with each free element as it is in `flown`. `free` follows FREEABLE."""
     shape = np.broadcast_shapes(goals.shape, flown.shape)
-    rows = (np.array(np.broadcast_to(each, shape)).reshape(-1, 6) for each in (goals, flown))
+    goals, flown = (
+        np.array(np.broadcast_to(each, shape)).reshape(-1, 6) for each in (goals, flown)
+    )
     freed = np.array(np.broadcast_to(free, (*shape[:-1], 5))).reshape(-1, 5)
-    return _adapted(mu, *rows, freed, pole).reshape(shape)
+    return _adapted(mu, goals, flown, freed, pole).reshape(shape)
 
 
 @kernel
