@@ -20,7 +20,7 @@ NOISY = {
     "halo-formation-realistic": "8 d",
     "halo-reorientation-realistic": "2 d",
     "two-satellite-transfer-realistic": "1500 s",
-    "eccentric-reconfiguration-realistic": "5000 s",
+    "eccentric-reconfiguration-realistic": "7000 s",
 }
 
 

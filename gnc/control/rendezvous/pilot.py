@@ -76,6 +76,8 @@ class Pilot:
             keeping = "; the last valid plan stays" * bool(self._course.burns)
             self._logbook.note("plan_failed", f"{key}: " * bool(key) + f"{error}{keeping}")
             self._logbook.back_off(now_ns, 2 * self._review_s(now_ns))
+            if now_ns <= self.target.end_ns:  # a failure on the way must not delay station keeping
+                self._logbook.retry_ns = min(self._logbook.retry_ns, self.target.end_ns + 1)
         if not self.is_burning(now_ns):
             return None
         burn = self._course.burns.pop(0)

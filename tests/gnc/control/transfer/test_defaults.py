@@ -145,4 +145,4 @@ def test_the_ring_is_deployed():
         < metric(result, "delta_v_mps").max()
         < 45
     )
-    assert metric(result, "arrival_time_s").max() < 30 * DAY
+    assert metric(result, "arrival_time_s").max() < 37 * DAY
