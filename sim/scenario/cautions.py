@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gnc.astro.integrals import mean_orbits
 from gnc.astro.model import Model
 from gnc.astro.orbit_geometry import FREEABLE, adapted, rough_delta_v, turn_rad
 from gnc.components import Context
@@ -17,6 +16,7 @@ from gnc.navigation.ekf import Ekf
 from gnc.numerics.arrays import NS_PER_S, Array, to_ns
 from gnc.runtime.computer import FlightConfig
 from sim.results.formatting import quantity
+from sim.scenario.prospects import starting_orbits
 
 _COSTLY = 1.25  # times the delta-v with those elements free
 
@@ -50,8 +50,7 @@ def _unasked_turns(context: Context, start: Array) -> Iterator[str]:
     if not goals:
         return
     model, dynamics = context.model, context.model.dynamics
-    mu, reference = dynamics.mu_m3_per_s2, model.reference(0.0)
-    flown = mean_orbits(dynamics, reference + model.origin.offsets(0.0, reference, start))
+    mu, flown = dynamics.mu_m3_per_s2, starting_orbits(model, start)
     thrust_mps2 = np.array([engine_of(each).acceleration_mps2 for each in context.vehicles])
     before = None
     for stage in orbit_stages(context):

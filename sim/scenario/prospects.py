@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnc.astro.integrals import mean_orbits, size_and_shape
+from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.control.rendezvous.settings import PilotParams, engine_of
 from gnc.goals import OrbitGoal, Slot
@@ -61,6 +62,12 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
     return found
 
 
+def starting_orbits(model: Model, start: Array) -> Array:
+    """Each spacecraft's mean orbit, from its relative state at time 0."""
+    reference = model.reference(0.0)
+    return mean_orbits(model.dynamics, reference + model.origin.offsets(0.0, reference, start))
+
+
 def _slot_conflicts(context: Context, start: Array) -> Prospects:
     """A slot is kept only at its leader's size."""
     model, found = context.model, Prospects()
@@ -69,11 +76,7 @@ def _slot_conflicts(context: Context, start: Array) -> Prospects:
             stage = next(
                 own for own in orbit_stages(context) if own.start_ns == to_ns(goal.start_s)
             )
-            reference = model.reference(0.0)
-            flown = mean_orbits(
-                model.dynamics, reference + model.origin.offsets(0.0, reference, start)
-            )
-            orbits = np.where(stage.active[:, None], stage.orbits, flown)
+            orbits = np.where(stage.active[:, None], stage.orbits, starting_orbits(model, start))
             sizes_m = size_and_shape(model.dynamics.mu_m3_per_s2, orbits)[0]
             leader_m = sizes_m[context.fleet.index(goal.slot.of)]
             for row in goal.rows(context.fleet):
@@ -155,9 +158,7 @@ def _transfer_needs(duty: Duty, context: Context, start: Array) -> Iterator[_Nee
     span_s = (min(duty.until_ns, context.duration_ns) - duty.start_ns) / NS_PER_S
     if stage.start_ns != duty.start_ns or span_s <= 0.0:
         return
-    reference = model.reference(0.0)
-    absolute = reference + model.origin.offsets(0.0, reference, start)
-    flown = mean_orbits(model.dynamics, absolute)
+    flown = starting_orbits(model, start)
     goals = stage.wanted(mu, 0.0, flown)
     for row in duty.rows:
         orbits = np.array([flown[row], goals[row]])

@@ -95,7 +95,9 @@ class LyapunovTransfer(Controller):
         slopes = law.gradients(self._mu, aimed, pulls, *self._form)
         thrust = np.minimum(gains, limits / np.maximum(norms(slopes), 1e-300)) * thrusting
         least = self.params.coast_below
-        if least := _COAST_WITH_SLOTS * slots if least is None else least:
+        if least is None:
+            least = _COAST_WITH_SLOTS if slots else 0.0
+        if least:
             thrust *= law.effectivities(self._mu, aimed, pulls, *self._form) >= least
         if self.params.coast_in_eclipse:
             for place in (states, law.ahead(self._mu, states, span_s * self._finite)):
