@@ -10,25 +10,24 @@ from dataclasses import fields, is_dataclass
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
-from gnc.astro.dynamics import Dynamics
-from gnc.astro.model import Model
 from gnc.astro.modes import Basis
-from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.astro.references import Frame
-from gnc.astro.sun import Sun
+from gnc.astro.sky import Sky
+from gnc.astro.track import Track
 from gnc.components import Component, Context
 from gnc.errors import SetupError
 from gnc.goals import AnyGoal, Goal, OrbitGoal, OrbitTolerance
 from gnc.hardware import Spread, Vehicle
 from gnc.messages import Estimate
-from gnc.numerics.arrays import Vector3, frozen, to_ns
+from gnc.numerics.arrays import to_ns
 from gnc.quantities import LONGEST_S
 from gnc.runtime.computer import FlightConfig, Slot
 from gnc.runtime.contracts import diagnose
 from gnc.runtime.protection.settings import Protection
 from hil.fields import Reader, doubles
+from hil.models import SentModel, Strict, packed
 from hil.packets import WireError
 from hil.payloads import validating
 
@@ -37,62 +36,14 @@ Find = Callable[[str, str], type[Component]]
 
 _FIXED = struct.Struct(">IIqqBdd")
 _NEWER_KEYS = {OrbitGoal: ("free", "slot"), Goal: ("tolerance",), OrbitTolerance: ("slot_rad",)}
-_Six = tuple[float, float, float, float, float, float]
+_NEWER_PARTS = ("sky", "track")
 _Nanoseconds = Annotated[int, Field(ge=1000, le=to_ns(LONGEST_S))]
 _Names = Annotated[tuple[str, ...], Field(min_length=1, max_length=10_000)]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
-
-
-def _changed(table: _Table, **changes: Any) -> dict[str, Any]:
-    return dict(table) | changes
-
-
-class _Orbit(_Table):
-    dynamics: Dynamics
-    period_s: float = Field(gt=0)
-    knot_times_s: list[float] = Field(min_length=1)
-    knots: list[_Six]
-
-
-class _Model(_Table):
-    dynamics: Dynamics
-    start: _Six
-    period_s: float = Field(gt=0)
-    orbit: _Orbit | None = None
-    ecliptic: tuple[Vector3, Vector3, Vector3] | None = None
-    sun: Sun | None = None
-    surfaces: list[tuple[float, float]] | None = None
-    chiefless: bool = False
-
-    @model_validator(mode="after")
-    def _safe_for_compiled_code(self) -> Self:
-        orbit = self.orbit
-        for dynamics in (self.dynamics, (orbit or self).dynamics):
-            if not 1 <= len(dynamics.bodies) == len(dynamics.body_x_m) <= 2:
-                raise ValueError("needs one or two bodies, each with its place")
-        if orbit and (orbit.knot_times_s[0] or len(orbit.knots) != len(orbit.knot_times_s)):
-            raise ValueError("needs a time for each knot, from zero")
-        return self
-
-    def built(self) -> Model:
-        orbit = None
-        if own := self.orbit:
-            knots = frozen(own.knot_times_s), frozen(own.knots)
-            orbit = PeriodicOrbit(own.dynamics, own.period_s, *knots)
-        arrays = {
-            name: frozen(value)
-            for name in ("start", "ecliptic", "surfaces")
-            if (value := getattr(self, name)) is not None
-        }
-        return Model(**_changed(self, orbit=orbit, **arrays))
-
-
-class _Context(_Table):
+class _Context(Strict):
     spacecraft: _Names
-    model: _Model
+    model: SentModel
     goals: tuple[AnyGoal, ...] = Field(max_length=1000)
     duration_ns: _Nanoseconds
     vehicles: tuple[Vehicle, ...]
@@ -114,7 +65,7 @@ class _Context(_Table):
         return self
 
 
-class _Slot(_Table):
+class _Slot(Strict):
     name: str = Field(max_length=64)
     params: dict[str, Any]
     period_ns: _Nanoseconds
@@ -129,7 +80,7 @@ class _Slot(_Table):
             ) from None
 
 
-class _Config(_Table):
+class _Config(Strict):
     context: _Context
     navigator: _Slot
     guidance: _Slot
@@ -146,7 +97,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, BaseModel):
         return {name: own for name, own in value if not _is_new_and_unset(value, name)}
     if is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in fields(value)}
+        own = {field.name: getattr(value, field.name) for field in fields(value)}
+        if isinstance(value, Sky | Track):
+            return {name: packed(each) for name, each in own.items()}
+        return {
+            name: each for name, each in own.items() if each is not None or name not in _NEWER_PARTS
+        }
     return np.asarray(value).tolist()
 
 
@@ -200,7 +156,7 @@ def read_config(data: bytes, find: Find) -> FlightConfig:
     if count != len(read.context.spacecraft):
         raise WireError("its two parts count different fleets")
     return FlightConfig(
-        Context(**_changed(read.context, model=read.context.model.built())),
+        Context(**read.context.changed(model=read.context.model.built())),
         read.navigator.built("navigator", find),
         read.guidance.built("guidance", find),
         read.controller.built("controller", find),

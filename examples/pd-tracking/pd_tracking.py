@@ -24,7 +24,8 @@ class PdTracking(gnc.Controller):
     def step(self, estimate, setpoint):
         ahead = setpoint.state_at(estimate.time_ns + self.period_ns)
         wanted = (ahead - setpoint.relative)[:, 3:] / self.period_s
-        natural = estimate.relative @ self.context.model.plant(estimate.reference)[3:].T
+        plant = self.context.model.plant(estimate.reference, estimate.time_s)
+        natural = estimate.relative @ plant[3:].T
         forward = wanted - natural
 
         error = estimate.relative - setpoint.relative

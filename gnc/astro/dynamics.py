@@ -1,4 +1,4 @@
-"""The two-body, Hill and CR3BP force models."""
+"""The two-body, Hill, CR3BP and ephemeris force models."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,17 +9,19 @@ from numpy.typing import ArrayLike
 
 from gnc.astro.bodies import BODIES, SYSTEMS, Body, System
 from gnc.astro.equations import Equations, no_loads, potential_gradients, state_rates
-from gnc.astro.forces import Forces
+from gnc.astro.forces import forces_of
+from gnc.astro.forces.oblateness import Oblateness
+from gnc.astro.sky import Sky
 from gnc.errors import ConvergenceError, SetupError
 from gnc.numerics import integrator
 from gnc.numerics.arrays import Array, norms, skew
 from gnc.numerics.compiling import unchecked
+from gnc.numerics.table import evaluate
 
-Environment = Literal["two-body", "hill", "cr3bp"]
-ENVIRONMENTS: tuple[Environment, ...] = ("two-body", "hill", "cr3bp")
+Environment = Literal["two-body", "hill", "cr3bp", "ephemeris"]
+ENVIRONMENTS: tuple[Environment, ...] = ("two-body", "hill", "cr3bp", "ephemeris")
 
-_sample = unchecked(integrator.sample)
-_TIDES = {"two-body": (0.0, 0.0, 0.0), "hill": (3.0, 0.0, -1.0), "cr3bp": (1.0, 1.0, 0.0)}
+_TIDES = {"hill": (3.0, 0.0, -1.0), "cr3bp": (1.0, 1.0, 0.0)}
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Dynamics:
 
     States are inertial for two-body, and in the rotating frame otherwise: centred on the smaller
     body for Hill, and on the barycentre for CR3BP. `bodies[0]` is the central or smaller body.
+    The ephemeris model, which only a scenario builds, is inertial about the smaller body.
     """
 
     environment: Environment
@@ -38,6 +41,8 @@ class Dynamics:
     j2: float = 0.0
     pole: tuple[float, float, float] = (0.0, 0.0, 1.0)
     """The unit vector that J2 and the atmosphere turn about."""
+    sky: Sky | None = None
+    """With it the bodies move, and its field stands for `j2`. A body with no mass only shades."""
 
     @classmethod
     def two_body(cls, body: Body | str = "earth", *, j2: bool = False) -> Self:
@@ -98,20 +103,31 @@ class Dynamics:
     @cached_property
     def equations(self) -> Equations:
         """The model as the compiled kernels read it."""
-        x, y, z = (self.rate_radps**2 * tide for tide in _TIDES[self.environment])
-        return Equations(float(self.rate_radps), (x, y, z), Forces.of(self))
+        x, y, z = (self.rate_radps**2 * tide for tide in _TIDES.get(self.environment, (0.0,) * 3))
+        rate = float(self.rate_radps) * (self.environment in _TIDES)
+        return Equations(rate, (x, y, z), forces_of(self), self.sky.line if self.sky else None)
+
+    @cached_property
+    def oblateness(self) -> Oblateness:
+        return Oblateness.of(self)
+
+    @property
+    def keplerian(self) -> "Dynamics":
+        """The central body alone, as a point mass."""
+        return Dynamics("two-body", self.bodies[:1], pole=self.pole)
 
     @cached_property
     def constants(self) -> Array:
         """Its numbers in one array: equal arrays mean equal motion."""
-        rate, tide, forces = self.equations
+        rate, tide, forces, _ = self.equations
         bodies = forces.gravity.bodies.view(float)
-        return np.array([rate, *tide, forces.j2.factor, *[0.0] * 5, *self.pole, *bodies])
+        numbers = [rate, *tide, self.oblateness.factor, *[0.0] * 5, *self.pole, *bodies]
+        return np.append(numbers, self.sky.numbers() if self.sky else [])
 
     @cached_property
     def coriolis(self) -> Array:
         """d(acceleration)/d(velocity)."""
-        return -2.0 * skew(np.array([0.0, 0.0, self.rate_radps]))
+        return -2.0 * skew(np.array([0.0, 0.0, self.equations.rate_radps]))
 
     def rates(self, states: ArrayLike, times_s: ArrayLike = 0.0) -> Array:
         """Time derivative of coasting states, shaped (..., 6)."""
@@ -131,23 +147,34 @@ class Dynamics:
         plant[..., 3:, 3:] = self.coriolis
         return plant
 
-    def distances(self, states: ArrayLike) -> Array:
-        """Distance to each body's centre, shaped (..., bodies)."""
-        centres = np.outer(self.body_x_m, [1.0, 0.0, 0.0])
-        return norms(np.asarray(states, dtype=np.float64)[..., None, :3] - centres)
+    def centres(self, times_s: ArrayLike = 0.0) -> Array:
+        """Each body's position, in an array that broadcasts to (..., bodies, 3)."""
+        if self.sky is None:
+            return self._fixed_centres
+        return evaluate(self.sky.paths, times_s)
 
-    def local_rates(self, states: ArrayLike) -> Array:
+    @cached_property
+    def _fixed_centres(self) -> Array:
+        return np.outer(self.body_x_m, [1.0, 0.0, 0.0])
+
+    def distances(self, states: ArrayLike, times_s: ArrayLike = 0.0) -> Array:
+        """Distance to each body's centre, shaped (..., bodies)."""
+        return norms(np.asarray(states, dtype=np.float64)[..., None, :3] - self.centres(times_s))
+
+    def local_rates(self, states: ArrayLike, times_s: ArrayLike = 0.0) -> Array:
         """How quickly relative motion turns at each state, in rad/s."""
-        pulls = [body.mu_m3_per_s2 for body in self.bodies] / self.distances(states) ** 3
+        pulls = [body.mu_m3_per_s2 for body in self.bodies] / self.distances(states, times_s) ** 3
         return np.asarray(np.sqrt(pulls.sum(axis=-1)))
 
     def energy(self, states: ArrayLike) -> Array:
         """The conserved energy per kilogram. The Jacobi constant is -2 times this, scaled."""
+        if self.sky is not None:
+            raise SetupError("no energy is conserved in the real solar system")
         x = np.asarray(states, dtype=np.float64)
         distances = self.distances(x)
         r = distances[..., 0]
         tide = np.array(self.equations.tide)
-        oblate = self.equations.forces.j2.factor / r**3 * ((x[..., 2] / r) ** 2 - 1 / 3)
+        oblate = self.oblateness.factor / r**3 * ((x[..., 2] / r) ** 2 - 1 / 3)
         gravity = (1.0 / distances) @ [body.mu_m3_per_s2 for body in self.bodies]
         return np.asarray(
             0.5 * (norms(x[..., 3:]) ** 2 - x[..., :3] ** 2 @ tide) - gravity + oblate
@@ -172,25 +199,46 @@ class Dynamics:
             self.equations, rows, no_loads(7), starts, spans, 1e-9
         )
         if status != integrator.DONE:
-            raise ConvergenceError("the integration failed: the path meets a body's centre")
+            raise self.failure(np.append(starts, starts + spans))
         return np.asarray(matrices)
 
     def sample(
-        self, knot_times_s: Array, knots: Array, times_s: ArrayLike, start_s: float = 0.0
+        self,
+        knot_times_s: Array,
+        knots: Array,
+        times_s: ArrayLike,
+        start_s: float = 0.0,
+        sunlight_mps2: float = 0.0,
     ) -> Array:
         """Evaluate a stored trajectory. Each knot is a state, then any linear variations of it."""
-        times = np.array(times_s, dtype=np.float64)
-        status, fleets = _sample(
+        times, loads = np.array(times_s, dtype=np.float64), no_loads(knots.shape[1])
+        if sunlight_mps2:
+            loads = loads._replace(sunlight_mps2=np.array([sunlight_mps2]))
+        status, fleets = unchecked(integrator.sample, self.sky is None)(
             self.equations,
             np.ascontiguousarray(knot_times_s, np.float64),
             np.ascontiguousarray(knots, np.float64),
-            no_loads(knots.shape[1]),
+            loads,
             float(start_s),
             times.ravel(),
         )
         if status != integrator.DONE:
-            raise ConvergenceError("the integration failed: the path meets a body's centre")
+            raise self.failure(start_s + times)
         return np.asarray(fleets).reshape(times.shape + fleets.shape[1:])
+
+    def failure(
+        self,
+        times_s: ArrayLike,
+        otherwise: str = "the integration failed: the path meets a body's centre",
+    ) -> ConvergenceError:
+        """Why an integration to those times stopped."""
+        first_s, last_s = self.sky.span_s if self.sky else (-np.inf, np.inf)
+        if first_s <= np.min(times_s) and np.max(times_s) <= last_s:
+            return ConvergenceError(otherwise)
+        return ConvergenceError(
+            f"this looks beyond the model's tables of the solar system, which run from day "
+            f"{first_s / 86_400:.4g} to day {last_s / 86_400:.4g}; lengthen `duration`"
+        )
 
 
 def flatten(times_s: ArrayLike, states: ArrayLike) -> tuple[Array, Array]:

@@ -1,22 +1,22 @@
 """The equations of motion that the integrator solves.
 
-The two-body, Hill and CR3BP problems are one law with different constants:
+The two-body, Hill, CR3BP and ephemeris problems are one law with different constants:
 
     r'' = -2 w x r' + diag(tide) r + thrust + the sum of the forces
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import literal_unroll
 from numba.extending import register_jitable
 
-from gnc.astro.forces import Forces
-from gnc.astro.forces.gravity import seen_from
+from gnc.astro.forces import Forces, RealForces
 from gnc.astro.forces.term import Loads, absolute
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import inlined, kernel, with_kernels
+from gnc.numerics.table import Table
 from gnc.numerics.triples import ZERO, Triple, at, axis, dot, mix, scaled
 
 
@@ -24,7 +24,9 @@ from gnc.numerics.triples import ZERO, Triple, at, axis, dot, mix, scaled
 class Equations(NamedTuple):
     rate_radps: float
     tide: Triple
-    forces: Forces
+    forces: Forces | RealForces
+    line: Table | None = None
+    """The sky's, which turns the ephemeris model's relative frame."""
 
     def rates(self, time_s: float, fleet: Array, loads: Loads, linear: bool, out: Array) -> None:
         """A fleet's time derivative. With `linear`, offsets follow the variational equations."""
@@ -43,29 +45,34 @@ class Equations(NamedTuple):
                     for j in range(3):
                         out[n, 3 + i] += row[j] * fleet[n, j]
 
-    def scales(self, fleet: Array) -> tuple[float, float]:
+    def scales(self, time_s: float, fleet: Array) -> tuple[float, float]:
         """The reference's distance to the nearest body, and the fastest natural rate there."""
-        distance, rate = math.inf, self.rate_radps
-        for body in self.forces.gravity.bodies:
-            away = seen_from(body, at(fleet[0], 0))
+        distance, rate, gravity = math.inf, self.rate_radps, self.forces.gravity
+        for b, body in enumerate(gravity.bodies):
+            away = mix(1.0, at(fleet[0], 0), -1.0, gravity.centre(b, time_s, 0))
             r = math.sqrt(dot(away, away))
             distance, rate = min(distance, r), max(rate, math.sqrt(body["mu"] / r**3))
         return distance, rate
 
-    def contact(self, old: Array, new: Array) -> tuple[int, int]:
+    def stride_s(self, time_s: float, fleet: Array, loads: Loads) -> float:
+        """The longest step that cannot pass over a force unseen."""
+        return self.forces.sunlight.longest_step_s(time_s, fleet, loads)
+
+    def contact(self, old_s: float, old: Array, new_s: float, new: Array) -> tuple[int, int]:
         """A row and a body that this step may have brought together, or (-1, -1).
 
         Gravity bends a path round a body, so its chord passes closer than the path itself, and a
         graze between the ends of a step cannot be missed.
         """
-        for b, body in enumerate(self.forces.gravity.bodies):
+        gravity = self.forces.gravity
+        for b, body in enumerate(gravity.bodies):
+            was, moved = gravity.centre(b, old_s, 0), gravity.centre(b, old_s, 1)
+            now, moves = gravity.centre(b, new_s, 0), gravity.centre(b, new_s, 1)
             for n in range(1, len(old)):
-                start, end = (
-                    seen_from(body, absolute(old, n, 0)),
-                    seen_from(body, absolute(new, n, 0)),
-                )
-                nearest = end
-                if dot(start, absolute(old, n, 3)) < 0.0 < dot(end, absolute(new, n, 3)):
+                start = mix(1.0, absolute(old, n, 0), -1.0, was)
+                nearest = end = mix(1.0, absolute(new, n, 0), -1.0, now)
+                closing = dot(start, mix(1.0, absolute(old, n, 3), -1.0, moved)) < 0.0
+                if closing and dot(end, mix(1.0, absolute(new, n, 3), -1.0, moves)) > 0.0:
                     chord = mix(1.0, end, -1.0, start)
                     share = -dot(start, chord) / max(dot(chord, chord), 1e-300)
                     nearest = mix(1.0, start, min(1.0, max(0.0, share)), chord)
@@ -75,13 +82,13 @@ class Equations(NamedTuple):
 
 
 @inlined
-def _accelerate(forces: Forces, time_s: float, fleet: Array, loads: Loads, out: Array) -> None:
+def _accelerate(forces: Any, time_s: float, fleet: Array, loads: Loads, out: Array) -> None:
     for term in literal_unroll(forces):
         term.accelerate(time_s, fleet, loads, out)
 
 
 @inlined
-def _gradient(forces: Forces, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
+def _gradient(forces: Any, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
     for term in literal_unroll(forces):
         row = term.gradient(time_s, r, i, row)
     return row
@@ -102,9 +109,11 @@ def coasting_rates(
 
 
 @kernel
-def fleet_rates(equations: Equations, time_s: float, fleet: Array, linear: bool) -> Array:
+def fleet_rates(
+    equations: Equations, time_s: float, fleet: Array, loads: Loads, linear: bool
+) -> Array:
     rates = np.empty_like(fleet)
-    equations.rates(time_s, fleet, no_loads(len(fleet)), linear, rates)
+    equations.rates(time_s, fleet, loads, linear, rates)
     return rates
 
 

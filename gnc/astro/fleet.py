@@ -9,15 +9,18 @@ from gnc.astro.equations import no_loads
 from gnc.astro.forces.term import Loads
 from gnc.astro.model import Model
 from gnc.astro.references import Frame
-from gnc.errors import ConvergenceError
 from gnc.numerics import integrator
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, to_ns
 from gnc.numerics.compiling import unchecked
 
 TOLERANCE = 1e-12
-_advance = unchecked(integrator.advance)
 _SAME = np.eye(3)
-_FORMS = {"rtn": frames.RTN, "rotating": frames.OFFSETS, "inertial": frames.ABSOLUTE}
+_FORMS = {  # by the relative frame and the absolute one
+    ("rtn", "inertial"): frames.RTN,
+    ("rotating", "inertial"): frames.SYNODIC,
+    ("rotating", "rotating"): frames.OFFSETS,
+    ("inertial", "inertial"): frames.ABSOLUTE,
+}
 _SUN_STEP_RAD = math.radians(0.25)
 
 
@@ -55,16 +58,19 @@ class Fleet:
         self.acceleration_mps2 = self._loads.thrust_mps2[1:]
         """Thrust held in the absolute frame's axes. Write into it."""
         self._stored, longest_s = origin.longest_leg_s < math.inf, origin.longest_leg_s
-        self._lit = model.surfaces is not None and model.sun is not None
+        self._advance = unchecked(integrator.advance, model.dynamics.sky is None)
+        held_sun = None if model.dynamics.sky else model.sun
+        self._lit = model.surfaces is not None and held_sun is not None
         if model.surfaces is not None:
             self._loads = Loads(self._loads.thrust_mps2, *model.surfaces.T.copy())
-            if model.sun is not None:
-                turning = max(abs(model.sun.rate_radps - model.dynamics.rate_radps), 1e-9)
+            if held_sun is not None:
+                turning = max(abs(held_sun.rate_radps - model.dynamics.rate_radps), 1e-9)
                 longest_s = min(longest_s, _SUN_STEP_RAD / turning)
         self._longest_ns = NEVER_NS if longest_s == math.inf else max(1, to_ns(longest_s))
         mode = integrator.SOLID if solid else integrator.EXACT
         self._stepper, self._step_s = integrator.stepper_for(count, float(tolerance), mode), 0.0
-        self._view = frames.View(_FORMS[model.frame], np.eye(3), np.empty((2 * count - 1, 6)))
+        form = _FORMS[model.frame, model.absolute_frame]
+        self._view = frames.View(form, np.eye(3), np.empty((2 * count - 1, 6)))
 
     def lighten(self, shares: Array) -> None:
         """Each spacecraft now has this share of its first mass."""
@@ -108,7 +114,7 @@ class Fleet:
         """Fly to `time_ns`, forwards or backwards."""
         while self.time_ns != time_ns:
             end_ns = self._begin_leg(time_ns)
-            status, covered_s, self._step_s, row, body = _advance(
+            status, covered_s, self._step_s, row, body = self._advance(
                 self._equations,
                 self.rows,
                 self._loads,
@@ -119,7 +125,7 @@ class Fleet:
             )
             if status != integrator.DONE:
                 self.time_ns += to_ns(covered_s)
-                raise self._failure(status, row, body)
+                raise self._failure(status, row, body, end_ns)
             self.time_ns = end_ns
             if self._stored:
                 self._anchor()
@@ -135,9 +141,14 @@ class Fleet:
 
     def _anchor(self) -> None:
         """Put the reference back on its stored path, which it would leave if that is unstable."""
-        self.rows[0] = self.model.reference(self.time_ns / NS_PER_S)
+        stored = self.model.reference(self.time_ns / NS_PER_S)
+        if self.model.origin.manoeuvres:
+            self.rows[1:] += self.rows[0] - stored
+        self.rows[0] = stored
 
-    def _failure(self, status: int, row: int, body: int) -> Exception:
+    def _failure(self, status: int, row: int, body: int, end_ns: int) -> Exception:
         if status == integrator.HIT:
             return Collision(int(row) - 1, self.model.dynamics.bodies[body].name)
-        return ConvergenceError("the integrator could not meet its tolerance")
+        return self.model.dynamics.failure(
+            end_ns / NS_PER_S, "the integrator could not meet its tolerance"
+        )

@@ -73,7 +73,7 @@ def mean_orbits(dynamics: Dynamics, states: Array) -> Array:
     rows = np.array(states, dtype=np.float64, order="C").reshape(-1, 6)
     orbits: Array = osculating(dynamics.mu_m3_per_s2, rows)
     if dynamics.j2:
-        _add_short_period(dynamics.mu_m3_per_s2, dynamics.equations.forces.j2, rows, orbits)
+        _add_short_period(dynamics.mu_m3_per_s2, dynamics.oblateness, rows, orbits)
     return orbits.reshape(states.shape)
 
 

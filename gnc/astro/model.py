@@ -10,12 +10,24 @@ from numpy.typing import ArrayLike
 
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.elements import Elements
-from gnc.astro.equations import Equations
+from gnc.astro.equations import Equations, fleet_rates, no_loads
+from gnc.astro.forces import Forces
+from gnc.astro.forces.real_sunlight import illumination
 from gnc.astro.forces.sunlight import Sunlight
 from gnc.astro.orbits.periodic import PeriodicOrbit
-from gnc.astro.references import Chief, Frame, NoReference, Periodic, Reference
+from gnc.astro.references import (
+    Chief,
+    Frame,
+    NoReference,
+    Periodic,
+    Reference,
+    StoredChief,
+    Synodic,
+)
 from gnc.astro.sun import Sun, sunlit
-from gnc.numerics.arrays import Array, frozen
+from gnc.astro.track import Track
+from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, frozen, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +39,7 @@ class Model:
     """The reference's absolute state at time 0."""
     period_s: float
     orbit: PeriodicOrbit | None = None
+    """In the ephemeris model, the orbit of the circular problem that `track` was made from."""
     ecliptic: Array | None = None
     """The matrix from ecliptic to inertial axes, where it is known."""
     sun: Sun | None = None
@@ -34,6 +47,7 @@ class Model:
     """For the reference and each spacecraft: its acceleration in full sunlight, and Cd A / 2m."""
     chiefless: bool = False
     """With no reference orbit, relative states are inertial ones, measured from the body."""
+    track: Track | None = None
 
     @classmethod
     def from_elements(cls, dynamics: Dynamics, elements: Elements) -> Self:
@@ -52,9 +66,12 @@ class Model:
     @cached_property
     def origin(self) -> Reference:
         """The reference, behind the interface that all its kinds share."""
-        if self.orbit is not None:
-            return Periodic(self.dynamics, self.start, self.period_s, self.orbit)
-        return (NoReference if self.chiefless else Chief)(self.dynamics, self.start, self.period_s)
+        shared = self.dynamics, self.start, self.period_s
+        if self.chiefless:
+            return NoReference(*shared)
+        if self.track is not None:
+            return (Synodic if self.dynamics.rate_radps else StoredChief)(*shared, self.track)
+        return Chief(*shared) if self.orbit is None else Periodic(*shared, self.orbit)
 
     @property
     def frame(self) -> Frame:
@@ -74,20 +91,50 @@ class Model:
     def frame_motion(self, times_s: ArrayLike, references: Array) -> tuple[Array, Array]:
         """Matrices from inertial to relative axes, and the relative frame's rate in its own axes.
 
-        The inertial axes of a rotating model are its rotating axes at time 0.
+        The inertial axes of the Hill and CR3BP models are their rotating axes at time 0.
         """
         return self.origin.frame_motion(times_s, references)
 
-    def relative_map(self, references: Array, times_s: ArrayLike = 0.0) -> Array:
+    def relative_map(self, references: Array, times_s: ArrayLike | None = None) -> Array:
         """Matrices (..., 6, 6) from absolute offsets to relative states."""
-        return self.origin.relative_map(times_s, references)
+        return self.origin.relative_map(self._when(times_s), references)
 
-    def plant(self, references: Array, times_s: ArrayLike = 0.0) -> Array:
+    def plant(self, references: Array, times_s: ArrayLike | None = None) -> Array:
         """The matrix A of linearized relative motion, in the relative frame: (..., 6, 6)."""
-        return self.origin.plant(times_s, references)
+        plant = np.zeros((*np.shape(references)[:-1], 6, 6))
+        plant[..., :3, 3:] = np.eye(3)
+        forces = self.origin.linear_forces(self._when(times_s), references)
+        plant[..., 3:, :3], plant[..., 3:, 3:] = forces
+        return plant
+
+    def _when(self, times_s: ArrayLike | None) -> ArrayLike:
+        if times_s is None and self.dynamics.environment == "ephemeris":
+            raise SetupError(
+                "the ephemeris model changes with time, so give that too: "
+                "model.plant(estimate.reference, estimate.time_s)"
+            )
+        return 0.0 if times_s is None else times_s
+
+    def _beyond_linear(
+        self, time_s: float, reference: Array, relative: Array, mass_shares: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The relative accelerations that `plant` leaves out: of gravity, and of the surfaces."""
+        fleet = np.vstack([reference, self.origin.offsets(time_s, reference, relative)])
+        equations, bare = self.lit_at(time_s), no_loads(len(fleet))
+        loaded = whole = fleet_rates(equations, time_s, fleet, bare, False)
+        if self.surfaces is not None and mass_shares is not None:
+            light, air = (self.surfaces.T / np.append(1.0, mass_shares)).copy()
+            loads = bare._replace(sunlight_mps2=light, drag_m2_per_kg=air)
+            loaded = fleet_rates(equations, time_s, fleet, loads, False)
+        curvature = whole - fleet_rates(equations, time_s, fleet, bare, True)
+        back = self.relative_map(reference, time_s)[:3, :3].T
+        return curvature[1:, 3:] @ back, (loaded - whole)[1:, 3:] @ back
 
     def towards_sun(self, time_s: float) -> Array:
-        """The Sun's direction, in the absolute frame's axes."""
+        """The Sun's direction from the central or smaller body, in the absolute frame's axes."""
+        forces = self.dynamics.equations.forces
+        if not isinstance(forces, Forces):
+            return unit(self.dynamics.centres(time_s)[forces.sunlight.sun])
         assert self.sun is not None
         direction = self.sun.ecliptic_direction(time_s)
         if self.ecliptic is not None:
@@ -95,15 +142,23 @@ class Model:
         return self.origin.absolute_axes(time_s) @ direction
 
     def lit_at(self, time_s: float) -> Equations:
-        """The equations of motion, with the Sun held where it stands at that time."""
-        assert self.sun is not None
-        equations, (x, y, z) = self.dynamics.equations, self.towards_sun(time_s).tolist()
-        light = Sunlight(equations.forces.sunlight.shades, (x, y, z), self.sun.apparent_radius_rad)
-        return equations._replace(forces=equations.forces._replace(sunlight=light))
+        """The equations of motion, with an idealized Sun held where it stands at that time."""
+        equations = self.dynamics.equations
+        if self.sun is None or not isinstance(forces := equations.forces, Forces):
+            return equations
+        x, y, z = self.towards_sun(time_s).tolist()
+        light = Sunlight(forces.sunlight.shades, (x, y, z), self.sun.apparent_radius_rad)
+        return equations._replace(forces=forces._replace(sunlight=light))
 
     def sunlit(self, time_s: float, states: Array) -> Array:
-        """How much of the Sun each absolute state sees past the central or smaller body."""
-        _, sun, sun_radius = self.lit_at(time_s).forces.sunlight
+        """How much of the Sun each absolute state sees past the central or smaller body.
+
+        In the real solar system, its planet or moon shades too.
+        """
+        light = self.lit_at(time_s).forces.sunlight
+        if not isinstance(light, Sunlight):
+            places = map(tuple, states[:, :3].tolist())
+            return np.array([illumination(light, float(time_s), r)[1] for r in places])
         radius_m, centre = self.dynamics.bodies[0].radius_m, [self.dynamics.body_x_m[0], 0.0, 0.0]
         positions = (states[:, :3] - centre).tolist()
-        return np.array([sunlit(tuple(r), radius_m, sun, sun_radius) for r in positions])
+        return np.array([sunlit(tuple(r), radius_m, *light[1:]) for r in positions])

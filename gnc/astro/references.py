@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -10,13 +11,17 @@ from numpy.typing import ArrayLike
 
 from gnc.astro import frames
 from gnc.astro.dynamics import Dynamics, flatten
+from gnc.astro.equations import state_rates
 from gnc.astro.orbits.periodic import PeriodicOrbit
+from gnc.astro.track import Track, TrackCurve
 from gnc.errors import SetupError
-from gnc.numerics.arrays import Array, norms, skew
+from gnc.numerics.arrays import Array, apply, skew
+from gnc.numerics.table import evaluate
 
 Frame = Literal["rtn", "rotating", "inertial"]
 
 _ANCHORS_PER_PERIOD = 16
+_SAME = np.eye(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,8 @@ class Reference(ABC):
     """Whether it is a place that spacecraft can hold, look at or come near."""
     coasts: ClassVar[bool] = False
     """Whether it is flown from its last known state, which a navigator must then estimate."""
+    keplerian: ClassVar[bool] = False
+    """Whether it circles one body, so that orbital elements describe the motion near it."""
 
     @abstractmethod
     def states(self, times_s: ArrayLike, known: Array | None, known_time_s: float) -> Array:
@@ -46,7 +53,7 @@ class Reference(ABC):
 
     def absolute_axes(self, times_s: ArrayLike) -> Array:
         """Matrices from inertial to absolute axes, which are the same at time 0."""
-        angle = np.multiply(times_s, self.dynamics.rate_radps)
+        angle = np.multiply(times_s, self.dynamics.equations.rate_radps)
         axes = np.zeros((*np.shape(times_s), 3, 3))
         axes[..., 0, 0] = axes[..., 1, 1] = np.cos(angle)
         axes[..., 0, 1] = np.sin(angle)
@@ -59,12 +66,18 @@ class Reference(ABC):
         spin[..., 2] = self.dynamics.rate_radps
         return self.absolute_axes(times_s), spin
 
+    @property
+    def goal_axes(self) -> Array:
+        """The matrix to inertial axes from those of an inertial goal."""
+        return _SAME
+
     def relative_map(self, times_s: ArrayLike, states: Array) -> Array:
         return np.broadcast_to(np.eye(6), (*states.shape[:-1], 6, 6))
 
-    def plant(self, times_s: ArrayLike, states: Array) -> Array:
+    def linear_forces(self, times_s: ArrayLike, states: Array) -> tuple[Array, Array]:
+        """The derivatives of relative acceleration, by relative position and velocity."""
         self.require("linear relative motion needs a [reference] orbit", "reference")
-        return self.dynamics.plant(states, times_s)
+        return self.dynamics.gradient(states, times_s), self.dynamics.coriolis
 
     def offsets(self, time_s: float, state: Array, relative: Array) -> Array:
         """Absolute states less its own, from relative ones."""
@@ -78,48 +91,130 @@ class Reference(ABC):
         """The reverse of `join`."""
         return rows[0].copy(), rows[1:].copy()
 
+    def survey_times_s(self, start_s: float = 0.0) -> Array:
+        """Times that show all that it does, quick passes included. A period's, if it repeats."""
+        return start_s + np.linspace(0.0, self.period_s, 361)
+
     @property
-    def knot_times_s(self) -> Array:
-        """Times in the first period that crowd where it moves quickly, if it has them."""
-        return np.zeros(0)
+    def last_s(self) -> float:
+        """How far ahead it is known."""
+        return self.dynamics.sky.span_s[1] if self.dynamics.sky else math.inf
 
     @property
     def longest_leg_s(self) -> float:
         """How long it may be integrated before it is put back on its stored path."""
         return math.inf
 
+    @property
+    def manoeuvres(self) -> TrackCurve | None:
+        """Its path, if that is its own doing. Spacecraft near it are then not carried along."""
+        return None
 
-class Chief(Reference):
-    """It coasts with the fleet, which is seen along its radial, along-track and normal axes."""
 
-    frame, coasts = "rtn", True
+class _Turning(Reference):
+    """Relative states are seen along the radial, along-track and normal axes of a leader."""
+
+    @abstractmethod
+    def _leader(self, times_s: Array, states: Array) -> tuple[Array, Array]:
+        """Its states, and their rates."""
+
+    @abstractmethod
+    def _jerk(self, times_s: ArrayLike, states: Array, gradient: Array) -> Array: ...
+
+    def frame_motion(self, times_s: ArrayLike, states: Array) -> tuple[Array, Array]:
+        shape = np.broadcast_shapes(np.shape(times_s), np.shape(states)[:-1])
+        rows = states if np.shape(states)[:-1] == shape else np.broadcast_to(states, (*shape, 6))
+        axes, spin = frames.rtn_frames(*self._leader(*flatten(times_s, rows)))
+        return axes.reshape((*shape, 3, 3)), spin.reshape((*shape, 3))
+
+    def relative_map(self, times_s: ArrayLike, states: Array) -> Array:
+        return frames.state_maps(*self.frame_motion(times_s, states))
+
+    def linear_forces(self, times_s: ArrayLike, states: Array) -> tuple[Array, Array]:
+        leaders, rates = self._leader(*flatten(times_s, states))
+        shape, gradient = np.shape(states)[:-1], self.dynamics.gradient(states, times_s)
+        jerks = self._jerk(times_s, states, gradient).reshape(-1, 3)
+        motion = np.hstack([leaders, rates[:, 3:], jerks]).reshape(-1, 4, 3)
+        axes, spin = frames.rtn_frames(leaders, rates)
+        back, turning = np.swapaxes(axes, 1, 2), skew(spin)
+        quickening = skew(frames.rtn_spin_rate(motion @ back, spin))
+        potential = axes @ gradient.reshape(-1, 3, 3) @ back - turning @ turning - quickening
+        return potential.reshape((*shape, 3, 3)), -2.0 * turning.reshape((*shape, 3, 3))
+
+    def offsets(self, time_s: float, state: Array, relative: Array) -> Array:
+        return np.asarray(np.linalg.solve(self.relative_map(time_s, state), relative.T).T)
+
+
+class Chief(_Turning):
+    """It coasts with the fleet, and leads the frame."""
+
+    frame, coasts, keplerian = "rtn", True, True
     bases = ("spherical", "cartesian", "cw")
 
     def states(self, times_s: ArrayLike, known: Array | None, known_time_s: float) -> Array:
         state = self.start if known is None else known
         return self.dynamics.propagate(state, np.subtract(times_s, known_time_s), known_time_s)
 
-    def frame_motion(self, times_s: ArrayLike, states: Array) -> tuple[Array, Array]:
-        axes, spin = frames.rtn_frames(self.dynamics.equations, *flatten(times_s, states))
-        shape = np.shape(states)[:-1]
-        return axes.reshape((*shape, 3, 3)), spin.reshape((*shape, 3))
+    def _leader(self, times_s: Array, states: Array) -> tuple[Array, Array]:
+        return states, state_rates(self.dynamics.equations, times_s, states)
 
-    def relative_map(self, times_s: ArrayLike, states: Array) -> Array:
-        return frames.state_maps(*self.frame_motion(times_s, states))
+    def _jerk(self, times_s: ArrayLike, states: Array, gradient: Array) -> Array:
+        return apply(gradient, states[..., 3:])
 
-    def plant(self, times_s: ArrayLike, states: Array) -> Array:
-        plant, (axes, spin) = super().plant(times_s, states), self.frame_motion(times_s, states)
-        gradient = axes @ plant[..., 3:, :3] @ np.swapaxes(axes, -1, -2)
-        motion = np.stack([states[..., 3:], self.dynamics.rates(states, times_s)[..., 3:]], axis=-1)
-        velocity, acceleration = np.moveaxis(axes @ motion, -1, 0)
-        radius = norms(states[..., :3])
-        spin_rate = frames.rtn_spin_rate(radius, velocity, acceleration, gradient, spin)
-        plant[..., 3:, :3] = gradient - skew(spin) @ skew(spin) - skew(spin_rate)
-        plant[..., 3:, 3:] = -2.0 * skew(spin)
-        return plant
 
-    def offsets(self, time_s: float, state: Array, relative: Array) -> Array:
-        return np.asarray(np.linalg.solve(self.relative_map(time_s, state), relative.T).T)
+@dataclass(frozen=True, eq=False)
+class _Stored(Reference):
+    """A trajectory that is stored over the whole run, and a little beyond."""
+
+    track: Track
+
+    @cached_property
+    def _curve(self) -> TrackCurve:
+        return TrackCurve(self.dynamics, self.track)
+
+    def states(self, times_s: ArrayLike, known: Array | None, known_time_s: float) -> Array:
+        return self._curve.states(times_s)
+
+    def survey_times_s(self, start_s: float = 0.0) -> Array:
+        return np.union1d([0.0], self.track.times_s[self.track.times_s > 0.0])
+
+    @property
+    def last_s(self) -> float:
+        return float(self.track.times_s[-1])
+
+    @property
+    def longest_leg_s(self) -> float:
+        return self.period_s / _ANCHORS_PER_PERIOD
+
+    @property
+    def manoeuvres(self) -> TrackCurve | None:
+        return None if self.track.natural else self._curve
+
+
+class StoredChief(_Stored, Chief):
+    coasts = False
+
+
+class Synodic(_Stored, _Turning):
+    """A trajectory in the ephemeris model, whose frame turns with the two bodies."""
+
+    frame, bases = "rotating", ("floquet",)
+
+    @cached_property
+    def goal_axes(self) -> Array:
+        """As in the circular problem, they are the rotating axes at time 0."""
+        return self.frame_motion(0.0, self.start)[0].T
+
+    def _leader(self, times_s: Array, states: Array) -> tuple[Array, Array]:
+        position, velocity, acceleration = (self._line(times_s, order) for order in range(3))
+        return np.hstack([position, velocity]), np.hstack([velocity, acceleration])
+
+    def _jerk(self, times_s: ArrayLike, states: Array, gradient: Array) -> Array:
+        return self._line(flatten(times_s, states)[0], 3)
+
+    def _line(self, times_s: Array, order: int) -> Array:
+        assert self.dynamics.sky is not None
+        return evaluate(self.dynamics.sky.line, times_s, order)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +229,8 @@ class Periodic(Reference):
     def states(self, times_s: ArrayLike, known: Array | None, known_time_s: float) -> Array:
         return self.orbit.states(times_s)
 
-    @property
-    def knot_times_s(self) -> Array:
-        return self.orbit.knot_times_s
+    def survey_times_s(self, start_s: float = 0.0) -> Array:
+        return start_s + np.union1d(super().survey_times_s(), self.orbit.knot_times_s)
 
     @property
     def longest_leg_s(self) -> float:

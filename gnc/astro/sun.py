@@ -10,7 +10,7 @@ from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import kernel
 from gnc.numerics.triples import Triple, dot
 
-_PRESSURE_AT_1_AU = 1361.0 / 299_792_458.0
+PRESSURE_AT_1_AU_PA = 1361.0 / 299_792_458.0
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Sun:
 
     @property
     def pressure_pa(self) -> float:
-        return _PRESSURE_AT_1_AU * (AU_M / self.distance_m) ** 2
+        return PRESSURE_AT_1_AU_PA * (AU_M / self.distance_m) ** 2
 
     @property
     def apparent_radius_rad(self) -> float:

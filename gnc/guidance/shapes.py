@@ -22,7 +22,7 @@ class Formation:
     """Along axis i, slot k is at `amplitudes[k, i] cos(frequencies[i] t + phases[k, i])`.
 
     The columns of `axes` are two directions in the plane, then its normal, at `epoch_s`. They are
-    given in inertial axes if `inertial`, and in the relative frame's otherwise.
+    given in the reference's `goal_axes` if `inertial`, and in the relative frame's otherwise.
     """
 
     rows: Integers
@@ -103,7 +103,8 @@ class Formation:
         """The axes in the relative frame, and their angular velocity as seen from it."""
         if not self.inertial:
             return self.axes_at(times_s), self.slew_radps
-        to_relative, frame_rate = model.frame_motion(times_s, references)
+        from_inertial, frame_rate = model.frame_motion(times_s, references)
+        to_relative = from_inertial @ model.origin.goal_axes
         return to_relative @ self.axes_at(times_s), to_relative @ self.slew_radps - frame_rate
 
     def positions(self, model: Model, times_s: Array, references: Array) -> Array:

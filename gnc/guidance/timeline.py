@@ -156,11 +156,15 @@ class Timeline:
             raise SetupError("the ecliptic is not known about this body; give `normal`", "star")
         longitude, latitude = goal.star.longitude_rad, goal.star.latitude_rad
         flat = math.cos(latitude)
-        return ecliptic @ [
-            flat * math.cos(longitude),
-            flat * math.sin(longitude),
-            math.sin(latitude),
-        ]
+        return (
+            self._context.model.origin.goal_axes.T
+            @ ecliptic
+            @ [
+                flat * math.cos(longitude),
+                flat * math.sin(longitude),
+                math.sin(latitude),
+            ]
+        )
 
 
 def start_ns_of(goal: Goal) -> int:

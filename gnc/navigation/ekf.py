@@ -96,7 +96,7 @@ class Ekf(Navigator):
             for width, (_, _, sensor) in zip(widths, self._sensors, strict=True)
         ]
         offsets = start.relative[context.rows, :]
-        if self._chief:
+        if context.model.frame != context.model.absolute_frame:
             offsets = start.absolute[context.rows, :] - start.reference
         return Belief(
             0, start.reference, offsets, np.zeros(sum(widths)), np.diag(np.concatenate(spread))
@@ -258,15 +258,18 @@ class Ekf(Navigator):
     def _estimate(self, belief: Belief) -> Estimate:
         model, count = self.context.model, len(belief.offsets)
         relative, roots = belief.offsets, belief.root[: 6 * count].reshape(count, 6, -1)
-        if (
-            self._chief
-        ):  # an error in the chief turns the RTN frame, and with it every relative state
+        time_s = belief.time_ns / NS_PER_S
+        if self._chief:  # its error turns the RTN frame, and with it every relative state
             steps = np.repeat([1.0, 1e-3], 3)
-            maps = model.relative_map(belief.reference + np.vstack([np.zeros(6), np.diag(steps)]))
+            chiefs = belief.reference + np.vstack([np.zeros(6), np.diag(steps)])
+            maps = model.relative_map(chiefs, time_s)
             shifted = apply(maps, belief.offsets[:, None])
             relative = shifted[:, 0]
             by_chief = np.swapaxes(shifted[:, 1:] - relative[:, None], 1, 2) / steps
             roots = maps[0] @ roots + by_chief @ belief.root[6 * count : 6 * count + 6]
+        elif model.frame != model.absolute_frame:
+            to_relative = model.relative_map(belief.reference, time_s)
+            relative, roots = apply(to_relative, relative), to_relative @ roots
         surprise = np.zeros(count)
         np.maximum.at(surprise, [row for row, _, _ in self._sensors], self._surprise)
         return Estimate(

@@ -1,8 +1,8 @@
 """Compiles kernels. Whatever is private to numba is used here alone, and can be done without."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from importlib import import_module
 from inspect import isfunction
 from typing import Any, TypeVar, cast
@@ -56,11 +56,16 @@ def with_kernels(cls: _Class) -> _Class:
     return cls
 
 
-def unchecked(function: _Function) -> _Function:
+def unchecked(function: _Function, kind: Hashable = None) -> _Function:
     """Calls a kernel without looking up its arguments' types, which can take longer than it does.
 
-    Every call must have the types and layouts of the first. Nothing checks that.
+    Every call of one `kind` must have the types and layouts of the first. Nothing checks that.
     """
+    return cast(_Function, _entry(function, kind))
+
+
+@cache
+def _entry(function: Callable[..., Any], kind: Hashable) -> Callable[..., Any]:
     entry: Any = None
 
     def call(*arguments: Any) -> Any:
@@ -71,7 +76,7 @@ def unchecked(function: _Function) -> _Function:
             entry = entry if callable(entry) else function
         return entry(*arguments)
 
-    return cast(_Function, call)
+    return call
 
 
 def _declare_method(method: Callable[..., Any]) -> None:

@@ -27,8 +27,9 @@ class System(Protocol):
     """A named tuple with kernels. `astro.equations` says what each means."""
 
     def rates(self, time_s: float, fleet: Array, loads: Any, linear: bool, out: Array) -> None: ...
-    def scales(self, fleet: Array) -> tuple[float, float]: ...
-    def contact(self, old: Array, new: Array) -> tuple[int, int]: ...
+    def scales(self, time_s: float, fleet: Array) -> tuple[float, float]: ...
+    def stride_s(self, time_s: float, fleet: Array, loads: Any) -> float: ...
+    def contact(self, old_s: float, old: Array, new_s: float, new: Array) -> tuple[int, int]: ...
 
 
 class Stepper(NamedTuple):
@@ -78,16 +79,14 @@ def _sum_slopes(work: Array, row: int, into: int) -> None:
 
 
 @inlined
-def _error(
-    system: System, new: Array, work: Array, step: float, tolerance: float, linear: bool
-) -> float:
+def _error(scales: tuple[float, float], new: Array, stepper: Stepper, step: float) -> float:
     """The worst row's error over what is allowed, each row judged against its own size."""
-    distance, rate = system.scales(new)
+    (distance, rate), (work, tolerance, mode) = scales, stepper
     e5, e3 = work[_FIFTH_ORDER], work[_THIRD_ORDER]
     worst = 0.0
     for n in range(new.shape[0]):
         size = max(distance if n == 0 else _length(new, n, 0), _length(new, n, 3) / rate)
-        allowed = tolerance * size + (1e-300 if linear else _NOISE * distance)
+        allowed = tolerance * size + (1e-300 if mode == LINEAR else _NOISE * distance)
         fifth, third = 0.0, 0.0
         for i in range(6):
             scale = allowed if i < 3 else allowed * rate
@@ -120,16 +119,18 @@ def advance(
     `step` is the last call's step size, or 0. Returns the status, the time covered, the next step
     size, and after a HIT the row and the body.
     """
-    work, tolerance, mode = stepper
+    work, _, mode = stepper
     linear, trial, shares = mode == LINEAR, work[_RESULT], _tableau()[2]
     flat_fleet, flat_trial = fleet.flat, trial.flat
     if step <= 0.0:
-        step = 0.05 / system.scales(fleet)[1]
+        step = 0.05 / system.scales(start, fleet)[1]
     covered, total, growth = 0.0, abs(span), 6.0
 
     for _attempt in range(_MAX_STEPS):
         if covered >= total:
             return DONE, span, step, -1, -1
+        now = start + math.copysign(covered, span)
+        step = min(step, system.stride_s(now, fleet, loads))
         last = step >= total - covered
         size = total - covered if last else step
         if not covered + size > covered:
@@ -137,20 +138,19 @@ def advance(
         h = math.copysign(size, span)
 
         for s in range(_STAGES):
-            time = start + math.copysign(covered, span) + shares[s] * h
-            system.rates(time, trial if s else fleet, loads, linear, work[s])
+            system.rates(now + shares[s] * h, trial if s else fleet, loads, linear, work[s])
             _sum_slopes(work, s + 1, _RESULT)
             for k in range(fleet.size):
                 flat_trial[k] = flat_fleet[k] + h * flat_trial[k]
         for row in range(_THIRD_ORDER, _FIFTH_ORDER + 1):
             _sum_slopes(work, row, row)
 
-        error = _error(system, trial, work, h, tolerance, linear)
+        error = _error(system.scales(now + h, trial), trial, stepper, h)
         factor = 0.9 * error**-0.125 if error > 0.0 else growth
         if error > 1.0:
             step, growth = size * max(0.2, factor), 1.0
             continue
-        row, body = system.contact(fleet, trial) if mode == SOLID else (-1, -1)
+        row, body = system.contact(now, fleet, now + h, trial) if mode == SOLID else (-1, -1)
         if row >= 0 and size > _HIT_RESOLUTION_S:
             step, growth = size / 2.0, 1.0
             continue

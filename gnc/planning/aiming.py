@@ -144,7 +144,7 @@ class Aim(Shooting):
     @staticmethod
     def _refuse_an_impact(path: Trajectory) -> None:
         dynamics = path.model.dynamics
-        closest = dynamics.distances(path.absolute).min(axis=0)
+        closest = dynamics.distances(path.absolute, path.times_s).min(axis=0)
         for body, distance_m in zip(dynamics.bodies, closest, strict=True):
             if distance_m < body.radius_m:
                 raise PlanError(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gnc.astro.equinoctial import elements, straightened
 from gnc.astro.model import Model
+from gnc.astro.modes.carried import MIXED
 from gnc.astro.orbit_geometry import wrapped
 from gnc.numerics.arrays import Array, Mask, apply, norms
 from gnc.numerics.hermite import Hermite
@@ -18,8 +19,6 @@ from gnc.planning.trajectory import Trajectory
 from gnc.planning.transfer import Transfer
 
 _NEAR = 3e-5  # of the distance from the body: within it, the curve of the orbit hardly matters
-# Each row has a share of every mode, even where motions are uncoupled, so they sort by growth.
-_MIXED = np.linalg.qr(np.sin(np.arange(1.0, 37.0).reshape(6, 6) ** 2))[0]
 _HYPERBOLIC = 10.0  # a mode that grows or shrinks more than this is stable or unstable
 
 
@@ -97,7 +96,7 @@ class PathBasis:
 
     @cached_property
     def _phases_rad(self) -> Array:
-        rates = self.path.model.dynamics.local_rates(self.path.absolute)
+        rates = self.path.model.dynamics.local_rates(self.path.absolute, self.path.times_s)
         return np.append(0.0, np.cumsum(np.diff(self.path.times_s) * (rates[1:] + rates[:-1]) / 2))
 
     def times_between(self, start_s: float, end_s: float, step_rad: float, least: int) -> Array:
@@ -125,7 +124,7 @@ def linearized(path: Trajectory, target: Target, laps: int | None = None) -> tup
     basis = PathBasis(path, inverse[:, np.argsort(~is_fixed, kind="stable")])
 
     gaps = np.reshape(list(path.gaps.values()), (-1, 6))
-    if 0 in path.gaps and model.origin.coasts:  # a first guess, which flew with the chief
+    if 0 in path.gaps and model.origin.keplerian:  # a first guess, which flew with the chief
         gaps[0] = straightened(model.dynamics.mu_m3_per_s2, path.absolute[0], gaps[0])
     knots, (burn_times, burns) = list(path.gaps), path.burns
     jumps = [
@@ -135,7 +134,7 @@ def linearized(path: Trajectory, target: Target, laps: int | None = None) -> tup
     ]
     when = np.concatenate([times[:1], times[knots], burn_times])
     first, last = norms(basis.at_knots[[0, -1]] * np.repeat([1.0, math.tau / model.period_s], 3))
-    growth = np.log(first / last) * (not model.origin.coasts)
+    growth = np.log(first / last) * (not model.origin.keplerian)
     growth[np.abs(growth) < math.log(_HYPERBOLIC)] = 0.0
     wanted = basis.at_knots[-1, :fixed] @ to_goal
     return Transfer(basis, times[0], times[-1], wanted, when, np.vstack(jumps), growth), to_goal
@@ -145,7 +144,7 @@ def _measures(target: Target, start_s: float, end_s: float) -> tuple[Array, Mask
     """Six rows that measure the final relative state, and which of them the goal fixes."""
     modes, free = target.modes, target.free
     if not free.any():
-        return _MIXED * np.repeat([1.0, modes.period_s / math.tau], 3), ~free
+        return MIXED * np.repeat([1.0, modes.period_s / math.tau], 3), ~free
     # A stable row would swamp any that came after it. Over so long, it needs no place to find it.
     swamping = modes.growing * (end_s - start_s) / modes.period_s < -math.log(1e7)
     order = np.lexsort((-modes.growing, free, swamping))
@@ -160,7 +159,7 @@ def phases_rad(model: Model, chiefs: Array, offsets: Array) -> Array:
 
 
 def _is_far(model: Model, state: Array, offset: Array) -> bool:
-    return model.origin.coasts and bool(norms(offset[:3]) > _NEAR * norms(state[:3]))
+    return model.origin.keplerian and bool(norms(offset[:3]) > _NEAR * norms(state[:3]))
 
 
 def _round_the_body(path: Trajectory, to_goal: Array, laps: int | None) -> Array:

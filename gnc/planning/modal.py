@@ -48,7 +48,8 @@ def modal_transfer(
     wanted, modes = target.constants_at(end_s), target.modes
     order = np.argsort(np.isnan(wanted), kind="stable")
     mixing = np.eye(6)[order]
-    if model.dynamics.j2:  # the chief has left its first ellipse, so steer about its present one
+    perturbed = model.dynamics.j2 or model.dynamics.sky or model.track
+    if perturbed and model.origin.keplerian:  # it has left its first ellipse: use its present one
         modes = modes.restarted(time_s, reference)
         mixing = mixing @ target.modes.inverse(end_s) @ modes.matrix(end_s)
     basis = ModalBasis(modes, end_s, mixing)

@@ -47,7 +47,7 @@ class Shooting:
             restarts = dict.fromkeys([to_ns(now_s), *self._piece_times_ns()], np.zeros(6))
             return departure.fly(NO_BURNS, self.end_s, restarts)
 
-        if not departure.model.origin.coasts:
+        if not departure.model.origin.keplerian:
             yield with_the_reference(), None, False
             return
         phase_rad = phases_rad(departure.model, departure.reference[None], departure.offset[None])[
@@ -64,7 +64,7 @@ class Shooting:
     def _piece_times_ns(self) -> list[int]:
         """Where an unstable path is cut: often enough to bound its growth, and where it is slow."""
         model, modes, now_s = self.departure.model, self.target.modes, self.departure.time_s
-        if model.origin.coasts:
+        if model.origin.keplerian:
             return []
         modes.growth(self.end_s, now_s)  # refuses a window that would overflow
         longest_s = model.period_s / max(1.0, modes.growing.max() / math.log(_GROWTH_PER_PIECE))
@@ -72,7 +72,7 @@ class Shooting:
         while now_s + longest_s < self.end_s:
             latest_s = min(now_s + longest_s, self.end_s - 0.1 * longest_s)
             choices = np.linspace(now_s + 0.4 * longest_s, latest_s, 9)
-            now_s = choices[model.dynamics.local_rates(model.reference(choices)).argmin()]
+            now_s = choices[model.dynamics.local_rates(model.reference(choices), choices).argmin()]
             times.append(to_ns(now_s))
         return times
 

@@ -72,6 +72,11 @@ class Departure:
     def offset(self) -> Array:
         return self.model.origin.offsets(self.time_s, self.reference, self.relative)
 
+    @cached_property
+    def rate_radps(self) -> float:
+        """How quickly relative motion turns here."""
+        return float(self.model.dynamics.local_rates(self.reference, self.time_s))
+
     def fleet(self, offset: Array) -> Fleet:
         fleet = Fleet(self.model, to_ns(self.time_s), self.reference, offset[None], offsets=True)
         if self.model.surfaces is not None:
@@ -93,6 +98,9 @@ class Departure:
         longest_ns = max(1, (end_ns - fleet.time_ns) // _LEAST_KNOTS)
         times, knots, gaps = [], [], {}
         edges = {fleet.time_ns, end_ns, *kicks, *thrusts, *restarts}
+        if own := self.model.origin.manoeuvres:  # offsets jump where the reference burns
+            jumps_ns = [to_ns(time_s) for time_s in own.track.impulse_times_s]
+            edges.update(jump_ns + side for jump_ns in jumps_ns for side in (-1000, 0))
         for edge in sorted(each for each in edges if fleet.time_ns <= each <= end_ns):
             while (step_ns := min(longest_ns, self._step_ns(fleet))) < edge - fleet.time_ns:
                 fleet.advance(fleet.time_ns + min(step_ns, (edge - fleet.time_ns + 1) // 2))
@@ -115,9 +123,10 @@ class Departure:
         return Trajectory(self, np.array(times), references, arriving, leaving, gaps, on_the_clock)
 
     def _step_ns(self, fleet: Fleet) -> int:
-        x, y, z = (fleet.rows[0, :3] + fleet.rows[1, :3]).tolist()
+        position = (fleet.rows[0, :3] + fleet.rows[1, :3]).tolist()
         dynamics, tide = self.model.dynamics, 0.0
-        for body, centre in zip(dynamics.bodies, dynamics.body_x_m, strict=True):
-            distance = max(math.hypot(x - centre, y, z), body.radius_m / 2)
+        centres = dynamics.centres(fleet.time_ns / NS_PER_S).tolist()
+        for body, centre in zip(dynamics.bodies, centres, strict=True):
+            distance = max(math.dist(position, centre), body.radius_m / 2)
             tide += body.mu_m3_per_s2 / distance**3
         return max(1, to_ns(STEP_RAD / math.sqrt(tide)))

@@ -26,12 +26,17 @@ def _spectral(matrices: Array) -> Array:
 
 def time_grid(law: FeedbackLaw, start_s: float, end_s: float) -> Array:
     """Times that resolve both the closed loop and the reference orbit."""
-    samples, references = orbit_samples(law)
-    dynamics = law.model.dynamics
-    stiffness = np.abs(potential_eigenvalues(law, samples + start_s, references)).max(axis=1)
-    rate = np.sqrt(np.maximum(stiffness, _spectral(dynamics.gradient(references))))
-    rate += dynamics.rate_radps
-    return phase_grid(samples, rate, (start_s, end_s), _RADIANS_PER_STEP, 16, _MOST_STEPS)
+    samples, references = orbit_samples(law, start_s)
+    stiffness = np.abs(potential_eigenvalues(law, samples, references)).max(axis=1)
+    natural = law.model.origin.linear_forces(samples, references)[0]
+    rate = np.sqrt(np.maximum(stiffness, _spectral(natural))) + law.model.dynamics.rate_radps
+    first_s = samples[0]
+    span_s = start_s - first_s, end_s - first_s
+    times: Array = first_s + phase_grid(
+        samples - first_s, rate, span_s, _RADIANS_PER_STEP, 16, _MOST_STEPS
+    )
+    times[[0, -1]] = start_s, end_s
+    return times
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +83,9 @@ class ClosedLoop:
 
     @cached_property
     def gains(self) -> tuple[Array, Array]:
-        dynamics = self.law.model.dynamics
+        natural, coriolis = self.law.model.origin.linear_forces(self.times_s, self.references)
         potential, gyroscopic = self.matrices(self.times_s, self.references)
-        return potential - dynamics.gradient(self.references), gyroscopic - dynamics.coriolis
+        return potential - natural, gyroscopic - coriolis
 
     def motion(self, start: Array) -> tuple[Array, Array]:
         """States (times, spacecraft, 6) from those at the first time, and the thrust they take."""

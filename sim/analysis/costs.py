@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gnc.control.feedback.feed_forward import sunlight_mps2
 from gnc.control.feedback.law import FeedbackLaw, circle_potential
 from gnc.control.feedback.pulsed import PulsedFeedback
 from gnc.guidance.timeline import Leg
@@ -70,7 +69,7 @@ def _sunlight(loop: ClosedLoop, count: int) -> Array:
         return np.zeros((len(loop.times_s), count, 3))
     return np.array(
         [
-            sunlight_mps2(model, *each, *together)
+            model._beyond_linear(*each, *together)[1]
             for each in zip(loop.times_s, loop.references, strict=True)
         ]
     )

@@ -59,7 +59,9 @@ def design(
 def _design(scenario: Scenario) -> Findings:
     context = scenario.flight.context
     if context.model.frame != "rotating":
-        raise SetupError("formation design needs a hill or cr3bp orbit", "environment.model")
+        raise SetupError(
+            "formation design needs a hill, cr3bp or ephemeris orbit", "environment.model"
+        )
     legs: list[Leg | None] = [None]
     if any(isinstance(goal, FormationGoal) for goal in context.goals):
         legs = [leg for leg in Timeline(context).legs if leg.start_ns < context.duration_ns]
@@ -141,8 +143,8 @@ def _describe(leg: LegForecast, damping: float, period_s: float) -> dict[str, An
         (floquet_multipliers(law, damping, start_s) for law in laws), key=lambda m: abs(m[0])
     )
     growth = max(pulsed_growth(law, damping, period_s, start_s) for law in laws)
-    times, references = orbit_samples(laws[0])
-    largest = max(potential_eigenvalues(law, times + start_s, references).max() for law in laws)
+    times, references = orbit_samples(laws[0], start_s)
+    largest = max(potential_eigenvalues(law, times, references).max() for law in laws)
     return {
         "target": leg.leg.target if leg.leg else "reference",
         "mode": "slew" if leg.leg and leg.leg.slewing else "hold",

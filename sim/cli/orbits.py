@@ -68,7 +68,7 @@ def orbit(
             for name, table in (("environment", environment), ("reference", reference))
         }
         validator = Validator("gnc orbit")
-        found = read_world(document, validator)[2]
+        found = read_world(document, validator).model
         if found is None or found.orbit is None:
             raise InputError(
                 "gnc orbit", [_as_option(*each) for each in validator.problems.items()]

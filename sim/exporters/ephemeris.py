@@ -47,7 +47,7 @@ def arcs(
     arc: list[tuple[int, Array]] = []
     for stop_ns in sorted(each for each in {*samples, *kicks, *pushes} if each <= last_ns):
         while now < stop_ns:
-            pace_s = math.sqrt(math.hypot(*state[:3]) ** 3 / model.dynamics.mu_m3_per_s2)
+            pace_s = 1.0 / float(model.dynamics.local_rates(state, now / NS_PER_S))
             steps = math.ceil((stop_ns - now) / NS_PER_S / (_LONGEST_STEP_RAD * pace_s))
             next_ns = now + max(1, (stop_ns - now) // 1000 // steps) * 1000
             if next_ns not in samples:

@@ -15,6 +15,7 @@ from gnc.errors import SetupError
 from gnc.numerics.arrays import to_ns
 from sim.basics.errors import InputError, quote
 from sim.exporters.ephemeris import arcs
+from sim.formats import times
 from sim.results import folder as files
 from sim.results.result import Result, reading
 from sim.scenario.epoch import needing_ccsds
@@ -97,7 +98,6 @@ def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _ephemerides(result: Result, epoch: str | None, system: str, warnings: list[str]) -> Writers:
-    from sim.formats.ccsds import times
     from sim.formats.ccsds.writing import oem_text
 
     file, model, fleet = load_truth(result.folder / files.SCENARIO)

@@ -7,6 +7,7 @@ from gnc.events import Event
 from gnc.numerics.arrays import NS_PER_S
 from sim.results.formatting import quantity
 from sim.scenario.building import Scenario
+from sim.scenario.cautions import unknown_forces
 from sim.scenario.itinerary import planner_settings
 
 # In the order in which they are blamed.
@@ -91,11 +92,8 @@ class Causes:
             return "it was in place but moving wrongly; check the thrust, or `tolerance.velocity`"
         if not verdict["arrived"] and (verdict["closing"] or verdict["kind"] == "orbit"):
             return "it was still on its way; give it more time, or more thrust"
-        believed = scenario.file.flight.model.perturbations
-        if believed is not None and (
-            unknown := set(scenario.environment.perturbations) - set(believed)
-        ):
-            return f"the on-board model lacks {' and '.join(sorted(unknown))}"
+        if unknown := unknown_forces(scenario.model, scenario.flight.context.model):
+            return f"the on-board model lacks {' and '.join(unknown)}"
         name = scenario.flight.controller.component.name
         failing = "did not hold it" if verdict["arrived"] else "did not get it there"
         return (

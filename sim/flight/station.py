@@ -3,6 +3,7 @@
 from gnc.components import Context
 from gnc.messages import Measurement, Shared
 from gnc.runtime.computer import FlightComputer, Inputs, Telemetry
+from sim.flight.outlook import Outlook
 from sim.scenario.building import Scenario
 from sim.world.sensors import Sensors
 from sim.world.truth import Truth
@@ -17,6 +18,8 @@ class Station:
         self._rows = list(context.rows) if len(scenario.computers) > 1 else None
         self._computer, self._thrusters = computer, truth.thrusters
         self._sensors = Sensors(scenario, context) if context.sensors else None
+        apart = context.model.absolute_frame != scenario.model.absolute_frame
+        self._outlook = Outlook(scenario.model, context.model) if apart else None
         self._delivered_mps = truth.motion.delivered_mps
         self._inputs = Inputs(truth.motion.snapshot()[0], self._delivered_mps)
         self._end_ns = context.duration_ns
@@ -27,7 +30,9 @@ class Station:
 
     def visit(self, now: int, truth: Measurement) -> Telemetry:
         """Do whatever is due at this instant."""
-        sensors, inputs = self._sensors, self._inputs
+        sensors, inputs, outlook = self._sensors, self._inputs, self._outlook
+        if outlook is not None:
+            truth = outlook.measured(truth)
         if sensors is not None and now == sensors.next_time_ns:
             sensors.sample(truth)
         # There is no cycle at the last instant: its command could not be flown.
@@ -46,7 +51,8 @@ class Station:
             if cycle.valves is not None:
                 self._thrusters.set_valves(self._rows, cycle.valves)
             if cycle.command is not None:
-                self._thrusters.accept(cycle.command, self._rows)
+                command = cycle.command if outlook is None else outlook.commanded(cycle.command)
+                self._thrusters.accept(command, self._rows)
         self.next_time_ns = (
             self._cycle_ns if sensors is None else min(self._cycle_ns, sensors.next_time_ns)
         )

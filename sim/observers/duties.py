@@ -75,7 +75,8 @@ def _target_duties(truth: Model, context: Context) -> Iterator[Duty]:
     targets = {target.goal: target for own in target_lists(context) for target in own}
     for index, goal, until_ns, rows in _spans(context, (ModesGoal, StateGoal)):
         target = targets[index]
-        rate = float(truth.dynamics.local_rates(truth.reference(target.end_ns / NS_PER_S)))
+        end_s = target.end_ns / NS_PER_S
+        rate = float(truth.dynamics.local_rates(truth.reference(end_s), end_s))
         yield Duty(
             goal=index,
             kind=goal.kind,

@@ -39,7 +39,7 @@ def modal_observers(context: Context, table: ModesTable) -> list[Observer]:
 class ModalConstants(Observer):
     def __init__(self, modes: Modes, restart_s: float | None) -> None:
         self._modes = modes
-        self._restart_ns = to_ns(restart_s) if restart_s and modes.model.origin.coasts else None
+        self._restart_ns = to_ns(restart_s) if restart_s and modes.model.origin.keplerian else None
         self._stretch = 0
         self.series = tuple(
             Channel(f"mode.{name.replace('-', '_')}_m", f"c{k + 1}: {name}", CONSTANTS)

@@ -19,6 +19,7 @@ def versions() -> dict[str, str]:
 
 def describe(model: Model) -> dict[str, Any]:
     dynamics = model.dynamics
+    standing = dynamics.bodies[:1] if dynamics.sky else dynamics.bodies
     return {
         "model": dynamics.environment,
         "absolute_frame": model.absolute_frame,
@@ -26,6 +27,6 @@ def describe(model: Model) -> dict[str, Any]:
         "reference_period_s": model.period_s,
         "bodies": [
             {"name": body.name, "x_m": x, "radius_m": body.radius_m}
-            for body, x in zip(dynamics.bodies, dynamics.body_x_m, strict=True)
+            for body, x in zip(standing, dynamics.body_x_m, strict=False)
         ],
     }

@@ -6,7 +6,6 @@ from typing import Any
 from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.control.none import Coast
-from gnc.hardware import Surface
 from gnc.numerics.arrays import Array, to_ns
 from gnc.runtime.computer import Channel, FlightConfig, Slot
 from gnc.runtime.executive import Executive
@@ -18,10 +17,11 @@ from sim.observers.base import Observer
 from sim.observers.choice import observers_for
 from sim.observers.metrics import Requirement, available_metrics
 from sim.scenario import flight
-from sim.scenario.cautions import cautions
+from sim.scenario.cautions import cautions, environment_cautions
 from sim.scenario.computers import check_faults, split
 from sim.scenario.dispersions import Dispersion, read_dispersions
 from sim.scenario.document import Document
+from sim.scenario.forces import models
 from sim.scenario.limits import check_size, expand_fleet
 from sim.scenario.names import respell
 from sim.scenario.prospects import Prospects, foresee
@@ -30,7 +30,7 @@ from sim.scenario.requirements import read_requirements
 from sim.scenario.schema import FORMAT, ScenarioFile, Spacecraft
 from sim.scenario.start import starting_states, told_start
 from sim.scenario.validation import Validator
-from sim.scenario.world import read_world, with_perturbations
+from sim.scenario.world import read_world
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,8 @@ def build(
     """Unless `flying`, the controller and the requirements get no chance to refuse."""
     registry = flight.registry_of(plugins)
     _check_format(document, validator)
-    environment, reference, model = read_world(document, validator)
+    world = read_world(document, validator)
+    environment, reference, model = world.environment, world.reference, world.model
     file: ScenarioFile = validator.validate(ScenarioFile, document)
     chosen = flight.choose_components(document, file, registry, validator)
     validator.raise_problems()
@@ -91,7 +92,8 @@ def build(
     if not file.link.realtime and file.link.model_fields_set & {"deadline_s", "on_miss"}:
         validator.warnings.append("link.deadline and link.on_miss do nothing without --realtime")
     check_size(file, len(fleet), model, validator)
-    model, onboard = _add_forces(model, environment, file, reference, fleet, validator)
+    validator.raise_problems()
+    model, onboard = models(document, world, file, fleet, validator)
     context = _brief_flight_side(file, fleet, onboard, reference)
     config, start = _place_fleet(file, fleet, model, reference, chosen, context, validator)
     computers = split(config, file, validator)
@@ -104,7 +106,10 @@ def build(
     channels = executives[0].channels + (pacing.CHANNELS if file.link.realtime else ())
     metrics = available_metrics(observers, channels)
     requirements = read_requirements(file, context.fleet, metrics, validator) if flying else ()
-    validator.warnings += cautions(config, model, start)
+    validator.warnings += [
+        *environment_cautions(environment, model),
+        *cautions(config, model, start),
+    ]
     prospects = foresee(config, start, validator) if flying else {}
     validator.raise_problems()
     dispersions = _complete_document(document, file, chosen, validator)
@@ -134,12 +139,11 @@ def build(
 def build_truth(
     document: Document, validator: Validator
 ) -> tuple[ScenarioFile, Model, tuple[Spacecraft, ...]]:
-    environment, reference, model = read_world(document, validator)
+    world = read_world(document, validator)
     file = validator.validate(ScenarioFile, document)
     validator.raise_problems()
-    assert model is not None
     fleet = expand_fleet(file, validator)
-    return file, _add_forces(model, environment, file, reference, fleet, validator)[0], fleet
+    return file, models(document, world, file, fleet, validator)[0], fleet
 
 
 def _check_format(document: Document, validator: Validator) -> None:
@@ -157,28 +161,6 @@ def _name_fleet(
         file = validator.validate(ScenarioFile, document)
         fleet = expand_fleet(file, validator)
     return file, fleet
-
-
-def _add_forces(
-    bare: Model,
-    environment: Any,
-    file: ScenarioFile,
-    reference: Reference,
-    fleet: tuple[Spacecraft, ...],
-    validator: Validator,
-) -> tuple[Model, Model]:
-    """The truth's model, and the on-board one."""
-    truth = onboard = bare
-    surfaces: list[Surface] = [reference, *fleet]
-    with validator.noting("reference"):
-        surfaces[0] = reference.surface(fleet)
-    with validator.noting("environment"):
-        truth = onboard = with_perturbations(bare, environment, environment.perturbations, surfaces)
-    if (believed := file.flight.model.perturbations) is not None:
-        with validator.noting("flight.model"):
-            onboard = with_perturbations(truth, environment, believed, surfaces)
-    validator.raise_problems()
-    return truth, onboard
 
 
 def _brief_flight_side(

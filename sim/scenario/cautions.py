@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from gnc.control.transfer.drift import led
 from gnc.goals import OrbitGoal
 from gnc.guidance.orbits import orbit_stages
 from gnc.navigation.ekf import Ekf
-from gnc.numerics.arrays import NS_PER_S, Array, to_ns
+from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.runtime.computer import FlightConfig
 from sim.results.formatting import quantity
 from sim.scenario.prospects import starting_orbits
+from sim.sky.planets import PLANETS
 
+_LOW_LUNAR = 1.3  # radii
 _COSTLY = 1.25  # times the delta-v with those elements free
 
 
@@ -26,10 +29,7 @@ def cautions(flight: FlightConfig, truth: Model, start: Array) -> list[str]:
 
 
 def _unmodelled_forces(flight: FlightConfig, truth: Model) -> Iterator[str]:
-    params, lacking = (
-        flight.navigator.params,
-        sorted(_forces(truth) - _forces(flight.context.model)),
-    )
+    params, lacking = flight.navigator.params, unknown_forces(truth, flight.context.model)
     if lacking and isinstance(params, Ekf.Params) and not params.process_noise_m2_per_s3:
         yield (
             f"the truth has {' and '.join(lacking)}, which the on-board model lacks, and the "
@@ -38,10 +38,54 @@ def _unmodelled_forces(flight: FlightConfig, truth: Model) -> Iterator[str]:
         )
 
 
+def unknown_forces(truth: Model, onboard: Model) -> list[str]:
+    """What the truth has and the on-board model lacks, in words."""
+    real, believed = _forces(truth), _forces(onboard)
+    if truth.dynamics.environment != onboard.dynamics.environment:
+        return ["the real bodies' motion", *sorted(real - believed & {"j2", "srp"})]
+    degree, known = _degree(truth), _degree(onboard)
+    return sorted(real - believed) + [f"gravity above degree {max(2, known)}"] * (
+        degree > max(2, known)
+    )
+
+
+def _degree(model: Model) -> int:
+    sky = model.dynamics.sky
+    return sky.field.degree if sky and sky.field else 0
+
+
 def _forces(model: Model) -> set[str]:
     light, air = (False, False) if model.surfaces is None else map(np.any, model.surfaces.T)
-    present = {"j2": model.dynamics.j2, "srp": light, "drag": air}
+    dynamics, sky = model.dynamics, model.dynamics.sky
+    present = {"j2": dynamics.j2, "srp": light, "drag": air, "msis": air and sky and sky.air}
+    for body in dynamics.bodies[1:]:
+        present["planets" if body.name in PLANETS else body.name] = body.mu_m3_per_s2
     return {name for name, there in present.items() if there}
+
+
+def environment_cautions(environment: Any, truth: Model) -> Iterator[str]:
+    given, forces, sky = environment.model_fields_set, environment.perturbations, truth.dynamics.sky
+    for key, force in (("gravity", "gravity"), ("atmosphere", "drag")):
+        if key in given and force not in forces:
+            yield f'environment.{key} does nothing until `perturbations` has "{force}"'
+    if sky is None:
+        return
+    body = truth.dynamics.bodies[0]
+    if "drag" in forces and "atmosphere" not in given:
+        yield (
+            "drag uses a fixed profile of density, which may be several times off; give "
+            'environment.atmosphere = { model = "msis", f107 = 150, ap = 15 }, or a weather `file`'
+        )
+    if body.name == "moon" and not truth.dynamics.bodies[1].mu_m3_per_s2:
+        yield 'the Earth disturbs a lunar orbit far more than the Sun; add "earth" to the forces'
+    built_in = "gravity" in forces and environment.gravity.model_fields_set.isdisjoint(
+        {"file", "degree"}
+    )
+    if built_in and body.name == "moon" and norms(truth.start[:3]) < _LOW_LUNAR * body.radius_m:
+        yield (
+            "the built-in lunar field ends at degree 8, which so low an orbit outgrows by "
+            "kilometres a day; name an ICGEM file in environment.gravity"
+        )
 
 
 def _unasked_turns(context: Context, start: Array) -> Iterator[str]:

@@ -2,25 +2,86 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from gnc.astro.bodies import BODIES
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.sun import Sun
 from gnc.numerics.arrays import Array
-from gnc.params import Params, tagged_by
+from gnc.params import Params, split_unit, tagged_by
 
 _OBLIQUITY_RAD = math.radians(84381.406 / 3600)  # at J2000, IAU 2006
 _COS, _SIN = math.cos(_OBLIQUITY_RAD), math.sin(_OBLIQUITY_RAD)
 EQUATOR_FROM_ECLIPTIC = np.array([[1.0, 0.0, 0.0], [0.0, _COS, -_SIN], [0.0, _SIN, _COS]])
 
 _Wobble = Annotated[float, Field(ge=-1e-5, le=1e-5)]
-Perturbation = Literal["j2", "srp", "drag"]
+Perturbation = Literal["j2", "gravity", "sun", "moon", "earth", "planets", "srp", "drag"]
+File = Annotated[str, Field(min_length=1, max_length=4096)]
 Gravity = Annotated[float, Field(ge=1e-6, le=1e24)]
 Length = Annotated[float, Field(ge=1.0, le=1e14)]
+
+
+class GravityField(Params):
+    degree: int | None = Field(default=None, ge=2, le=1000)
+    """70 if left out, or the field's own if that is lower."""
+    order: int | None = Field(default=None, ge=0, le=1000)
+    file: File | None = None
+    """An ICGEM .gfc file, in place of the built-in field."""
+
+    @model_validator(mode="after")
+    def _order_within_degree(self) -> Self:
+        if self.degree is not None and (self.order or 0) > self.degree:
+            raise ValueError("`order` cannot be above `degree`")
+        return self
+
+
+class Atmosphere(Params):
+    model: Literal["exponential", "msis"] = "msis"
+    f107: float | None = Field(default=None, ge=50, le=400)
+    """The solar flux on the day before, in solar flux units."""
+    f107_mean: float | None = Field(default=None, ge=50, le=300)
+    """Its mean over 81 days; `f107` if left out."""
+    ap: float | None = Field(default=None, ge=0, le=400)
+    """The daily geomagnetic index. With a `file`, it serves for the days that have none."""
+    file: File | None = None
+    """CelesTrak's space weather, in place of constant indices."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shorthand(cls, data: Any) -> Any:
+        return {"model": data.lower()} if isinstance(data, str) else data
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.model == "exponential":
+            if self.model_fields_set - {"model"}:
+                raise ValueError('the exponential model has no indices; use model = "msis"')
+        elif self.file and (self.f107 or self.f107_mean):
+            raise ValueError("takes the solar flux from `file` or from `f107`, not both")
+        elif not self.file and (self.f107 is None or self.ap is None):
+            raise ValueError(
+                "needs `f107` and `ap`, such as 150 and 15 for a moderate Sun; or a space-weather "
+                "`file` from CelesTrak"
+            )
+        return self
+
+
+class Kernels(Params):
+    file: File | Annotated[tuple[File, ...], Field(max_length=20)]
+    """An SPK kernel, or several. The built-in DE440 serves for any body that they lack."""
+
+
+class _Real(Params):
+    """What ties a model to the real solar system."""
+
+    gravity: GravityField = GravityField()
+    ephemeris: Kernels | None = None
+    ut1_minus_utc_s: float | None = Field(default=None, ge=-1, le=1)
+    """In place of the IERS's value, like `polar_motion`."""
+    polar_motion_rad: tuple[_Wobble, _Wobble] | None = None
 
 
 class _Lit(Params):
@@ -38,7 +99,7 @@ class _Lit(Params):
         )
 
 
-class TwoBody(_Lit):
+class TwoBody(_Lit, _Real):
     model: Literal["two-body"]
     body: str = "earth"
     perturbations: tuple[Perturbation, ...] = ()
@@ -47,9 +108,7 @@ class TwoBody(_Lit):
     density_scale: float = Field(default=1.0, ge=0, le=100)
     """Multiplies the atmosphere's density."""
     j2: float | None = Field(default=None, ge=-1, le=1)
-    ut1_minus_utc_s: float | None = Field(default=None, ge=-1, le=1)
-    """From IERS, like `polar_motion`, for files in ITRF."""
-    polar_motion_rad: tuple[_Wobble, _Wobble] = (0.0, 0.0)
+    atmosphere: Atmosphere = Atmosphere(model="exponential")
 
     def dynamics(self) -> Dynamics:
         named = Dynamics.two_body(self.body).bodies[0]
@@ -61,6 +120,12 @@ class TwoBody(_Lit):
         )
         return Dynamics.two_body(body, j2="j2" in self.perturbations)
 
+    @property
+    def is_real(self) -> bool:
+        """Whether any of its forces needs the real solar system, which then serves them all."""
+        msis = "drag" in self.perturbations and self.atmosphere.model == "msis"
+        return msis or bool(self.ephemeris) or not set(self.perturbations) <= {"j2", "srp", "drag"}
+
     def ecliptic(self) -> Array | None:
         return EQUATOR_FROM_ECLIPTIC if self.body.lower() == "earth" else None
 
@@ -70,6 +135,7 @@ class _Rotating(_Lit):
     perturbations: tuple[Literal["srp"], ...] = ()
     longitude_rad: float = 0.0
     """The ecliptic longitude of the +x axis at time 0."""
+    is_real: ClassVar[bool] = False
 
     def ecliptic(self) -> Array | None:
         cos, sin = math.cos(self.longitude_rad), math.sin(self.longitude_rad)
@@ -110,6 +176,30 @@ class Cr3bp(_Rotating):
         )
 
 
+class Ephemeris(_Lit, _Real):
+    """The Sun, the Earth, the Moon and the planets always pull, listed or not."""
+
+    model: Literal["ephemeris"]
+    system: str
+    perturbations: tuple[
+        Literal["j2", "gravity", "sun", "moon", "earth", "planets", "srp"], ...
+    ] = ()
+    longitude_rad: float = 0.0
+    """This and the next three are the circular problem's. The real bodies overrule them."""
+    mass_ratio: float | None = None
+    length_unit_m: Length | None = None
+    time_unit_s: float | None = None
+    is_real: ClassVar[bool] = True
+
+    def dynamics(self) -> Dynamics:
+        """The circular problem, in which its orbits are named."""
+        return Dynamics.cr3bp(self.system)
+
+    def overruled(self) -> list[str]:
+        keys = ("longitude_rad", "sun_longitude_rad", "mass_ratio", "length_unit_m", "time_unit_s")
+        return [split_unit(key)[0] for key in keys if key in self.model_fields_set]
+
+
 EnvironmentTable = Annotated[
-    TwoBody | Hill | Cr3bp, Field(discriminator="model"), tagged_by("model")
+    TwoBody | Hill | Cr3bp | Ephemeris, Field(discriminator="model"), tagged_by("model")
 ]

@@ -1,20 +1,33 @@
-"""Ties a two-body scenario to a date: its orbit files, its pole and its Sun."""
+"""Ties a scenario to a date: its orbit files, its pole and its Sun."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from gnc.astro.dynamics import Dynamics
 from gnc.errors import SetupError
+from gnc.numerics.arrays import Array, Integers
+from sim.basics.errors import quote
 from sim.basics.text import find_file
+from sim.formats import times
 from sim.scenario import units
 from sim.scenario.document import Document
-from sim.scenario.environment import EQUATOR_FROM_ECLIPTIC, TwoBody
+from sim.scenario.environment import EQUATOR_FROM_ECLIPTIC, Ephemeris, TwoBody
 from sim.scenario.validation import Validator
+from sim.sky import planets
+from sim.sky.orientation import Orientation, pole
+from sim.sky.tabulating import Almanac
+
+if TYPE_CHECKING:
+    from sim.formats.ccsds.reading import OrbitFile, Segment
 
 _PLACES = {"elements", "element_differences", "absolute", "modes", "on_shape"}
+_REFERENCES = {"position", "velocity", "family", "state", "catalogue", "file", "trajectory"}
 
 
 @contextmanager
@@ -22,93 +35,149 @@ def needing_ccsds() -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        if error.name not in ("erfa", "ccsds_ndm"):
+        if error.name != "ccsds_ndm":
             raise
-        raise SetupError(
-            'epochs and CCSDS files need: pip install "formation-gnc[ccsds]"'
-        ) from None
+        raise SetupError('CCSDS files need: pip install "formation-gnc[ccsds]"') from None
 
 
-def _tables_with_files(document: Document) -> dict[str, Document]:
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """What a dated scenario's files are read with."""
+
+    almanac: Almanac
+    gravity: Dynamics
+    """The central body with its J2, which carries a file's states to nearby times."""
+    real: bool
+    followed: "OrbitFile | None" = None
+
+    def convert(self, segment: "Segment", rows: Integers) -> Array:
+        body, times_ns = self.gravity.bodies[0].name, segment.times_ns[rows]
+        held = segment.frame_epoch_ns
+        frame_ns = times_ns if held is None else np.full(len(rows), held)
+        states = self.almanac.orientation.to_icrf(segment.states[rows], segment.frame, frame_ns)
+        if segment.centre == body:
+            return states
+        return states + self.almanac.ephemeris.states([segment.centre], body, times_ns)[:, 0]
+
+    def state(self, file: "OrbitFile", validator: Validator) -> Array:
+        """At the epoch."""
+        from sim.formats.ccsds.interpolation import state_at
+
+        body, epoch_ns = self.gravity.bodies[0].name, self.almanac.epoch_ns
+        for centre in {each.centre for each in file.segments} - {body}:
+            if not (self.real and centre in planets.CENTRES):
+                raise SetupError(
+                    f"{file.path}: its centre is {quote(centre.upper())}, and the scenario's body "
+                    f"is {body!r}; set environment.body. States are moved from the Sun, the Moon "
+                    'or a planet only in the real solar system, as with perturbations = ["sun"]'
+                )
+        state, warnings = state_at(file, epoch_ns, self.gravity, self.convert)
+        if any(each.frame == "ITRF" for each in file.segments):
+            warnings += filter(None, [self.almanac.orientation.lacks(np.array([epoch_ns]))])
+        validator.warnings += [f"{file.path}: {warning}" for warning in warnings]
+        return state
+
+
+def anchored(folder: Path, written: str) -> str:
+    """A path that still holds where the scenario is copied, as into a run's folder."""
+    try:
+        return str(find_file(folder, written).resolve())
+    except (OSError, ValueError, RuntimeError):
+        raise SetupError(f"{quote(written)} is not a path that can be read") from None
+
+
+def _tables_with_files(document: Document) -> dict[tuple[str, str], Document]:
+    """By their place, and the key that names the file."""
     fleet = document.get("spacecraft")
-    tables = {"reference": document.get("reference")} | {
-        f"spacecraft[{k}].start": craft.get("start")
+    tables = {("reference", key): document.get("reference") for key in ("file", "trajectory")} | {
+        (f"spacecraft[{k}].start", "file"): craft.get("start")
         for k, craft in enumerate(fleet if isinstance(fleet, list) else ())
         if isinstance(craft, dict)
     }
     return {
-        key: own
-        for key, own in tables.items()
-        if isinstance(own, dict) and isinstance(own.get("file"), str)
+        (place, key): own
+        for (place, key), own in tables.items()
+        if isinstance(own, dict) and isinstance(own.get(key), str)
     }
 
 
 def dated(
     document: Document, environment: Any, dynamics: Dynamics, validator: Validator
-) -> tuple[Any, Dynamics]:
-    """Each file's state is copied into the document, so that a rerun does not need the file."""
+) -> tuple[Any, Dynamics, Calendar | None]:
+    """Each start's state is copied into the document, so that a rerun does not need its file."""
     tables = _tables_with_files(document)
-    if tables or "epoch" in document:
-        with (
-            validator.noting("epoch" if "epoch" in document else f"{next(iter(tables))}.file"),
-            needing_ccsds(),
-        ):
-            if not isinstance(environment, TwoBody):
-                raise SetupError("epochs and CCSDS files are for the two-body environment")
-            return _dated(document, tables, environment, dynamics, validator)
-    return environment, dynamics
+    if not tables and "epoch" not in document:
+        return environment, dynamics, None
+    with validator.noting("epoch" if "epoch" in document else ".".join(next(iter(tables)))):
+        if not isinstance(environment, TwoBody | Ephemeris):
+            raise SetupError('epochs and CCSDS files need model = "two-body" or "ephemeris"')
+        files = _read_files(tables, validator)
+        if "epoch" in document:
+            epoch_ns = times.read_epoch(document["epoch"])
+        elif files:
+            epoch_ns = max(
+                min(own.useable_ns[0] for own in file.segments) for file in files.values()
+            )
+        else:
+            return environment, dynamics, None
+        document["epoch"], body = times.describe(epoch_ns), dynamics.bodies[0]
+        if isinstance(environment, TwoBody):
+            dynamics = replace(dynamics, pole=pole(body.name, epoch_ns))
+        gravity = replace(dynamics.keplerian, j2=body.j2, pole=pole(body.name, epoch_ns))
+        almanac = _almanac(document["environment"], environment, epoch_ns, validator)
+        followed = files.pop(("reference", "trajectory"), None)
+        calendar = Calendar(almanac, gravity, environment.is_real, followed)
+        for (place, key), file in files.items():
+            with validator.noting(f"{place}.{key}"):
+                written = in_words(calendar.state(file, validator))
+                plain = place == "reference" and isinstance(environment, TwoBody)
+                del tables[place, key][key]
+                tables[place, key] |= written if plain else {"absolute": written}
+        if environment.is_real or "sun_longitude_rad" not in environment.model_fields_set:
+            longitude = planets.sun_longitude_rad(body.name, epoch_ns, EQUATOR_FROM_ECLIPTIC)
+            environment = environment.model_copy(update={"sun_longitude_rad": longitude})
+        return environment, dynamics, calendar
+    return environment, dynamics, None
 
 
-def _dated(
-    document: Document,
-    tables: dict[str, Document],
-    environment: TwoBody,
-    dynamics: Dynamics,
-    validator: Validator,
-) -> tuple[TwoBody, Dynamics]:
-    from sim.formats.ccsds import frames, times
-    from sim.formats.ccsds.interpolation import state_at
-    from sim.formats.ccsds.reading import read_orbit_file
+def in_words(state: Array) -> dict[str, Any]:
+    position, velocity = state.reshape(2, 3).tolist()
+    return {"position": units.write(position, "m"), "velocity": units.write(velocity, "m/s")}
 
-    body, files = dynamics.bodies[0], {}
-    for place, table in tables.items():
-        with validator.noting(f"{place}.file"):
-            if clash := table.keys() & (
-                _PLACES | ({"position", "velocity"} if place == "reference" else set())
-            ):
-                raise SetupError(f"give `file` or `{clash.pop()}`, not both")
-            files[place] = read_orbit_file(find_file(validator.folder, table["file"]), body.name)
-    if "epoch" in document:
-        epoch_ns = times.read_epoch(document["epoch"])
-    elif files:
-        epoch_ns = max(min(each.useable_ns[0] for each in file.segments) for file in files.values())
-    else:
-        return environment, dynamics
-    document["epoch"] = times.describe(epoch_ns)
-    dynamics = replace(dynamics, pole=frames.pole(body.name, epoch_ns))
-    convert = partial(
-        frames.to_icrf,
-        ut1_minus_utc_s=environment.ut1_minus_utc_s or 0.0,
-        polar_motion_rad=environment.polar_motion_rad,
-    )
-    for place, file in files.items():
-        with validator.noting(f"{place}.file"):
-            state, warnings = state_at(file, epoch_ns, replace(dynamics, j2=body.j2), convert)
-            if environment.ut1_minus_utc_s is None and any(
-                each.frame == "ITRF" for each in file.segments
-            ):
-                warnings.append(
-                    "without environment.ut1_minus_utc, ITRF is off by up to 0.5 km in low orbit"
+
+def _read_files(
+    tables: dict[tuple[str, str], Document], validator: Validator
+) -> dict[tuple[str, str], "OrbitFile"]:
+    files = {}
+    for (place, key), table in tables.items():
+        with validator.noting(f"{place}.{key}"), needing_ccsds():
+            from sim.formats.ccsds.reading import read_orbit_file
+
+            others = _PLACES | _REFERENCES - {key} if place == "reference" else _PLACES
+            if clash := table.keys() & others:
+                raise SetupError(f"give `{key}` or `{min(clash)}`, not both")
+            file = read_orbit_file(find_file(validator.folder, table[key]))
+            if key == "trajectory":
+                if file.is_opm:
+                    raise SetupError("an OPM holds only one state; give an OEM, or use `file`")
+                table[key] = anchored(validator.folder, table[key])
+            files[place, key] = file
+    return files
+
+
+def _almanac(
+    table: Document, environment: TwoBody | Ephemeris, epoch_ns: int, validator: Validator
+) -> Almanac:
+    orientation = Orientation(environment.ut1_minus_utc_s, environment.polar_motion_rad)
+    if environment.ephemeris is not None:
+        with validator.noting("environment.ephemeris.file"):
+            named = environment.ephemeris.file
+            paths = list(
+                map(
+                    partial(anchored, validator.folder),
+                    [named] if isinstance(named, str) else named,
                 )
-            validator.warnings += [f"{file.path}: {warning}" for warning in warnings]
-            position, velocity = state.reshape(2, 3).tolist()
-            written = {
-                "position": units.write(position, "m"),
-                "velocity": units.write(velocity, "m/s"),
-            }
-            del tables[place]["file"]
-            tables[place] |= written if place == "reference" else {"absolute": written}
-    if "sun_longitude_rad" not in environment.model_fields_set:
-        longitude = frames.sun_longitude_rad(body.name, epoch_ns, EQUATOR_FROM_ECLIPTIC)
-        environment = environment.model_copy(update={"sun_longitude_rad": longitude})
-    return environment, dynamics
+            )
+            table["ephemeris"] = {"file": paths[0] if isinstance(named, str) else paths}
+            return Almanac(epoch_ns, orientation, planets.Ephemeris(map(Path, paths)))
+    return Almanac(epoch_ns, orientation)

@@ -12,14 +12,16 @@ from gnc.astro.dynamics import Dynamics
 from gnc.astro.elements import Elements
 from gnc.astro.model import Model
 from gnc.astro.orbits.corrector import correct_orbit
-from gnc.errors import SetupError
+from gnc.astro.orbits.libration import hill_radius_m
+from gnc.astro.orbits.periodic import PeriodicOrbit
+from gnc.errors import ConvergenceError, SetupError
 from gnc.hardware import Spread, Surface
-from gnc.numerics.arrays import Vector3, frozen
+from gnc.numerics.arrays import Array, Vector3, frozen, norms
 from gnc.quantities import Size, Span
 from sim.basics.text import find_file
 from sim.orbits.catalogue import read_entry
 from sim.orbits.named import find_orbit
-from sim.scenario.schema import Spacecraft
+from sim.scenario.schema import Absolute, Spacecraft
 
 _CHOOSERS = ("period_s", "jacobi", "amplitude_m", "periapsis_m", "member")
 
@@ -28,7 +30,11 @@ class Reference(Surface):
     knowledge: Spread = Spread()
     elements: Elements | None = None
     file: str | None = Field(default=None, min_length=1, max_length=4096)
-    """An OPM or OEM."""
+    """An OPM or OEM to start from."""
+    trajectory: str | None = Field(default=None, min_length=1, max_length=4096)
+    """An OEM to follow for the whole run, with its burns."""
+    absolute: Absolute | None = None
+    """A state to coast from, in the absolute frame."""
     state: tuple[float, float, float, float, float, float] | None = None
     """A nondimensional state on a periodic orbit."""
     position_m: Vector3 | None = None
@@ -66,31 +72,43 @@ class Reference(Surface):
     @model_validator(mode="before")
     @classmethod
     def _scaled_state_has_a_scaled_period(cls, data: Any) -> Any:
+        if (
+            isinstance(data, dict)
+            and "follow" in data
+            and str(data["follow"]).lower().endswith(("true", ".oem"))
+        ):
+            raise ValueError(
+                '`follow` names a spacecraft; to follow an OEM, give trajectory = "FILE"'
+            )
         if isinstance(data, dict) and "state" in data and type(data.get("period")) in (int, float):
             return {**data, "period": f"{data['period']!r} TU"}
         return data
 
     def model(
-        self, dynamics: Dynamics, folder: Path, table: dict[str, Any]
+        self, dynamics: Dynamics, folder: Path, table: dict[str, Any], real: bool = False
     ) -> tuple[Model, list[str]]:
-        """The model, and warnings. A catalogue row is copied into `table` for reruns."""
+        """The model, and warnings. A catalogue row is copied into `table` for reruns.
+
+        For the `real` solar system it is only the first guess, in the circular problem.
+        """
         given = self.model_fields_set
         if dynamics.environment == "two-body":
             given = given - {"knowledge", "follow", *Surface.model_fields}
             if self.elements and given == {"elements"}:
                 return Model.from_elements(dynamics, self.elements), []
-            if given != {"position_m", "velocity_mps"}:
+            if given not in ({"position_m", "velocity_mps"}, {"absolute"}):
                 raise SetupError(
-                    "a two-body reference takes `elements`, a `file`, or `position` and `velocity`"
+                    "a two-body reference takes `elements`, a `file`, a `trajectory`, or "
+                    "`position` and `velocity`"
                 )
-            state, mu = (
-                frozen(np.array([self.position_m, self.velocity_mps]).ravel()),
-                dynamics.mu_m3_per_s2,
-            )
-            return Model(dynamics, state, Elements.from_state(mu, state).period_s(mu)), []
+            parts = self.absolute.state if self.absolute else [self.position_m, self.velocity_mps]
+            return coasting(dynamics, frozen(np.array(parts).ravel())), []
 
         given = given - {"phase_rad", "follow", *Surface.model_fields}
         warnings: list[str] = []
+        if real and self.absolute and given <= {"absolute", "period_s"}:
+            state = frozen(self.absolute.state)
+            return Model(dynamics, state, self.period_s or _rough_period_s(dynamics, state)), []
         if self.family and given <= {"family", "point", "branch", *_CHOOSERS}:
             name = " ".join(filter(None, [self.family, self.point, self.branch]))
             orbit = find_orbit(dynamics, name, **{key: getattr(self, key) for key in _CHOOSERS})
@@ -101,17 +119,46 @@ class Reference(Surface):
                 del table[key]
             table |= {"state": list(entry.state), "period": entry.period}
         elif given == {"state", "period_s"}:
-            orbit = correct_orbit(
-                dynamics, np.array(self.state) * dynamics.state_units, self.period_s or 0.0
-            )
+            orbit = self._through_state(dynamics, real)
         elif given == {"position_m", "velocity_mps", "period_s"}:
             state = np.array([self.position_m, self.velocity_mps]).ravel()
             orbit = correct_orbit(dynamics, state, self.period_s or 0.0)
         else:
             raise SetupError(
-                f"a {dynamics.environment} reference takes a `family`; or a `catalogue` with "
-                "`row` or `id`; or `period` with `state`, or with `position` and `velocity`"
+                f"{'an ephemeris' if real else f'a {dynamics.environment}'} reference takes a "
+                "`family`; or a `catalogue` with `row` or `id`; or `period` with `state`, or with "
+                "`position` and `velocity`"
+                + "; or in ICRF axes, an `absolute` state, a `file` or a `trajectory`"
+                * real
             )
         if self.phase_rad:
             orbit = orbit.shifted(self.phase_rad / math.tau % 1.0 * orbit.period_s)
         return Model.from_orbit(orbit), warnings + orbit.cautions()
+
+    def _through_state(self, dynamics: Dynamics, real: bool) -> PeriodicOrbit:
+        """A hill scenario becomes an ephemeris one too, so there its units will also do."""
+        state, period_s = np.array(self.state), self.period_s or 0.0
+        try:
+            return correct_orbit(dynamics, state * dynamics.state_units, period_s)
+        except ConvergenceError:
+            if not real:
+                raise
+        hill = Dynamics.hill("-".join(body.name for body in reversed(dynamics.bodies)))
+        return correct_orbit(hill, state * hill.state_units, period_s)
+
+
+def coasting(dynamics: Dynamics, state: Array) -> Model:
+    """An open orbit has no period, so that of a circle through the state stands in."""
+    mu, distance_m = dynamics.mu_m3_per_s2, float(norms(state[:3]))
+    escaping = distance_m * (state[3:] @ state[3:]) >= 2.0 * mu * (1.0 - 1e-9)
+    if escaping and distance_m > dynamics.bodies[0].radius_m:
+        return Model(dynamics, state, math.tau * math.sqrt(distance_m**3 / mu))
+    return Model(dynamics, state, Elements.from_state(mu, state).period_s(mu))
+
+
+def _rough_period_s(dynamics: Dynamics, state: Array) -> float:
+    """Kepler's, near the smaller body. Orbits about L1 and L2 take about half the bodies' own."""
+    libration_s = math.pi / dynamics.rate_radps
+    if norms(state[:3]) > 1.3 * hill_radius_m(dynamics):
+        return libration_s
+    return min(libration_s, coasting(dynamics.keplerian, state).period_s)

@@ -15,7 +15,7 @@ from gnc.quantities import Constants, Instant, Span, Vector, Window
 from gnc.runtime.protection.settings import Protection
 from sim.observers.settings import ImagingTable, ModesTable
 from sim.scenario.dispersions import CampaignTable, Disperse
-from sim.scenario.environment import Perturbation
+from sim.scenario.environment import Atmosphere, GravityField, Perturbation
 from sim.scenario.faults import Fault, SensorTable
 from sim.scenario.link import Link
 
@@ -111,7 +111,11 @@ class ComponentChoice(Params):
 class OnboardModel(Params):
     """Where the flight computer's model differs from the truth."""
 
+    model: Literal["two-body", "hill", "cr3bp", "ephemeris"] | None = None
+    """The truth's own; or "cr3bp", where the truth is the ephemeris."""
     perturbations: tuple[Perturbation, ...] | None = None
+    gravity: GravityField | None = None
+    atmosphere: Atmosphere | None = None
 
 
 class ProtectionTable(Protection):

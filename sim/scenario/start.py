@@ -73,7 +73,7 @@ def _from_elements(start: Start, model: Model, chief: Elements | None) -> Array:
 
 
 def _relative(model: Model, absolute: Array) -> Array:
-    return model.relative_map(model.start) @ (absolute - model.reference(0.0))
+    return model.relative_map(model.start, 0.0) @ (absolute - model.reference(0.0))
 
 
 def told_start(context: Context, start: Array, seed: int) -> Estimate:

@@ -26,8 +26,8 @@ _SPELLINGS = {"°": "deg", "%": "percent", "orbits": "orbit", "periods": "orbit"
 _EXAMPLES = {"m": "km", "rad": "deg", "rad/s": "deg/d", "": "%"}
 _NEEDS = {
     "orbit": "a reference orbit",
-    "LU": "a hill or cr3bp environment",
-    "TU": "a hill or cr3bp environment",
+    "LU": "a hill, cr3bp or ephemeris environment",
+    "TU": "a hill, cr3bp or ephemeris environment",
 }
 
 

@@ -18,7 +18,6 @@ from sim.scenario.building import Scenario
 from sim.world.ledger import Ledger
 from sim.world.leg import Flying, fly_leg
 
-_fly_leg = unchecked(fly_leg)
 _measurement = builder(Measurement)
 
 
@@ -36,7 +35,8 @@ class Motion(Fleet):
         states, totals = np.split(self._record, [-2 * count])
         self._view = self._view._replace(states=states.reshape(-1, 6))
         self._ledger = Ledger.blank(totals.reshape(2, count))
-        self._axes = {"rtn": self._view.rtn, model.absolute_frame: np.eye(3)}
+        self._axes = {model.frame: self._view.rtn} | {model.absolute_frame: np.eye(3)}
+        self._fly_leg = unchecked(fly_leg, model.dynamics.sky is None)
         self._coasting, self._at_once = frozen(np.zeros((0, 3))), frozen(np.zeros(count))
         self._flying = Flying(self.rows, self._loads, self._stepper, self._view, self._ledger)
         # These three change in place.
@@ -78,10 +78,10 @@ class Motion(Fleet):
             until_ns = self._begin_leg(until_ns)
         axes = self._axes[frame] if frame in self._axes else self.axes(frame)
         burns = delta_v, axes, self._at_once if durations_s is None else durations_s
-        outcome = _fly_leg(self._flying, self._equations, burns, now, until_ns, self._step_s)
+        outcome = self._fly_leg(self._flying, self._equations, burns, now, until_ns, self._step_s)
         self.time_ns, self.first_end_ns, self._step_s, (status, row, body), log_is_full = outcome
         if status != DONE:
-            raise self._failure(status, row, body)
+            raise self._failure(status, row, body, until_ns)
         if log_is_full:
             self.flush()
         if self._stored and self.time_ns != now:

@@ -57,7 +57,7 @@ class _Instrument:
 
 class Sensors:
     def __init__(self, scenario: Scenario, context: Context) -> None:
-        self._turning = scenario.model.frame != scenario.model.absolute_frame
+        self._turning = context.model.frame != context.model.absolute_frame
         self._waiting: list[tuple[int, int, int, Array]] = []
         tables = [(row, table) for row in context.rows for table in scenario.fleet[row].sensors]
         self._instruments = [

@@ -7,7 +7,7 @@ from gnc.astro.atmosphere import SPIN_RADPS, density
 from gnc.astro.forces.oblateness import Oblateness
 from gnc.astro.forces.term import Loads, World, absolute, push
 from gnc.numerics.arrays import Array
-from gnc.numerics.compiling import with_kernels
+from gnc.numerics.compiling import inlined, with_kernels
 from gnc.numerics.triples import ZERO, Triple, cross, dot, mix, scaled
 
 
@@ -26,11 +26,17 @@ class Drag(NamedTuple):
             own = ZERO
             if ballistic:
                 r = absolute(fleet, n, 0)
-                wind = mix(1.0, absolute(fleet, n, 3), -SPIN_RADPS, cross(self.pole, r))
                 air = density(math.sqrt(dot(r, r)) - self.radius_m)
-                own = scaled(-ballistic * air * math.sqrt(dot(wind, wind)), wind)
+                own = slowing(ballistic * air, r, absolute(fleet, n, 3), self.pole)
             reference = reference if n else own
             push(rates, n, own, reference)
 
     def gradient(self, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
         return row  # a thousandth of J2's, or less, above 250 km
+
+
+@inlined
+def slowing(per_m: float, r: Triple, v: Triple, pole: Triple) -> Triple:
+    """`per_m` is the density times Cd A / 2m."""
+    wind = mix(1.0, v, -SPIN_RADPS, cross(pole, r))
+    return scaled(-per_m * math.sqrt(dot(wind, wind)), wind)

@@ -24,29 +24,42 @@ class Gravity(NamedTuple):
         placed = zip(world.bodies, world.body_x_m, strict=True)
         return cls(np.array([(body.mu_m3_per_s2, x, body.radius_m) for body, x in placed], _SPHERE))
 
+    def centre(self, b: int, time_s: float, order: int) -> Triple:
+        """That derivative of a body's position."""
+        return 0.0 if order else self.bodies[b]["x"], 0.0, 0.0
+
     def accelerate(self, time_s: float, fleet: Array, loads: Loads, rates: Array) -> None:
         for body in self.bodies:
-            r = seen_from(body, at(fleet[0], 0))
-            r2 = dot(r, r)
-            pull = body["mu"] / (r2 * math.sqrt(r2))
-            for i in range(3):
-                rates[0, 3 + i] -= pull * r[i]
-            _add_to_offsets(fleet, r, pull, rates)
+            attract(body["mu"], seen_from(body, at(fleet[0], 0)), fleet, rates)
 
     def gradient(self, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
         for body in self.bodies:
-            x, y, z = away = seen_from(body, r)
-            r2 = dot(away, away)
-            pull = body["mu"] / (r2 * math.sqrt(r2))
-            tide = 3.0 * pull * away[i]
-            row = mix(1.0, row, -pull, axis(i))
-            row = row[0] + tide * x / r2, row[1] + tide * y / r2, row[2] + tide * z / r2
+            row = with_tide(body["mu"], seen_from(body, r), i, row)
         return row
 
 
 @inlined
 def seen_from(body: Any, r: Triple) -> Triple:
     return r[0] - body["x"], r[1], r[2]
+
+
+@inlined
+def attract(mu: float, r: Triple, fleet: Array, rates: Array) -> None:
+    """Add the pull of a point mass, from which the reference lies at `r`."""
+    r2 = dot(r, r)
+    pull = mu / (r2 * math.sqrt(r2))
+    for i in range(3):
+        rates[0, 3 + i] -= pull * r[i]
+    _add_to_offsets(fleet, r, pull, rates)
+
+
+@inlined
+def with_tide(mu: float, away: Triple, i: int, row: Triple) -> Triple:
+    (x, y, z), r2 = away, dot(away, away)
+    pull = mu / (r2 * math.sqrt(r2))
+    tide = 3.0 * pull * away[i]
+    row = mix(1.0, row, -pull, axis(i))
+    return row[0] + tide * x / r2, row[1] + tide * y / r2, row[2] + tide * z / r2
 
 
 @inlined

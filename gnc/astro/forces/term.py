@@ -7,9 +7,13 @@ an offset from it, so a metre keeps its sixteen digits however far the fleet is 
 from typing import NamedTuple, Protocol
 
 from gnc.astro.bodies import Body
+from gnc.astro.sky import Sky
 from gnc.numerics.arrays import Array
-from gnc.numerics.compiling import inlined
-from gnc.numerics.triples import Triple, at, mix
+from gnc.numerics.compiling import in_place, inlined
+from gnc.numerics.table import Table
+from gnc.numerics.triples import Triple, at, dot, mix
+
+Axes = tuple[Triple, Triple, Triple]
 
 
 class World(Protocol):
@@ -23,6 +27,8 @@ class World(Protocol):
     def j2(self) -> float: ...
     @property
     def pole(self) -> Triple: ...
+    @property
+    def sky(self) -> Sky | None: ...
 
 
 class Loads(NamedTuple):
@@ -59,3 +65,18 @@ def push(rates: Array, n: int, own: Triple, reference: Triple) -> None:
     """Add row `n`'s acceleration, less the reference's if the row is an offset."""
     for i in range(3):
         rates[n, 3 + i] += own[i] - reference[i] if n else own[i]
+
+
+@in_place
+def axes_at(table: Table, time_s: float) -> Axes:
+    return table.vector(0, time_s, 0), table.vector(1, time_s, 0), table.vector(2, time_s, 0)
+
+
+@inlined
+def to_axes(axes: Axes, vector: Triple) -> Triple:
+    return dot(axes[0], vector), dot(axes[1], vector), dot(axes[2], vector)
+
+
+@inlined
+def from_axes(axes: Axes, vector: Triple) -> Triple:
+    return mix(1.0, mix(vector[0], axes[0], vector[1], axes[1]), vector[2], axes[2])

@@ -4,6 +4,7 @@ from typing import Literal
 
 from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
+from gnc.astro.modes.carried import CarriedModes
 from gnc.astro.modes.floquet import FloquetModes
 from gnc.astro.modes.keplerian import KeplerianModes
 from gnc.errors import SetupError
@@ -21,4 +22,6 @@ def modes_of(model: Model, basis: Basis = "auto") -> Modes:
         environment = model.dynamics.environment
         raise SetupError(f"the {environment} model takes {' or '.join(allowed)}", "basis")
     chosen = allowed[0] if basis == "auto" else basis
-    return FloquetModes(model) if chosen == "floquet" else KeplerianModes(model, chosen)
+    if chosen != "floquet":
+        return KeplerianModes(model, chosen)
+    return FloquetModes(model) if model.track is None else CarriedModes(model)

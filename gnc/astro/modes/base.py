@@ -129,7 +129,7 @@ class Modes(ABC):
     @cached_property
     def _pace(self) -> tuple[Array, Array]:
         times = self._sample_times()
-        return times, self.model.dynamics.local_rates(self.model.reference(times))
+        return times, self.model.dynamics.local_rates(self.model.reference(times), times)
 
     def invert(self, within: Array) -> Array:
         """The inverse of a first-period Psi, with velocities first made comparable to positions."""

@@ -60,10 +60,7 @@ class FloquetModes(Modes):
             raise SetupError(
                 "two modes merge on this orbit, at a bifurcation; move along the family"
             )
-        self.names = tuple(
-            f"{name}-{names[: k + 1].count(name)}" if names.count(name) > 1 else name
-            for k, name in enumerate(names)
-        )
+        self.names = numbered(names)
         self.frequencies_radps = np.array(frequencies)
         self._step = step
 
@@ -79,6 +76,13 @@ class FloquetModes(Modes):
 
     def _one_period_on(self) -> Array:
         return self._step
+
+
+def numbered(names: list[str]) -> tuple[str, ...]:
+    return tuple(
+        f"{name}-{names[: k + 1].count(name)}" if names.count(name) > 1 else name
+        for k, name in enumerate(names)
+    )
 
 
 def _blocks(orbit: PeriodicOrbit) -> list[_Block]:

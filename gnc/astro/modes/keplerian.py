@@ -47,8 +47,8 @@ class KeplerianModes(Modes):
             )
         self.basis, self.epoch_s = basis, epoch_s
         self.names = NAMES["circular" if self._circular and basis == "spherical" else basis]
-        kepler = replace(model.dynamics, j2=0.0)
-        self.model = replace(model, dynamics=kepler, surfaces=None, period_s=math.tau / self._n)
+        kepler, period_s = model.dynamics.keplerian, math.tau / self._n
+        self.model = replace(model, dynamics=kepler, surfaces=None, period_s=period_s, track=None)
         if basis == "cw":
             self._e = 0.0
 

@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.astro.equations import fleet_rates
 from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
 from gnc.errors import ConvergenceError, SetupError
@@ -48,9 +47,12 @@ def vary_constants(
             time_s - modes.epoch_s, knots[k, 1], knot_times[k] - modes.epoch_s
         )
         state = modes.states(time_s, start if order == "first-order" else now)
-        push = ((model.plant(chief, time_s) - modes.model.plant(nominal)) @ state)[3:]
+        push = (
+            (model.plant(chief, time_s) - modes.model.plant(nominal, time_s - modes.epoch_s))
+            @ state
+        )[3:]
         if order == "nonlinear":
-            push += _beyond_linear(model, time_s, chief, state)
+            push += model._beyond_linear(time_s, chief, state[None])[0][0]
         if thrust is not None:
             push += np.asarray(thrust(time_s))
         return np.asarray(modes.control(time_s) @ push)
@@ -61,10 +63,3 @@ def vary_constants(
     if not solution.success:
         raise ConvergenceError(f"the variation of the constants failed: {solution.message}")
     return np.asarray(solution.y.T)
-
-
-def _beyond_linear(model: Model, time_s: float, chief: Array, state: Array) -> Array:
-    to_relative, equations = model.relative_map(chief, time_s), model.dynamics.equations
-    fleet = np.array([chief, np.linalg.solve(to_relative, state)])
-    exact, linear = (fleet_rates(equations, time_s, fleet, each) for each in (False, True))
-    return np.asarray(to_relative[:3, :3] @ (exact - linear)[1, 3:])

@@ -24,9 +24,10 @@ def potential_eigenvalues(law: FeedbackLaw, times_s: Array, references: Array) -
 
 def smallest_definite_gain(law: FeedbackLaw) -> float:
     """The least G of Eq. 22 that makes the potential negative definite; infinite if none does."""
-    references = orbit_samples(law)[1]
-    natural = law.model.dynamics.gradient(references)
-    push = hyperbolic_projection(law.model.dynamics, references)
+    times, references = orbit_samples(law)
+    natural = law.model.origin.linear_forces(times, references)[0]
+    natural = (natural + np.swapaxes(natural, 1, 2)) / 2
+    push = hyperbolic_projection(law.model, times, references)
     low, high = 0.0, 1e6
     if np.linalg.eigvalsh(natural - high * push).max() >= 0.0:
         return math.inf

@@ -16,7 +16,7 @@ from gnc.astro.dynamics import Dynamics
 from gnc.astro.model import Model
 from gnc.errors import SetupError
 from gnc.guidance.shapes import Formation
-from gnc.numerics.arrays import Array, norms, skew
+from gnc.numerics.arrays import Array, apply, norms, skew
 
 Form = Literal["eigenstructure", "position", "position-velocity", "inertial"]
 
@@ -52,12 +52,14 @@ class FeedbackLaw:
         return self._evaluate(0.0, self.model.start)
 
     def _evaluate(self, times_s: ArrayLike, references: Array) -> tuple[Array, Array]:
-        dynamics = self.model.dynamics
+        model = self.model
         if self.form == "eigenstructure":  # Eq. 22
-            push = hyperbolic_projection(dynamics, references)
-            return dynamics.gradient(references) - self.gain * push, dynamics.coriolis
+            natural, gyroscopic = model.origin.linear_forces(times_s, references)
+            push = hyperbolic_projection(model, times_s, references)
+            return natural - self.gain * push, gyroscopic
         if self.potential_per_s2 is not None:  # Eq. 23, or Eq. 36 without the Coriolis force
-            return self.potential_per_s2, dynamics.coriolis * (self.form == "position")
+            mean_coriolis = -2.0 * skew(np.array([0.0, 0.0, model.dynamics.rate_radps]))
+            return self.potential_per_s2, mean_coriolis * (self.form == "position")
 
         # A harmonic oscillator in the formation's own axes, seen from the rotating frame. With
         # those axes at rest it is Eq. 35; fixed to the stars, Eqs. 51-52; slewing, Eqs. 57-58.
@@ -67,9 +69,12 @@ class FeedbackLaw:
         turning = skew(spin)
         potential = -(axes * formation.frequencies_radps**2) @ np.swapaxes(axes, -1, -2)
         potential = potential - turning @ turning
-        if formation.inertial and formation.slewing:
-            # Beyond the paper: a slew axis fixed to the stars moves in the rotating frame.
-            potential = potential + skew(spin @ dynamics.coriolis.T / 2.0)
+        if formation.inertial and (formation.slewing or model.dynamics.sky):
+            # Beyond the paper: a slew axis fixed to the stars moves in the rotating frame, and the
+            # real frame turns unevenly, which is the skew part of its natural potential.
+            natural, coriolis = model.origin.linear_forces(times_s, references)
+            uneven = (natural - np.swapaxes(natural, -1, -2)) / 2.0
+            potential = potential + skew(apply(coriolis, spin) / 2.0) + uneven
         return potential, 2.0 * turning
 
     def drag(self, potential: Array, damping: float) -> Array:
@@ -102,21 +107,21 @@ class FeedbackLaw:
     def gains(self, times_s: ArrayLike, references: Array) -> tuple[Array, Array]:
         """Vcr and Vcv: the thrust acceleration is Vcr r + Vcv r'."""
         potential, gyroscopic = self.closed_loop(times_s, references)
-        dynamics = self.model.dynamics
-        return potential - dynamics.gradient(references), gyroscopic - dynamics.coriolis
+        natural, coriolis = self.model.origin.linear_forces(times_s, references)
+        return potential - natural, gyroscopic - coriolis
 
 
-def orbit_samples(law: FeedbackLaw) -> tuple[Array, Array]:
-    """Times and reference states that cover one period, close passes included."""
-    model = law.model
-    times = np.union1d(np.linspace(0.0, model.period_s, 361), model.origin.knot_times_s)
-    return times, model.reference(times)
+def orbit_samples(law: FeedbackLaw, start_s: float = 0.0) -> tuple[Array, Array]:
+    """Times and reference states that show the whole reference, close passes included."""
+    times = law.model.origin.survey_times_s(start_s)
+    return times, law.model.reference(times)
 
 
-def hyperbolic_projection(dynamics: Dynamics, references: Array) -> Array:
+def hyperbolic_projection(model: Model, times_s: ArrayLike, references: Array) -> Array:
     """sigma^2 (u+ u+' + u- u-') of Eq. 22, with the position parts of u scaled to unit length."""
+    dynamics = model.dynamics
     scale = np.repeat([1.0, dynamics.rate_radps], 3)
-    plant = dynamics.plant(references) * scale / scale[:, None] / dynamics.rate_radps
+    plant = model.plant(references, times_s) * scale / scale[:, None] / dynamics.rate_radps
     values, vectors = np.linalg.eig(plant)
     real = np.where(np.abs(values.imag) < 1e-9, values.real, 0.0)
     pair = np.stack([real.argmax(axis=-1), real.argmin(axis=-1)], axis=-1)

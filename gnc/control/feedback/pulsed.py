@@ -8,7 +8,7 @@ from pydantic import Field
 import gnc.params
 from gnc.components import Controller
 from gnc.control.feedback.check import check_law
-from gnc.control.feedback.feed_forward import curvature_matters, curvature_mps2, sunlight_mps2
+from gnc.control.feedback.feed_forward import curvature_matters
 from gnc.control.feedback.law import FeedbackLaw
 from gnc.control.feedback.pulse import closed_loop_energy, fire_pulse
 from gnc.control.feedback.ramps import Ramps
@@ -26,7 +26,7 @@ _DAMPING = 0.3
 
 
 class PulsedFeedback(Controller):
-    environments = ("hill", "cr3bp")
+    environments = ("hill", "cr3bp", "ephemeris")
     channels = {
         "acceleration_mps2": "Thrust acceleration",
         "energy_m2_per_s2": "Closed-loop energy",
@@ -94,11 +94,8 @@ class PulsedFeedback(Controller):
 
     def _next_pulse_ns(self, now_ns: int, leg: Leg | None) -> int:
         next_ns = min(self.next_tick_ns(now_ns), leg.until_ns if leg else NEVER_NS)
-        if self._schedule.regular:
-            self.wake_ns = NEVER_NS
-            return next_ns
-        extra_s = self._schedule.between(now_ns / NS_PER_S, next_ns / NS_PER_S)
-        self.wake_ns = max(now_ns + 1, to_ns(extra_s[0])) if len(extra_s) else NEVER_NS
+        extra_s = self._schedule.extra_s(now_ns / NS_PER_S, next_ns / NS_PER_S)
+        self.wake_ns = NEVER_NS if extra_s is None else max(now_ns + 1, to_ns(extra_s))
         return min(next_ns, self.wake_ns)
 
     def _fire(self, state: Array, estimate: Estimate, until_s: float) -> None:
@@ -109,7 +106,7 @@ class PulsedFeedback(Controller):
         times_s = self._paid_until_s, estimate.time_s, until_s
         before, now, after = map(self._ramps.offsets, times_s)
         twins = state - np.hstack([now[:, :3], before[:, 3:]])
-        natural = now @ self.context.model.dynamics.plant(estimate.reference)[3:].T
+        natural = now @ self.context.model.plant(estimate.reference, estimate.time_s)[3:].T
         self._kick(twins, estimate, until_s)
         state[:, 3:] = twins[:, 3:] + after[:, 3:] - (until_s - times_s[0]) * natural
 
@@ -123,17 +120,21 @@ class PulsedFeedback(Controller):
         return np.zeros((len(states), 3))
 
     def _kick(self, state: Array, estimate: Estimate, until_s: float) -> None:
-        dynamics, time_s = self.context.model.dynamics, estimate.time_s
+        origin, time_s = self.context.model.origin, estimate.time_s
         span_s, owed_s = until_s - self._paid_until_s, time_s - self._paid_until_s
-        self._paid_until_s = until_s
+        since_s, self._paid_until_s = self._paid_until_s, until_s
         if not span_s:
             return
         before, energy = state.copy(), np.zeros(len(state))
-        natural, thrust = dynamics.gradient(estimate.reference), self._fed_forward(estimate, state)
+        if origin.manoeuvres:  # the reference's burns, which the formation must copy
+            earlier, later = origin.manoeuvres.pushed_mps([since_s, until_s])
+            state[:, 3:] += origin.frame_motion(time_s, estimate.reference)[0] @ (later - earlier)
+        natural, coriolis = origin.linear_forces(time_s, estimate.reference)
+        thrust = self._fed_forward(estimate, state)
         for law in self._laws:
             rows = np.arange(len(state)) if law.formation is None else law.formation.rows
             potential, gyroscopic = law.closed_loop(time_s, estimate.reference)
-            on_r, on_v = potential - natural, gyroscopic - dynamics.coriolis
+            on_r, on_v = potential - natural, gyroscopic - coriolis
             bias = thrust[rows]
             if self.damping:
                 drag = law.drag(potential, self.damping)
@@ -146,14 +147,15 @@ class PulsedFeedback(Controller):
         self.publish("energy_m2_per_s2", energy)
 
     def _fed_forward(self, estimate: Estimate, state: Array) -> Array:
-        model, thrust = self.context.model, np.zeros((len(state), 3))
-        if model.surfaces is not None:
-            first_kg = self.context.propulsion.start_mass_kg
-            shares = (first_kg if estimate.mass_kg is None else estimate.mass_kg) / first_kg
-            thrust -= sunlight_mps2(model, estimate.time_s, estimate.reference, state, shares)
-        if self._curved:
-            thrust -= curvature_mps2(model, estimate.time_s, estimate.reference, state)
-        return thrust
+        model = self.context.model
+        if model.surfaces is None and not self._curved:
+            return np.zeros((len(state), 3))
+        first_kg = self.context.propulsion.start_mass_kg
+        shares = (first_kg if estimate.mass_kg is None else estimate.mass_kg) / first_kg
+        curvature, sunlight = model._beyond_linear(
+            estimate.time_s, estimate.reference, state, shares
+        )
+        return -sunlight - curvature * self._curved
 
     def _law(self, formation: Formation | None) -> FeedbackLaw:
         if formation is None:

@@ -68,7 +68,7 @@ class Reorientation(PulsedFeedback):
     def _slew_rates(self, leg: Leg, time_s: float) -> Array:
         """Each spacecraft's slew rate, in the rotating frame's axes."""
         model = self.context.model
-        from_inertial = model.frame_motion(time_s, model.start)[0]
+        from_inertial = model.frame_motion(time_s, model.start)[0] @ model.origin.goal_axes
         rates = np.zeros((len(self.context.spacecraft), 3))
         for formation in leg.formations:
             rate = formation.slew_radps

@@ -16,12 +16,21 @@ class Schedule:
 
     def __init__(self, law: FeedbackLaw, period_s: float) -> None:
         self._times_s, references = orbit_samples(law)
-        rates = law.model.dynamics.local_rates(references)
+        self._orbit_s, own = law.model.period_s, law.model.origin.manoeuvres
+        self._burns_s: list[float] = own.track.impulse_times_s.tolist() if own else []
+        rates = law.model.dynamics.local_rates(references, self._times_s)
         density = np.sqrt(rates**3 / (12.0 * _SLIP * law.slowest_radps))
         self.regular = bool(density.max() * period_s <= 1.0)
         """Whether the period is short enough everywhere."""
         counts = (density[1:] + density[:-1]) / 2 * np.diff(self._times_s)
         self._counts, self._period_s = np.append(0.0, np.cumsum(counts)), period_s
+
+    def extra_s(self, start_s: float, end_s: float) -> float | None:
+        """The first extra pulse between two regular ones, for a close pass or to copy a burn."""
+        if self.regular and not self._burns_s:
+            return None
+        burns_s = (time_s for time_s in self._burns_s if start_s < time_s < end_s)
+        return min([*self.between(start_s, end_s)[:1], *burns_s], default=None)
 
     def between(self, start_s: float, end_s: float) -> Array:
         """The extra pulses that two regular ones need between them."""
@@ -33,7 +42,7 @@ class Schedule:
 
     def over_an_orbit(self, start_s: float, most: int) -> Array:
         """Every pulse, with the period stretched to fit the orbit, in at most that many parts."""
-        orbit_s = float(self._times_s[-1])
+        orbit_s = self._orbit_s
         parts = min(most, max(1, round(orbit_s / self._period_s)))
         regular = start_s + np.linspace(0.0, orbit_s, parts + 1)
         return np.sort(np.concatenate([regular, *map(self.between, regular[:-1], regular[1:])]))

@@ -16,7 +16,12 @@ def pulsed_growth(law: FeedbackLaw, damping: float, period_s: float, start_s: fl
     model, times = law.model, Schedule(law, period_s).over_an_orbit(start_s, _MOST_PULSES)
     references, gaps_s = model.reference(times), np.diff(times)
     potential, gyroscopic = law.damped_loop(times, references, damping)
-    gains = potential - model.dynamics.gradient(references), gyroscopic - model.dynamics.coriolis
+    natural, coriolis = model.origin.linear_forces(times, references)
+    gains, maps = (
+        (potential - natural, gyroscopic - coriolis),
+        model.relative_map(references, times),
+    )
+    coasts = model.dynamics.transitions(references[:-1], gaps_s, times[:-1])
     # The orbit starts and ends in the middle of a pulse.
     spans_s = ((np.append(0.0, gaps_s) + np.append(gaps_s, 0.0)) / 2)[:, None, None]
     kicks = np.tile(np.eye(6), (len(times), 1, 1))
@@ -25,7 +30,7 @@ def pulsed_growth(law: FeedbackLaw, damping: float, period_s: float, start_s: fl
     )
     monodromy = kicks[0]
     with np.errstate(over="ignore", invalid="ignore"):
-        for step in kicks[1:] @ model.dynamics.transitions(references[:-1], gaps_s, times[:-1]):
+        for step in kicks[1:] @ maps[1:] @ coasts @ np.linalg.inv(maps[:-1]):
             monodromy = step @ monodromy
     if not np.abs(monodromy).max() < 1e100:
         return 1e100

@@ -79,11 +79,13 @@ def _modes_of_constants(target: Target, transfer: Transfer) -> tuple[float, Arra
     """A time at which the named modes hold well along the path, and each constant in them then."""
     assert isinstance(transfer.basis, PathBasis)
     path, modes, knot = transfer.basis.path, target.modes, 0
-    if path.model.origin.coasts:  # those of its own orbit, however far it is from the chief
+    if path.model.origin.keplerian:  # those of its own orbit, however far it is from the chief
         modes = modes.restarted(path.times_s[0], path.absolute[0])
     else:  # away from any close pass
         first_period = path.times_s <= path.times_s[0] + modes.period_s
-        knot = int(path.model.dynamics.local_rates(path.absolute[first_period]).argmin())
+        knot = int(
+            path.model.dynamics.local_rates(path.absolute, path.times_s)[first_period].argmin()
+        )
     time_s = float(path.times_s[knot])
     to_relative = path.model.relative_map(path.absolute[knot], time_s)
     return time_s, modes.inverse(time_s, time_s) @ to_relative @ transfer.matrix(time_s)

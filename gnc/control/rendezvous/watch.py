@@ -45,13 +45,16 @@ class Watch:
 
     @property
     def horizon_s(self) -> float:
-        return self.router.params.horizon_s or self.here.model.period_s
+        return self._within_reach(self.router.params.horizon_s or self.here.model.period_s)
+
+    def _within_reach(self, span_s: float) -> float:
+        return min(span_s, 0.999 * (self.here.model.origin.last_s - self.here.time_s))
 
     @cached_property
     def deadband_m(self) -> float:
         here, spread = self.here, self.covariance
         noise_m = 0.0 if spread is None else math.sqrt(np.trace(spread[:3, :3]))
-        bit_m = here.engine.least_mps / float(here.model.dynamics.local_rates(here.reference))
+        bit_m = here.engine.least_mps / here.rate_radps
         default_m = max(self.target.tolerance_m / 2, 4.0 * noise_m, 0.1 * bit_m)
         return self.router.params.deadband_m or default_m
 
@@ -117,7 +120,7 @@ class Watch:
         plans, errors = list[Plan](), list[Exception]()
         for share in reversed(horizons):
             try:
-                end_s = self.here.time_s + share * self.horizon_s
+                end_s = self.here.time_s + self._within_reach(share * self.horizon_s)
                 plans.append(self.router.keeping(self.here, self.target, end_s, worth_mps))
             except (PlanError, ConvergenceError) as error:
                 errors.append(error)
@@ -134,9 +137,7 @@ class Watch:
     @cached_property
     def _shortest_s(self) -> float:
         """A period, or less where the motion turns a tenth of a radian in less."""
-        return min(
-            self.period_s, 0.1 / float(self.here.model.dynamics.local_rates(self.here.reference))
-        )
+        return min(self.period_s, 0.1 / self.here.rate_radps)
 
     @cached_property
     def _path(self) -> Trajectory:
@@ -189,7 +190,7 @@ class Watch:
         bans = [(start, end) for start, end in params.no_burn_s if end > now_s]
         if any(start < now_s for start, _ in bans):
             return None
-        phase_s = 0.5 / float(here.model.dynamics.local_rates(here.reference))
+        phase_s = 0.5 / here.rate_radps
         span_s = min(self.horizon_s, 6.0 * (self.exit_s - now_s) + max(phase_s, 2 * self.period_s))
         times = now_s + span_s * _HOP_ENDS
         states = apply(self._basis.to_relative(times), self._basis.baseline(times))

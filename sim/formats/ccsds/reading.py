@@ -10,10 +10,10 @@ import numpy as np
 
 from gnc.errors import SetupError
 from gnc.numerics.arrays import NS_PER_S, Array, Integers
-from sim.basics.errors import InputError, quote
+from sim.basics.errors import InputError
 from sim.basics.text import read_text
-from sim.formats.ccsds.frames import known_frame
-from sim.formats.ccsds.times import describe, known_system, read_labels
+from sim.formats.ccsds.frames import known_centre, known_frame
+from sim.formats.times import describe, known_system, read_labels
 
 LARGEST_MB, _DEEPEST = 64, 20
 _AXES = ("x", "y", "z", "x_dot", "y_dot", "z_dot")
@@ -23,6 +23,7 @@ _AXES = ("x", "y", "z", "x_dot", "y_dot", "z_dot")
 class Segment:
     """States in SI, in their own frame. An OPM is a segment of one."""
 
+    centre: str
     frame: str
     frame_epoch_ns: int | None
     times_ns: Integers
@@ -38,14 +39,14 @@ class OrbitFile:
     warnings: list[str]
 
 
-def read_orbit_file(path: Path, body: str) -> OrbitFile:
+def read_orbit_file(path: Path) -> OrbitFile:
     text = read_text(path, LARGEST_MB)
     try:
         message = _parse(text)
         if isinstance(message, ccsds_ndm.Opm):
             data = message.segment.data
             state = np.array([[getattr(data.state_vector, axis) for axis in _AXES]])
-            segment = _segment(message.segment.metadata, [data.state_vector.epoch], state, body)
+            segment = _segment(message.segment.metadata, [data.state_vector.epoch], state)
             count = len(re.findall(r"(?i)(?<!/)MAN_EPOCH_IGNITION", text))
             return OrbitFile(
                 path, True, [segment], [f"its {count} maneuvers are not flown"] * bool(count)
@@ -54,7 +55,7 @@ def read_orbit_file(path: Path, body: str) -> OrbitFile:
         if len({metadata.object_name.upper() for metadata, _ in parts}) != 1:
             raise SetupError("its segments are of different objects; keep one object in a file")
         segments = [
-            _segment(metadata, data.state_vector_epochs, data.state_vector_numpy[:, :6], body)
+            _segment(metadata, data.state_vector_epochs, data.state_vector_numpy[:, :6])
             for metadata, data in parts
         ]
         last, metadata = segments[-1], parts[-1][0]
@@ -104,13 +105,9 @@ def _plain_kvn(text: str) -> str:
     return re.sub(rf"(?m)^({unused}).*", "", text)
 
 
-def _segment(metadata: Any, labels: list[str], states_km: Array, body: str) -> Segment:
-    if (centre := metadata.center_name.strip()).lower() != body:
-        raise SetupError(
-            f"its centre is {quote(centre)}, and the scenario's body is {body!r}; states are never "
-            "moved between centres, so set environment.body or use a file about that body's centre"
-        )
-    frame, system = known_frame(metadata.ref_frame, body), known_system(metadata.time_system)
+def _segment(metadata: Any, labels: list[str], states_km: Array) -> Segment:
+    centre = known_centre(metadata.center_name)
+    frame, system = known_frame(metadata.ref_frame, centre), known_system(metadata.time_system)
     times_ns, states = read_labels(labels, system), 1e3 * states_km
     for k in np.flatnonzero(~(np.abs(states) < 1e15).all(axis=1))[:1]:
         raise SetupError(f"its state at {labels[k]} is not finite, or is beyond 1e12 km")
@@ -132,4 +129,4 @@ def _segment(metadata: Any, labels: list[str], states_km: Array, body: str) -> S
         raise SetupError(f"its useable times hold none of the states from {describe(first)}")
     frame_epoch_ns = stated("ref_frame_epoch") if frame in ("TOD", "TEME") else None
     kept = np.append(True, ~repeats)
-    return Segment(frame, frame_epoch_ns, times_ns[kept], states[kept], useable)
+    return Segment(centre, frame, frame_epoch_ns, times_ns[kept], states[kept], useable)

@@ -8,7 +8,7 @@ import ccsds_ndm
 import numpy as np
 
 from gnc.numerics.arrays import Array, Integers
-from sim.formats.ccsds.times import write_labels
+from sim.formats.times import write_labels
 
 
 def oem_text(

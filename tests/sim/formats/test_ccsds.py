@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import sim
 from gnc.astro import Elements
-from sim.formats.ccsds import frames, times
+from sim.formats import times
+from sim.sky import orientation
 from tests.support import MU_EARTH, ROOT, gnc_command, leo, refusal, scipy_flow, two_body
 
 TARGET = ROOT / "examples/oem-rendezvous/target.oem"
@@ -82,13 +83,15 @@ def test_frames_match_vallados_example(frame):
     """Vallado, Seago and Seidelmann (2006). Their TOD has the 1980 equinox, 0.05" from today's."""
     epoch = np.array([times.read_epoch("2004-04-06T07:51:28.386009")])
     wobble, metres = (-0.140682 * ARCSEC, 0.333309 * ARCSEC), 2.0 if frame == "TOD" else 0.1
-    found = frames.to_icrf(1e3 * np.array([VALLADO[frame]]), frame, epoch, -0.4399619, wobble)[0]
+    found = orientation.Orientation(-0.4399619, wobble).to_icrf(
+        1e3 * np.array([VALLADO[frame]]), frame, epoch
+    )[0]
     assert found[:3] == pytest.approx([5102508.958, 6123011.401, 6378136.928], abs=metres)
     assert found[3:] == pytest.approx([-4743.22016, 790.53650, 5533.75528], abs=metres / 100)
 
 
 def test_the_j2000_pole_is_where_the_iers_conventions_put_it():
-    pole = frames.to_icrf(np.eye(6)[2:3], "EME2000", np.array([0]))[0]
+    pole = orientation.Orientation().to_icrf(np.eye(6)[2:3], "EME2000", np.array([0]))[0]
     assert pole[:2] / ARCSEC == pytest.approx([-0.016617, -0.006819], abs=1e-6)
 
 
@@ -107,7 +110,7 @@ def test_poles_give_the_known_obliquities(body, planet, tilt_deg):
     """Against orbits from ERFA's ephemeris. The Sun's is measured from the Earth's orbit."""
     position, velocity = erfa.plan94(erfa.DJ00, 0.0, planet).item()
     normal = np.cross(position, velocity)
-    pole = frames.pole(body, times.read_epoch("2000-01-01T12:00:00"))
+    pole = orientation.pole(body, times.read_epoch("2000-01-01T12:00:00"))
     tilt = np.degrees(np.arccos(pole @ normal / np.linalg.norm(normal)))
     assert tilt == pytest.approx(tilt_deg, abs=0.02)
 
@@ -117,7 +120,7 @@ def test_the_moons_pole_keeps_to_cassinis_laws(year):
     epoch = times.read_epoch(f"{year}-01-01T00:00:00")
     position, velocity = erfa.moon98(*times.julian(epoch, "TT")).item()
     normal = np.cross(position, velocity)
-    tilt = np.degrees(np.arccos(frames.pole("moon", epoch) @ normal / np.linalg.norm(normal)))
+    tilt = np.degrees(np.arccos(orientation.pole("moon", epoch) @ normal / np.linalg.norm(normal)))
     assert tilt == pytest.approx(6.68, abs=0.25)  # the Sun rocks the orbit by 0.15 deg
 
 

@@ -13,7 +13,7 @@ from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from sim.basics.errors import quote
 
 SYSTEMS = ("UTC", "TAI", "TT", "TDB", "GPS")
-_ORIGIN_JD, _DAY_NS = 2451544.5, 86_400 * NS_PER_S
+ORIGIN_JD, _DAY_NS = 2451544.5, 86_400 * NS_PER_S
 _AHEAD_OF_TAI_NS = {"TT": 32_184_000_000, "TDB": 32_184_000_000, "GPS": -19 * NS_PER_S}
 _LABEL = re.compile(
     r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d*)?))?)?Z?",
@@ -33,7 +33,7 @@ def known_system(name: str) -> str:
 
 def _julian(time_ns: ArrayLike) -> Julian:
     days, rest = np.divmod(time_ns, _DAY_NS)
-    return _ORIGIN_JD + days, rest / _DAY_NS
+    return ORIGIN_JD + days, rest / _DAY_NS
 
 
 def julian(tai_ns: ArrayLike, system: str) -> Julian:
@@ -71,7 +71,7 @@ def read_labels(labels: Sequence[str], system: str) -> Integers:
         day, fraction, _ = erfa.ufunc.utctai(day, fraction)
     elif system == "TDB":
         fraction = fraction - _tdb_ahead_s((day, fraction)) / 86_400
-    days, within = np.rint([day - _ORIGIN_JD, fraction * _DAY_NS]).astype(np.int64)
+    days, within = np.rint([day - ORIGIN_JD, fraction * _DAY_NS]).astype(np.int64)
     return np.asarray(days * _DAY_NS + within - _AHEAD_OF_TAI_NS.get(system, 0))
 
 
