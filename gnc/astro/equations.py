@@ -45,18 +45,19 @@ class Equations(NamedTuple):
                     for j in range(3):
                         out[n, 3 + i] += row[j] * fleet[n, j]
 
-    def scales(self, time_s: float, fleet: Array) -> tuple[float, float]:
-        """The reference's distance to the nearest body, and the fastest natural rate there."""
+    def scales(self, time_s: float, fleet: Array) -> tuple[float, float, float]:
+        """The reference's distance to the nearest body, the fastest natural rate there, and how
+        many times the tolerance an offset's error may be."""
         distance, rate, gravity = math.inf, self.rate_radps, self.forces.gravity
         for b, body in enumerate(gravity.bodies):
             away = mix(1.0, at(fleet[0], 0), -1.0, gravity.centre(b, time_s, 0))
             r = math.sqrt(dot(away, away))
             distance, rate = min(distance, r), max(rate, math.sqrt(body["mu"] / r**3))
-        return distance, rate
+        return distance, rate, self.forces.roughness()
 
     def stride_s(self, time_s: float, fleet: Array, loads: Loads) -> float:
         """The longest step that cannot pass over a force unseen."""
-        return self.forces.sunlight.longest_step_s(time_s, fleet, loads)
+        return self.forces.longest_step_s(time_s, fleet, loads)
 
     def contact(self, old_s: float, old: Array, new_s: float, new: Array) -> tuple[int, int]:
         """A row and a body that this step may have brought together, or (-1, -1).

@@ -15,7 +15,7 @@ from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import in_place, inlined
 from gnc.numerics.triples import Triple
 
-LATITUDES, HOURS, LONGITUDES, HEIGHTS = 14, 9, 3, 30
+LATITUDES, HOURS, LONGITUDES, HEIGHTS = 14, 11, 5, 26
 SHAPE = LATITUDES, HOURS, LONGITUDES, HEIGHTS + 2
 _LOWEST_M, _HIGHEST_M, _SHIFT_M = 70e3, 2500e3, 30e3
 _LEVEL = math.log((_HIGHEST_M - _SHIFT_M) / (_LOWEST_M - _SHIFT_M)) / (HEIGHTS - 1)

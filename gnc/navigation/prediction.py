@@ -124,20 +124,26 @@ def coast(fleet: Fleet, firings: Sequence[Firing], until_ns: int) -> None:
     fleet.advance(until_ns)
 
 
-def predict(
-    model: Model, estimate: Estimate, commands: Iterable[Command], time_ns: int
-) -> Estimate:
-    if time_ns == estimate.time_ns:
-        return estimate
-    fleet = Fleet(model, estimate.time_ns, estimate.reference, estimate.relative)
-    coast(
-        fleet,
-        [firing(each, model, estimate.reference, estimate.time_s) for each in commands],
-        time_ns,
-    )
-    moved: dict[str, object] = {
-        "reference": fleet.reference,
-        "absolute": fleet.absolute,
-        "relative": fleet.relative,
-    }
-    return estimate.model_copy(update={"time_ns": time_ns, "covariance": None, **moved})
+class Forecast:
+    """An estimate carried on to later times, each from the last, so the cost does not pile up."""
+
+    def __init__(self, model: Model, estimate: Estimate, commands: Iterable[Command]) -> None:
+        self._estimate = estimate
+        self._fleet = Fleet(model, estimate.time_ns, estimate.reference, estimate.relative)
+        self._firings = [
+            firing(each, model, estimate.reference, estimate.time_s) for each in commands
+        ]
+
+    @property
+    def time_ns(self) -> int:
+        return self._fleet.time_ns
+
+    def at(self, time_ns: int) -> Estimate:
+        fleet = self._fleet
+        coast(fleet, self._firings, time_ns)
+        moved = {
+            "reference": fleet.reference,
+            "absolute": fleet.absolute,
+            "relative": fleet.relative,
+        }
+        return self._estimate.model_copy(update={"time_ns": time_ns, "covariance": None, **moved})

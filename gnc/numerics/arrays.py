@@ -23,6 +23,14 @@ def frozen(values: ArrayLike) -> Array:
     return array
 
 
+def aligned(values: Array) -> Array:
+    """A copy that starts on a cache line, so that no vector register's load straddles two."""
+    room = np.empty(values.size + 8)
+    copy = room[-room.ctypes.data % 64 // 8 :][: values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
 def norms(vectors: Array) -> Array:
     """Lengths along the last axis."""
     lengths: Array = np.sqrt(np.vecdot(vectors, vectors))

@@ -47,6 +47,11 @@ def in_place(function: _Function) -> _Function:
     return kernel(function, **_known(_nrt=False))
 
 
+def summing(function: _Function) -> _Function:
+    """An `in_place` kernel whose long sums may be taken in any order, so several terms at once."""
+    return kernel(function, fastmath={"reassoc", "contract"}, **_known(_nrt=False))
+
+
 def with_kernels(cls: _Class) -> _Class:
     """Lets kernels call a named tuple's methods, which are compiled as `inlined` functions are."""
     for name, member in vars(cls).items():

@@ -27,7 +27,7 @@ class System(Protocol):
     """A named tuple with kernels. `astro.equations` says what each means."""
 
     def rates(self, time_s: float, fleet: Array, loads: Any, linear: bool, out: Array) -> None: ...
-    def scales(self, time_s: float, fleet: Array) -> tuple[float, float]: ...
+    def scales(self, time_s: float, fleet: Array) -> tuple[float, float, float]: ...
     def stride_s(self, time_s: float, fleet: Array, loads: Any) -> float: ...
     def contact(self, old_s: float, old: Array, new_s: float, new: Array) -> tuple[int, int]: ...
 
@@ -79,14 +79,15 @@ def _sum_slopes(work: Array, row: int, into: int) -> None:
 
 
 @inlined
-def _error(scales: tuple[float, float], new: Array, stepper: Stepper, step: float) -> float:
+def _error(scales: tuple[float, float, float], new: Array, stepper: Stepper, step: float) -> float:
     """The worst row's error over what is allowed, each row judged against its own size."""
-    (distance, rate), (work, tolerance, mode) = scales, stepper
+    (distance, rate, leeway), (work, tolerance, mode) = scales, stepper
     e5, e3 = work[_FIFTH_ORDER], work[_THIRD_ORDER]
     worst = 0.0
     for n in range(new.shape[0]):
         size = max(distance if n == 0 else _length(new, n, 0), _length(new, n, 3) / rate)
-        allowed = tolerance * size + (1e-300 if mode == LINEAR else _NOISE * distance)
+        noise = 1e-300 if mode == LINEAR else _NOISE * distance
+        allowed = (tolerance * size + noise) * (leeway if n else 1.0)
         fifth, third = 0.0, 0.0
         for i in range(6):
             scale = allowed if i < 3 else allowed * rate

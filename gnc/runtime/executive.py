@@ -18,7 +18,7 @@ from gnc.messages import (
     Setpoint,
     Shared,
 )
-from gnc.navigation.prediction import commands_followed_by, predict, unfinished
+from gnc.navigation.prediction import Forecast, commands_followed_by, unfinished
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
 from gnc.runtime.contracts import Contract, ContractError, failure
@@ -70,6 +70,7 @@ class Executive:
         self._cycle = Cycle(None, Telemetry(self._unknown, self._unknown, self._board), 0)
         self._estimate, self._setpoint = context.own_start(), setpoints[0]
         self._commands: list[Command] = []
+        self._forecast: Forecast | None = None
         self._unread: list[Readings] = []
         self._down_until_ns: dict[Component, int] = {}
         self._fallback_used = False
@@ -112,6 +113,7 @@ class Executive:
         measurement = inputs.measurement
         now = self._log.time_ns = measurement.time_ns
         woken = now >= self._wake_ns
+        self._forecast = None
         estimate = self._navigate(measurement, now, woken)
         if self._modulator is not None or self._neighbours is not None:
             estimate = self._enriched(estimate, inputs.heard)
@@ -127,7 +129,7 @@ class Executive:
         if command is not None:
             command = self._issue(command, estimate)
 
-        cycle = self._cycle
+        cycle, self._forecast = self._cycle, None  # its estimate and commands may be out of date
         cycle.command, cycle.next_time_ns = command, self._schedule(now)
         self._show(estimate, setpoint)
         if self._supervisor is not None:
@@ -278,8 +280,12 @@ class Executive:
         return estimate.model_copy(update=extras)
 
     def _predicted(self, time_ns: int) -> Estimate:
+        if time_ns == self._estimate.time_ns:
+            return self._estimate
         try:
-            return predict(self.context.model, self._estimate, self._commands, time_ns)
+            if self._forecast is None or self._forecast.time_ns > time_ns:
+                self._forecast = Forecast(self.context.model, self._estimate, self._commands)
+            return self._forecast.at(time_ns)
         except Exception as error:
             raise failure(self.navigator, error, time_ns) from error
 

@@ -20,7 +20,7 @@ def read_field(path: Path, degree: int, year: float = 2000.0) -> Field:
     """Up to `degree`, or the file's own if that is lower. Terms that vary are taken in `year`."""
     text = read_text(path, LARGEST_MB).replace("\u2212", "-")
     try:
-        parts = re.split(r"(?im)^\s*end_of_head.*$", text, maxsplit=1)
+        parts = re.split(r"(?im)^[ \t]*end_of_head.*$", text, maxsplit=1)
         if len(parts) < 2:
             raise SetupError("has no `end_of_head` line, so it is not an ICGEM .gfc file")
         header = re.split(r"(?im)^\s*begin_of_head.*$", parts[0])[-1]

@@ -54,8 +54,12 @@ class Calendar:
         body, times_ns = self.gravity.bodies[0].name, segment.times_ns[rows]
         held = segment.frame_epoch_ns
         frame_ns = times_ns if held is None else np.full(len(rows), held)
-        states = self.almanac.orientation.to_icrf(segment.states[rows], segment.frame, frame_ns)
-        if segment.centre == body:
+        moved = segment.centre != body
+        # Tools that fly between bodies, SPICE among them, take JPL's own axes for EME2000. Its
+        # frame bias would put their spacecraft up to 45 m off, beside the Moon.
+        frame = "ICRF" if moved and segment.frame == "EME2000" else segment.frame
+        states = self.almanac.orientation.to_icrf(segment.states[rows], frame, frame_ns)
+        if not moved:
             return states
         return states + self.almanac.ephemeris.states([segment.centre], body, times_ns)[:, 0]
 

@@ -102,7 +102,7 @@ class Reference(Surface):
                     "`position` and `velocity`"
                 )
             parts = self.absolute.state if self.absolute else [self.position_m, self.velocity_mps]
-            return coasting(dynamics, frozen(np.array(parts).ravel())), []
+            return coasting(dynamics, frozen(np.array(parts).ravel()), real), []
 
         given = given - {"phase_rad", "follow", *Surface.model_fields}
         warnings: list[str] = []
@@ -147,11 +147,11 @@ class Reference(Surface):
         return correct_orbit(hill, state * hill.state_units, period_s)
 
 
-def coasting(dynamics: Dynamics, state: Array) -> Model:
-    """An open orbit has no period, so that of a circle through the state stands in."""
+def coasting(dynamics: Dynamics, state: Array, real: bool) -> Model:
+    """Among real bodies it may be a flyby. For its period, that of a circle stands in."""
     mu, distance_m = dynamics.mu_m3_per_s2, float(norms(state[:3]))
     escaping = distance_m * (state[3:] @ state[3:]) >= 2.0 * mu * (1.0 - 1e-9)
-    if escaping and distance_m > dynamics.bodies[0].radius_m:
+    if real and escaping and distance_m > dynamics.bodies[0].radius_m:
         return Model(dynamics, state, math.tau * math.sqrt(distance_m**3 / mu))
     return Model(dynamics, state, Elements.from_state(mu, state).period_s(mu))
 
@@ -161,4 +161,4 @@ def _rough_period_s(dynamics: Dynamics, state: Array) -> float:
     libration_s = math.pi / dynamics.rate_radps
     if norms(state[:3]) > 1.3 * hill_radius_m(dynamics):
         return libration_s
-    return min(libration_s, coasting(dynamics.keplerian, state).period_s)
+    return min(libration_s, coasting(dynamics.keplerian, state, real=True).period_s)

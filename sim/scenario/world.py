@@ -58,7 +58,7 @@ def read_world(document: Document, validator: Validator) -> World:
                 model, warnings = reference.model(dynamics, validator.folder, table, real)
                 validator.warnings += warnings
             else:
-                model = _without_a_chief(document, dynamics, validator)
+                model = _without_a_chief(document, dynamics, environment.is_real, validator)
             ecliptic = (
                 EQUATOR_FROM_ECLIPTIC if environment.is_real or calendar else environment.ecliptic()
             )
@@ -77,7 +77,9 @@ def _reference(document: Document, calendar: Calendar | None, validator: Validat
     return validator.validate(Reference, table, "reference")
 
 
-def _without_a_chief(document: Document, dynamics: Dynamics, validator: Validator) -> Model | None:
+def _without_a_chief(
+    document: Document, dynamics: Dynamics, real: bool, validator: Validator
+) -> Model | None:
     """The first spacecraft's starting orbit sets the unit `orbit`."""
     try:
         table = document["spacecraft"][0]["start"]
@@ -91,4 +93,4 @@ def _without_a_chief(document: Document, dynamics: Dynamics, validator: Validato
         return None
     if start.elements:
         return replace(Model.from_elements(dynamics, start.elements), chiefless=True)
-    return replace(coasting(dynamics, frozen(start.absolute.state)), chiefless=True)
+    return replace(coasting(dynamics, frozen(start.absolute.state), real), chiefless=True)

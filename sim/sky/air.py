@@ -12,7 +12,7 @@ from gnc.astro.thermosphere import fitted
 from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from sim.formats.times import ORIGIN_JD, julian
 
-MOST_SLICES = 128
+MOST_SLICES = 64  # 5.5 MB, which a link can carry
 _DAY_S = 86_400
 
 Indices = Callable[[Integers], Array]

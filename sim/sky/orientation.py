@@ -109,6 +109,8 @@ class Orientation:
     def _earth(self, tai_ns: Integers) -> tuple[Array, Array]:
         """From ICRF axes to those that turn about the true pole; and from those to ITRF."""
         tt, (*polar, late_s, dx, dy) = julian(tai_ns, "TT"), iers.earth_orientation(tai_ns).T
+        if self.ut1_minus_utc_s is not None and self.polar_motion_rad is not None:
+            dx = dy = 0.0  # so that a scenario can do without the IERS altogether
         late_s = late_s if self.ut1_minus_utc_s is None else self.ut1_minus_utc_s
         ut1, (x, y, s) = erfa.ufunc.utcut1(*julian(tai_ns, "UTC"), late_s)[:2], erfa.xys06a(*tt)
         spun = erfa.rz(erfa.era00(*ut1), erfa.c2ixys(x + dx, y + dy, s))

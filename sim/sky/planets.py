@@ -14,6 +14,7 @@ from sim.formats.spk import Link, read_kernel
 from sim.formats.times import ORIGIN_JD, describe, julian
 
 DATA = Path(__file__).parent / "data"
+_SLACK_NS = 100 * NS_PER_S  # more than TDB is ahead of UTC
 BARYCENTRE = "solar system barycenter"
 # NAIF's numbers. A planet's system stands in for the planet, unless a kernel has the planet too.
 _NUMBERS = {"sun": 10, "earth": 399, "moon": 301, "europa": 502, "titan": 606, BARYCENTRE: 0}
@@ -78,7 +79,9 @@ class Ephemeris:
         start_ns, end_ns = self.span_ns(names)
         if not start_ns <= first_ns <= last_ns <= end_ns:
             beyond_ns = first_ns if first_ns < start_ns or first_ns > end_ns else last_ns
-            start, end, beyond = (describe(each)[:10] for each in (start_ns, end_ns, beyond_ns))
+            start, end, beyond = (
+                describe(each)[:10] for each in (start_ns + _SLACK_NS, end_ns, beyond_ns)
+            )
             raise SetupError(
                 f"the ephemeris runs from {start} to {end}, and this needs {beyond}; change "
                 "`epoch` or `duration`, or name an SPK kernel in `environment.ephemeris.file`"

@@ -1,60 +1,78 @@
-"""The central body's gravity beyond a point mass, in Pines' form, which is regular at the poles.
+"""The central body's gravity beyond a point mass, in Cunningham's form, regular at the poles.
 
-With (s, t, u) the unit vector to the spacecraft in the body's axes, the potential is
-
-    mu / r  sum (R / r)^n  A_nm(u)  (C_nm Re + S_nm Im) (s + i t)^m
-
-where A_nm is the normalized Legendre function without its power of cos(latitude).
+With the solid harmonics  U_nm = (R / r)^(n + 1) P_nm(sin latitude) exp(i m longitude),  normalized,
+the potential is  mu / R  sum Re (C_nm - i S_nm) U_nm.  The derivatives of each U are U's of the
+next degree, so each part of the acceleration is such a sum too, with its own coefficients.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gnc.astro.forces.term import Loads, World, absolute, axes_at, from_axes, push, to_axes
 from gnc.astro.sky import Field
-from gnc.numerics.arrays import Array
-from gnc.numerics.compiling import in_place, with_kernels
+from gnc.numerics.arrays import Array, aligned
+from gnc.numerics.compiling import summing, with_kernels
 from gnc.numerics.table import Table
-from gnc.numerics.triples import ZERO, Triple, axis, dot, mix, scaled
+from gnc.numerics.triples import ZERO, Triple, at, axis, dot, mix
 
 _GRADIENT_DEGREE = 8  # what lies above it is a thousandth of J2's gradient, or less
 _NUDGE = 1e-5  # of the distance, for that gradient's central difference
+_FELT, _WAVES_PER_STEP = 10.0, 0.8  # a degree is felt until it has faded by e^10
 _FADED = math.log(1e-12)  # (R / r)^n at which a degree is lost in rounding
+_BAND = 16  # orders that are worked out side by side, in vector registers
 
 
 class Series(NamedTuple):
-    """Its arrays are by degree and order, so that the loops over order run in vector registers."""
+    """Its rows run through each band of orders: first by n - m, and within that by m."""
 
-    mu: float
     radius_m: float
-    cosines: Array
-    sines: Array
-    from_last: Array
-    from_second_last: Array
-    """A_nm = from_last u A_(n-1)m - from_second_last A_(n-2)m."""
-    from_corner: Array
-    """A_nn over A_(n-1)(n-1)."""
-    slopes: Array
-    """The derivative of A_nm, over A_n(m+1)."""
+    bands: int
+    corners: Array
+    """U_mm over U_(m-1)(m-1), at the equator on the surface."""
+    recursion: Array
+    """Shaped (bands, 2, row): the weights in U_nm of U_(n-1)m and U_(n-2)m."""
+    weights: Array
+    """Shaped (bands, 6, row): of the real and imaginary parts of U, in each acceleration."""
     work: Array
 
     @classmethod
     def of(cls, field: Field, mu: float) -> "Series":
-        _, degrees, orders = field.terms.shape
-        n, m = np.indices((degrees, orders + 1), dtype=np.float64)
+        degrees, orders = field.terms.shape[1] + 1, field.terms.shape[2] + 1
+        bands = math.ceil(orders / _BAND)
+        n, m = np.indices((degrees + bands * _BAND, bands * _BAND), dtype=np.float64)
         with np.errstate(all="ignore"):
             last = (4 * n * n - 1) / (n * n - m * m)
             second = (2 * n + 1) * ((n - 1) ** 2 - m * m) / ((2 * n - 3) * (n * n - m * m))
-            slopes = (n - m) * (n + m + 1) / np.where(m, 1.0, 2.0)
-            corners = np.sqrt((2 * n + 1) / np.where(n > 1, 2 * n, 1.0))[:, 0]
-        last, second, slopes = (
-            np.sqrt(np.where(m < n, each, 0.0)) for each in (last, second, slopes)
-        )
-        cosines, sines = np.array(field.terms, order="C")
-        work = np.zeros((9, orders + 2))
-        return cls(mu, field.radius_m, cosines, sines, last, second, corners.copy(), slopes, work)
+            recursion = np.sqrt(np.where(m < n, [last, second], 0.0))
+            corners = np.sqrt((2 * m[0] + 1) / np.where(m[0] > 1, 2 * m[0], 1.0))
+        weights = np.zeros((3, *n.shape), np.complex128)
+        weights[:, :degrees, :orders] = _slopes(field) * mu / field.radius_m**2
+        parts = np.stack([weights.real, -weights.imag], axis=1).reshape(6, *n.shape)
+
+        def banded(values: Array) -> Array:
+            band, beyond, lane = np.indices((bands, degrees, _BAND)).reshape(3, bands, -1)
+            order = _BAND * band + lane
+            return aligned(values[:, order + beyond, order].swapaxes(0, 1))
+
+        work = aligned(np.zeros((2, (degrees + 1) * _BAND)))
+        return cls(field.radius_m, bands, corners, banded(recursion), banded(parts), work)
+
+
+def _slopes(field: Field) -> NDArray[np.complex128]:
+    """The coefficients of the potential's derivatives along x, y and z, from degree 2 up."""
+    n, m = np.indices(field.terms.shape[1:], dtype=np.float64)
+    terms = (field.terms[0] - 1j * field.terms[1] * (m > 0)) * (n >= np.maximum(m, 2))
+    terms, fewer = terms * np.sqrt((2 * n + 1) / (2 * n + 3)), np.maximum(n - m + 1, 0.0)
+    up = -terms * np.sqrt((n + m + 1) * (n + m + 2) / np.where(m, 4.0, 2.0))
+    down = (terms * np.sqrt(fewer * (fewer + 1) / np.where(m == 1, 2.0, 4.0)))[:, 1:]
+    x, y, z = slopes = np.zeros((3, n.shape[0] + 1, n.shape[1] + 1), np.complex128)
+    x[1:, 1:], y[1:, 1:], z[1:, :-1] = up, up / 1j, -terms * np.sqrt((n + m + 1) * fewer)
+    x[1:, :-2] += down
+    y[1:, :-2] -= down / 1j
+    return slopes
 
 
 @with_kernels
@@ -73,10 +91,23 @@ class Harmonics(NamedTuple):
         if self.degree:
             axes, reference = axes_at(self.axes, time_s), ZERO
             for n in range(len(fleet)):
+                if n and at(fleet[n], 0) == ZERO:  # as the first spacecraft is, with no chief
+                    continue
                 r = to_axes(axes, absolute(fleet, n, 0))
                 own = from_axes(axes, pull(self.series, r, self.degree))
                 reference = reference if n else own
                 push(rates, n, own, reference)
+
+    def longest_step_s(self, time_s: float, fleet: Array, loads: Loads) -> float:
+        """A step over several of the field's shortest waves would hide its own error."""
+        longest_s = math.inf
+        for n in range(len(fleet) if self.degree > _GRADIENT_DEGREE else 0):
+            r, v = absolute(fleet, n, 0), absolute(fleet, n, 3)
+            distance = math.sqrt(dot(r, r))
+            fading = max(math.log(distance / self.series.radius_m), 1e-3)
+            wave_m = math.tau * distance / min(self.degree, _FELT / fading)
+            longest_s = min(longest_s, _WAVES_PER_STEP * wave_m / math.sqrt(dot(v, v)))
+        return longest_s
 
     def gradient(self, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
         if not self.degree:
@@ -89,50 +120,35 @@ class Harmonics(NamedTuple):
         return row
 
 
-@in_place
+@summing
 def pull(series: Series, r: Triple, degree: int) -> Triple:
-    """The acceleration of degrees 2 and up, in the body's axes."""
-    distance = math.sqrt(dot(r, r))
-    s, t, u = unit = scaled(1.0 / distance, r)
-    ratio, orders, work = series.radius_m / distance, series.cosines.shape[1], series.work
+    """The acceleration in the body's axes, with every term up to that degree, and some above."""
+    ratio, scale = series.radius_m / math.sqrt(dot(r, r)), series.radius_m / dot(r, r)
     if ratio < 0.9:
         degree = min(degree, max(2, int(_FADED / math.log(ratio))))
-    for row in work:
-        row[: degree + 2] = 0.0
+    north, fading, turn = scale * r[2], ratio * ratio, scale * complex(r[0], r[1])
+    real, imaginary, corner = series.work[0], series.work[1], complex(ratio, 0.0)
+    total = ZERO
+    for band in range(min(series.bands, (degree + 1) // _BAND + 1)):
+        weights = series.weights[band]
+        for k in range(_BAND):
+            if band or k:
+                corner *= series.corners[_BAND * band + k] * turn
+            real[_BAND + k], imaginary[_BAND + k] = corner.real, corner.imag
+            total = _with_term(total, weights, k, corner.real, corner.imag)
+        last, second = series.recursion[band, 0], series.recursion[band, 1]
+        for k in range((degree + 1 - _BAND * band) * _BAND):
+            p, q = north * last[_BAND + k], fading * second[_BAND + k]
+            v = real[2 * _BAND + k] = p * real[_BAND + k] - q * real[k]
+            w = imaginary[2 * _BAND + k] = p * imaginary[_BAND + k] - q * imaginary[k]
+            total = _with_term(total, weights, _BAND + k, v, w)
+    return total
 
-    # First the sums over degree, for every order at once. The rows hold (R / r)^n A_nm.
-    newest, last, second_last = work[0], work[1], work[2]
-    plain_c, plain_s, radial_c, radial_s = work[3], work[4], work[5], work[6]
-    polar_c, polar_s = work[7], work[8]
-    newest[0] = 1.0
-    for n in range(1, degree + 1):
-        newest, last, second_last = second_last, newest, last
-        p, q = series.from_last[n], series.from_second_last[n]
-        for m in range(min(n, orders + 1)):
-            newest[m] = (u * ratio) * p[m] * last[m] - (ratio * ratio) * q[m] * second_last[m]
-        if n <= orders:
-            newest[n] = ratio * series.from_corner[n] * last[n - 1]
-        if n < 2:
-            continue
-        cosines, sines, slopes = series.cosines[n], series.sines[n], series.slopes[n]
-        for m in range(min(n + 1, orders)):
-            c, d = newest[m] * cosines[m], newest[m] * sines[m]
-            plain_c[m] += c
-            plain_s[m] += d
-            radial_c[m] += (n + 1.0) * c
-            radial_s[m] += (n + 1.0) * d
-        for m in range(min(n, orders)):
-            slope = slopes[m] * newest[m + 1]
-            polar_c[m] += slope * cosines[m]
-            polar_s[m] += slope * sines[m]
 
-    by_s = by_t = by_u = by_r = 0.0
-    wave, before = complex(1.0, 0.0), complex(0.0, 0.0)
-    for m in range(min(degree + 1, orders)):
-        by_s += m * (plain_c[m] * before.real + plain_s[m] * before.imag)
-        by_t += m * (plain_s[m] * before.real - plain_c[m] * before.imag)
-        by_u += polar_c[m] * wave.real + polar_s[m] * wave.imag
-        by_r -= radial_c[m] * wave.real + radial_s[m] * wave.imag
-        wave, before = wave * complex(s, t), wave
-    across, strength = (by_s, by_t, by_u), series.mu / distance**2
-    return mix(strength, across, strength * (by_r - dot(across, unit)), unit)
+@summing
+def _with_term(total: Triple, weights: Array, k: int, real: float, imaginary: float) -> Triple:
+    return (
+        total[0] + weights[0, k] * real + weights[1, k] * imaginary,
+        total[1] + weights[2, k] * real + weights[3, k] * imaginary,
+        total[2] + weights[4, k] * real + weights[5, k] * imaginary,
+    )

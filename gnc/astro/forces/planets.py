@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from gnc.astro.forces.gravity import Gravity, Spheres, attract, with_tide
 from gnc.astro.forces.term import Loads, World
 from gnc.numerics.arrays import Array
@@ -15,14 +17,23 @@ from gnc.numerics.triples import ZERO, Triple, at, dot, mix
 class Planets(NamedTuple):
     bodies: Spheres
     paths: Table
+    latest: Array
+    """Each body's last position and its time: every force and gradient asks for the same."""
 
     @classmethod
     def of(cls, world: World) -> "Planets":
         assert world.sky is not None
-        return cls(Gravity.of(world).bodies, world.sky.paths)
+        return cls(
+            Gravity.of(world).bodies, world.sky.paths, np.full((len(world.bodies), 4), np.nan)
+        )
 
     def centre(self, b: int, time_s: float, order: int) -> Triple:
-        return path(self.paths, b, time_s, order) if b else ZERO
+        if not b or order:
+            return path(self.paths, b, time_s, order) if b else ZERO
+        latest = self.latest[b]
+        if latest[3] != time_s:
+            (latest[0], latest[1], latest[2]), latest[3] = path(self.paths, b, time_s, 0), time_s
+        return at(latest, 0)
 
     def accelerate(self, time_s: float, fleet: Array, loads: Loads, rates: Array) -> None:
         for b, body in enumerate(self.bodies):
@@ -43,4 +54,4 @@ class Planets(NamedTuple):
 @in_place
 def path(paths: Table, b: int, time_s: float, order: int) -> Triple:
     """Compiled once, not into each of its many callers."""
-    return paths.vector(b, time_s, order)
+    return paths.vector(b, time_s, order) if order else paths.vector(b, time_s, 0)  # which unrolls

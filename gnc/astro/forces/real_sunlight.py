@@ -25,6 +25,7 @@ class RealSunlight(NamedTuple):
     planets: Planets
     sun: int
     shades: Integers
+    au_m: float = AU_M
 
     @classmethod
     def of(cls, world: World) -> "RealSunlight":
@@ -38,7 +39,7 @@ class RealSunlight(NamedTuple):
             own = ZERO
             if light:
                 away, seen = illumination(self, time_s, absolute(fleet, n, 0))
-                own = scaled(light * seen * AU_M**2 / math.sqrt(dot(away, away)) ** 3, away)
+                own = scaled(light * seen * self.au_m**2 / math.sqrt(dot(away, away)) ** 3, away)
             reference = reference if n else own
             push(rates, n, own, reference)
 

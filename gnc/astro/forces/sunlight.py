@@ -1,6 +1,5 @@
 """Radiation pressure on spheres, dimmed by each body's shadow."""
 
-import math
 from typing import NamedTuple
 
 from gnc.astro.forces.gravity import Gravity, Spheres, seen_from
@@ -35,6 +34,3 @@ class Sunlight(NamedTuple):
 
     def gradient(self, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
         return row  # it changes only across a shadow's edge
-
-    def longest_step_s(self, time_s: float, fleet: Array, loads: Loads) -> float:
-        return math.inf  # its legs are short already

@@ -21,10 +21,12 @@ from gnc.numerics.arrays import Array, apply, norms
 from gnc.numerics.table import evaluate
 
 _NODES_PER_LAP, _QUICKEST_NODE = 8, 2.0  # times the slowest rate: a node at a close pass diverges
-_SLACKS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
-_STEPS_PER_SLACK, _CLOSING_STEPS = 6, 25
-_GAP_GOAL, _GAP_ALLOWED = 1e-12, 1e-8  # of the distance from the body
+_SLACKS = (1e-1, 1e-3, 1e-5)
+_STEPS_PER_SLACK, _CLOSING_STEPS, _LEAST_DAMPING = 8, 80, 1e-7
+_GAP_GOAL, _GAP_ALLOWED = 1e-12, 1e-9  # of the distance from the body
 KNOT_RAD, _LEAST_KNOTS_PER_LAP = 0.15, 48
+
+_Arcs = tuple[Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class _Chain:
     units: Array
     sunlight_mps2: float
 
-    def gaps(self, nodes: Array) -> tuple[Array, Array]:
+    def gaps(self, nodes: Array) -> _Arcs:
         """Where each arc ends, less the next node; and each arc's transition matrix."""
         starts = np.concatenate([nodes[:-1, None], np.tile(np.eye(6), (len(nodes) - 1, 1, 1))], 1)
         arcs = zip(
@@ -51,31 +53,54 @@ class _Chain:
         ends = ends / self.units[1:, None]
         return ends[:, 0] - nodes[1:], np.swapaxes(ends[:, 1:], 1, 2)
 
-    def improved(
-        self, nodes: Array, guess: Array | None, slack: float, steps: int
-    ) -> tuple[Array, float]:
-        """Lessen |gaps|^2 + slack |nodes - guess|^2 by Gauss-Newton. Also gives the widest gap."""
+    def nearest(self, guess: Array) -> tuple[Array, float]:
+        """The natural nodes nearest to these, and the widest gap that is left.
 
-        def cost(gaps: Array, nodes: Array) -> float:
-            return float(
-                np.sum(gaps**2) + (0.0 if guess is None else slack * np.sum((nodes - guess) ** 2))
-            )
+        Each stage lessens |gaps|^2 + slack |nodes - guess|^2. Then the gaps alone are closed.
+        """
+        nodes, arcs = guess, self.gaps(guess)
+        for slack in _SLACKS:
+            nodes, arcs = self._descend(nodes, arcs, guess, slack)
+        nodes, arcs = self._descend(nodes, arcs, guess, 0.0)
+        return nodes, float(np.abs(arcs[0]).max())
 
-        gaps, transitions = self.gaps(nodes)
-        for _ in range(steps):
-            before, pull = cost(gaps, nodes), 0.0 * nodes if guess is None else guess - nodes
-            step = _step(gaps, transitions, pull, slack)
-            for share in (1.0, 0.5, 0.2, 0.05):
-                try:
-                    trial = self.gaps(nodes + share * step)
-                except ConvergenceError:
-                    continue
-                if cost(trial[0], nodes + share * step) < before:
-                    nodes, (gaps, transitions) = nodes + share * step, trial
+    def _descend(
+        self, nodes: Array, arcs: _Arcs, guess: Array, slack: float
+    ) -> tuple[Array, _Arcs]:
+        """By Levenberg and Marquardt's method."""
+
+        def cost(nodes: Array, arcs: _Arcs) -> float:
+            return float(np.sum(arcs[0] ** 2) + slack * np.sum((nodes - guess) ** 2))
+
+        damping = 0.0
+        for _ in range(_STEPS_PER_SLACK if slack else _CLOSING_STEPS):
+            before, gap = cost(nodes, arcs), np.abs(arcs[0]).max()
+            pull = (guess - nodes) * (slack / (slack + damping) if slack else 0.0)
+            trial = nodes + _step(*arcs, pull, slack + damping)
+            try:
+                flown = self.gaps(trial)
+                if cost(trial, flown) > before:  # a second step takes out the first one's curvature
+                    trial = trial + _step(
+                        flown[0] - _linear(arcs, trial - nodes), flown[1], 0 * pull, slack + damping
+                    )
+                    flown = self.gaps(trial)
+                after = cost(trial, flown)
+            except ConvergenceError:
+                after = math.inf
+            if after < before:
+                nodes, arcs, damping = trial, flown, damping / 10
+                if (slack and after > 0.9 * before) or np.abs(flown[0]).max() < _GAP_GOAL:
                     break
-            if cost(gaps, nodes) > 0.95 * before or np.abs(gaps).max() < _GAP_GOAL:
+            elif gap < _GAP_ALLOWED:  # what is left is the integrator's noise
                 break
-        return nodes, float(np.abs(gaps).max())
+            else:
+                damping = max(10 * damping, slack, _LEAST_DAMPING)
+        return nodes, arcs
+
+
+def _linear(arcs: _Arcs, step: Array) -> Array:
+    """The gaps that a step was meant to leave."""
+    return arcs[0] + apply(arcs[1], step[:-1]) - step[1:]
 
 
 def _step(gaps: Array, transitions: Array, pull: Array, slack: float) -> Array:
@@ -105,10 +130,7 @@ def natural_track(
     units = size_m * np.repeat(np.column_stack([np.ones_like(pace), pace]), 3, axis=1)
 
     chain = _Chain(dynamics, times_s, units, sunlight_mps2)
-    nodes = guess = states / units
-    for slack in _SLACKS:
-        nodes, _ = chain.improved(nodes, guess, slack, _STEPS_PER_SLACK)
-    nodes, gap = chain.improved(nodes, None, 0.0, _CLOSING_STEPS)
+    nodes, gap = chain.nearest(states / units)
     if not gap < _GAP_ALLOWED:
         raise ConvergenceError(f"multiple shooting stalled with a gap of {gap * size_m:.3g} m")
 

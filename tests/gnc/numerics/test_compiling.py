@@ -132,7 +132,7 @@ def test_the_manuals_new_force_takes_one_file_and_one_list(install, monkeypatch,
     Path("gnc/astro/forces/breeze.py").write_text(source)
     listed = "gnc/astro/forces/__init__.py"
     edit(listed, "    drag: Drag\n", "    drag: Drag\n    breeze: Breeze\n")
-    edit(listed, "\n\nclass", "from gnc.astro.forces.breeze import Breeze\n\nclass")
+    edit(listed, "import math\n", "import math\nfrom gnc.astro.forces.breeze import Breeze\n")
     monkeypatch.setenv("NUMBA_DISABLE_JIT", disable_jit)
     code = """from gnc.astro import Body, Dynamics
 dust = Dynamics.two_body(Body("dust", 1e-9, 1.0))

@@ -226,10 +226,11 @@ def test_public_pairs_agree(reference_data):
             chief(folder / "orekit_iss_gcrf.oem", epoch),
             folder / "orekit_iss_itrf2014.oem",
         )
-        gap = chief(fixed, epoch) - inertial  # that pair was made with UT1 = UTC, and no wobble
+        plain = from_file(fixed, epoch, ut1_minus_utc="0 s", polar_motion="[0, 0] rad")
+        gap = sim.load(plain).model.start - inertial  # that pair was made with no IERS data
         assert np.linalg.norm(gap[:3]) < 0.01
         assert np.linalg.norm(gap[3:]) < 1e-3
-    assert "ut1_minus_utc" in sim.load(from_file(fixed)).warnings[0]
+    assert sim.load(from_file(fixed)).warnings == ()
     assert "too coarse" in sim.load(from_file(fixed, "2017-04-12T10:15:00")).warnings[0]
 
     epoch = "2020-06-01T12:30:30"

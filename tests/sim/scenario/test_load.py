@@ -19,7 +19,7 @@ from tests.support import CIRCLE, halo, leo, refusal
         ("duration", "0 s", "duration: must be greater"),
         ("duration", "1e999 s", "duration: must be a finite number"),
         ("duration", True, "duration: cannot be true or false"),
-        ("duration", "3 TU", "needs a hill or cr3bp"),
+        ("duration", "3 TU", "needs a hill, cr3bp or"),
         ("flight.period", "0 s", "flight.period: must be greater"),
         ("format", 2, "newer than this release"),
         ("seed", -1, "seed: must be greater"),
