@@ -19,7 +19,7 @@ from gnc.events import EventLog
 from gnc.goals import Goal
 from gnc.hardware import Propulsion, Sensor, Spread, Vehicle
 from gnc.messages import Command, Estimate, Measurement, Readings, RelativeSetpoint, Setpoint
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Integers
 
 
 @dataclass(frozen=True)
@@ -199,6 +199,11 @@ class Controller(Component, ABC):
     @abstractmethod
     def step(self, estimate: Estimate, setpoint: Any) -> Command | None:
         """How to thrust, or None to coast. Both arguments are for the present time."""
+
+    def _pulse_ends_ns(self, time_ns: int) -> Integers:
+        """For each spacecraft, the end of the period that its command stands for; or never."""
+        end_ns = self.next_tick_ns(time_ns) if self.pulsed else NEVER_NS
+        return np.full(len(self.context.spacecraft), end_ns)
 
     def check(self, setpoint: Any) -> None:
         """Look at a setpoint before the run. Raise SetupError to refuse it."""

@@ -3,11 +3,13 @@
 import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from gnc.astro.elements import Elements
+from gnc.astro.relative_elements import RelativeElements
 from gnc.errors import SetupError
-from gnc.numerics.arrays import Vector3
+from gnc.numerics.arrays import Array, Vector3, to_ns
 from gnc.params import Params, tagged_by
 from gnc.quantities import (
     Constants,
@@ -29,6 +31,14 @@ class Goal(Params):
     kind: str
     spacecraft: tuple[str, ...] | None = Field(default=None, min_length=1)
     """Who the goal is for; everyone, if left out."""
+    controller: str | None = Field(default=None, min_length=1, max_length=100)
+    """A controller or a preset to fly it, in place of `flight.controller`."""
+
+    @property
+    def start_ns(self) -> int:
+        """When it takes over from its spacecraft's goal before."""
+        window_s = getattr(self, "window_s", None)
+        return to_ns(window_s[0] if window_s else getattr(self, "start_s", None) or 0.0)
 
     def rows(self, fleet: tuple[str, ...]) -> list[int]:
         if self.spacecraft is None:
@@ -45,6 +55,13 @@ class Star(Params):
 
     longitude_rad: float
     latitude_rad: float = Field(ge=-math.pi / 2, le=math.pi / 2)
+
+    @property
+    def direction(self) -> Array:
+        flat, longitude = math.cos(self.latitude_rad), self.longitude_rad
+        return np.array(
+            [flat * math.cos(longitude), flat * math.sin(longitude), math.sin(self.latitude_rad)]
+        )
 
 
 class Tolerance(Params):
@@ -174,6 +191,65 @@ class StateGoal(_Tolerant):
     velocity_mps: Vector = (0.0, 0.0, 0.0)
 
 
+class RelativeOrbitGoal(_Tolerant):
+    """Reach mean relative orbital elements by the end of the window, and keep them."""
+
+    guidance = "targets"
+
+    kind: Literal["relative-orbit"] = "relative-orbit"
+    window_s: Window
+    elements: RelativeElements
+    """Times the chief's semi-major axis. Those left out are zero."""
+    free: tuple[Literal["da", "dl", "dex", "dey", "dix", "diy"], ...] = ()
+    """Elements that may end as anything."""
+
+    @model_validator(mode="after")
+    def _can_be_kept(self) -> Self:
+        if len(set(self.free)) == 6:
+            raise ValueError("`free` leaves nothing to aim for; remove an element from it")
+        if any(getattr(self.elements, f"{name}_m") for name in self.free):
+            raise ValueError("`free` names an element that `elements` also sets; remove one")
+        if self.elements.da_m and "dl" not in self.free:
+            raise ValueError('with `da` it drifts along track, so it needs free = ["dl"]')
+        return self
+
+
+class LineGoal(_Tolerant):
+    """Stay on a line from the reference throughout the window, and fly free outside it."""
+
+    guidance = "targets"
+
+    kind: Literal["line"] = "line"
+    towards: Literal["sun"] | None = None
+    star: Star | None = None
+    direction: Direction | None = None
+    """In inertial axes, in place of `towards` or `star`."""
+    distance_m: float = Field(ge=-1e12, le=1e12)
+    """Negative is the other way, as in the reference's shadow."""
+    window_s: Window
+    repeat_s: Span | None = None
+    start_s: Instant | None = None
+    """When it may set out: an orbit before the window, unless an earlier goal is due later."""
+
+    @property
+    def start_ns(self) -> int:
+        return to_ns(self.start_s or 0.0)
+
+    @model_validator(mode="after")
+    def _one_line(self) -> Self:
+        if sum(map(bool, (self.towards, self.star, self.direction))) != 1:
+            raise ValueError('give one of towards = "sun", a `star` and a `direction`')
+        if not self.distance_m:
+            raise ValueError("`distance` cannot be zero")
+        if self.repeat_s and self.repeat_s <= self.window_s[1] - self.window_s[0]:
+            raise ValueError(
+                "`repeat` must be longer than the window; for a steady hold, lengthen that"
+            )
+        if (self.start_s or 0.0) > self.window_s[0]:
+            raise ValueError("`start` must not be after the window opens")
+        return self
+
+
 class OrbitTolerance(Params):
     a_m: Size | None = Field(default=None, gt=0)
     e: float = Field(default=1e-3, gt=0, le=1)
@@ -224,7 +300,7 @@ class OrbitGoal(Goal):
 
 
 AnyGoal = Annotated[
-    FormationGoal | ReorientGoal | ModesGoal | StateGoal | OrbitGoal,
+    FormationGoal | ReorientGoal | ModesGoal | StateGoal | RelativeOrbitGoal | LineGoal | OrbitGoal,
     Field(discriminator="kind"),
     tagged_by("kind"),
 ]

@@ -23,7 +23,7 @@ from gnc.hardware import Spread, Vehicle
 from gnc.messages import Estimate
 from gnc.numerics.arrays import to_ns
 from gnc.quantities import LONGEST_S
-from gnc.runtime.computer import FlightConfig, Slot
+from gnc.runtime.computer import Crew, FlightConfig, Slot
 from gnc.runtime.contracts import diagnose
 from gnc.runtime.protection.settings import Protection
 from hil.fields import Reader, doubles
@@ -35,8 +35,12 @@ Find = Callable[[str, str], type[Component]]
 """From a role and a name to a class. Raises SetupError."""
 
 _FIXED = struct.Struct(">IIqqBdd")
-_NEWER_KEYS = {OrbitGoal: ("free", "slot"), Goal: ("tolerance",), OrbitTolerance: ("slot_rad",)}
-_NEWER_PARTS = ("sky", "track")
+_NEWER_KEYS = {
+    OrbitGoal: ("free", "slot", "controller"),
+    Goal: ("tolerance", "controller"),
+    OrbitTolerance: ("slot_rad",),
+}
+_NEWER_PARTS = ("sky", "track", "crews")
 _Nanoseconds = Annotated[int, Field(ge=1000, le=to_ns(LONGEST_S))]
 _Names = Annotated[tuple[str, ...], Field(min_length=1, max_length=10_000)]
 
@@ -80,6 +84,11 @@ class _Slot(Strict):
             ) from None
 
 
+class _Crew(Strict):
+    guidance: _Slot
+    controller: _Slot
+
+
 class _Config(Strict):
     context: _Context
     navigator: _Slot
@@ -88,6 +97,13 @@ class _Config(Strict):
     fallback: _Slot | None
     protection: Protection | None
     sabotage: tuple[tuple[Literal["navigator", "guidance", "controller"], int, int], ...]
+    crews: tuple[_Crew, ...] = ()
+
+    @model_validator(mode="after")
+    def _a_crew_for_each_goal(self) -> Self:
+        if self.crews and len(self.crews) != len(self.context.goals):
+            raise ValueError("needs a crew for each goal, or none")
+        return self
 
 
 def _plain(value: Any) -> Any:
@@ -100,9 +116,7 @@ def _plain(value: Any) -> Any:
         own = {field.name: getattr(value, field.name) for field in fields(value)}
         if isinstance(value, Sky | Track):
             return {name: packed(each) for name, each in own.items()}
-        return {
-            name: each for name, each in own.items() if each is not None or name not in _NEWER_PARTS
-        }
+        return {name: each for name, each in own.items() if name not in _NEWER_PARTS or each}
     return np.asarray(value).tolist()
 
 
@@ -163,4 +177,8 @@ def read_config(data: bytes, find: Find) -> FlightConfig:
         read.fallback.built("controller", find) if read.fallback else None,
         read.protection,
         read.sabotage,
+        tuple(
+            Crew(own.guidance.built("guidance", find), own.controller.built("controller", find))
+            for own in read.crews
+        ),
     )

@@ -27,7 +27,7 @@ from gnc.astro.references import (
 from gnc.astro.sun import Sun, sunlit
 from gnc.astro.track import Track
 from gnc.errors import SetupError
-from gnc.numerics.arrays import Array, frozen, unit
+from gnc.numerics.arrays import Array, apply, frozen, norms, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,16 +130,39 @@ class Model:
         back = self.relative_map(reference, time_s)[:3, :3].T
         return curvature[1:, 3:] @ back, (loaded - whole)[1:, 3:] @ back
 
-    def towards_sun(self, time_s: float) -> Array:
+    def acceleration(self, time_s: float, reference: Array, relative: Array) -> Array:
+        """Of each coasting spacecraft, as seen in the relative frame, under every known force."""
+        linear = relative @ self.plant(reference, time_s)[3:].T
+        curvature, surfaces = self._beyond_linear(
+            time_s, reference, relative, np.ones(len(relative))
+        )
+        return np.asarray(linear + curvature + surfaces)
+
+    def sun_direction(self, time_s: float, reference: Array) -> Array:
+        """The unit vector from the reference to the Sun, in the relative frame's axes."""
+        line = unit(self.sun_position(time_s) - reference[:3])
+        return np.asarray(self.relative_map(reference, time_s)[:3, :3] @ line)
+
+    def sun_position(self, times_s: ArrayLike) -> Array:
+        """In the absolute frame, shaped (..., 3)."""
+        dynamics, names = self.dynamics, [body.name for body in self.dynamics.bodies]
+        if "sun" in names:
+            centres = dynamics.centres(times_s)[..., names.index("sun"), :]
+            return np.broadcast_to(centres, (*np.shape(times_s), 3))
+        if self.sun is None:
+            raise SetupError(f"where the Sun is from {names[0]} is not known")
+        return np.asarray(dynamics.centres()[0] + self.sun.distance_m * self.towards_sun(times_s))
+
+    def towards_sun(self, time_s: ArrayLike) -> Array:
         """The Sun's direction from the central or smaller body, in the absolute frame's axes."""
-        forces = self.dynamics.equations.forces
-        if not isinstance(forces, Forces):
-            return unit(self.dynamics.centres(time_s)[forces.sunlight.sun])
+        if self.dynamics.sky is not None:
+            positions = self.sun_position(time_s)
+            return np.asarray(positions / norms(positions)[..., None])
         assert self.sun is not None
         direction = self.sun.ecliptic_direction(time_s)
         if self.ecliptic is not None:
-            direction = self.ecliptic @ direction
-        return self.origin.absolute_axes(time_s) @ direction
+            direction = direction @ self.ecliptic.T
+        return apply(self.origin.absolute_axes(time_s), direction)
 
     def lit_at(self, time_s: float) -> Equations:
         """The equations of motion, with an idealized Sun held where it stands at that time."""

@@ -149,7 +149,7 @@ class Chief(_Turning):
     """It coasts with the fleet, and leads the frame."""
 
     frame, coasts, keplerian = "rtn", True, True
-    bases = ("spherical", "cartesian", "cw")
+    bases = ("spherical", "cartesian", "cw", "relative-elements")
 
     def states(self, times_s: ArrayLike, known: Array | None, known_time_s: float) -> Array:
         state = self.start if known is None else known

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gnc.astro.bodies import AU_M, BODIES
 from gnc.numerics.arrays import Array
@@ -30,9 +31,11 @@ class Sun:
     def apparent_radius_rad(self) -> float:
         return BODIES["sun"].radius_m / self.distance_m
 
-    def ecliptic_direction(self, time_s: float) -> Array:
-        angle = self.longitude_rad + self.rate_radps * time_s
-        return np.array([math.cos(angle), math.sin(angle), 0.0])
+    def ecliptic_direction(self, time_s: ArrayLike) -> Array:
+        angle = self.longitude_rad + np.multiply(self.rate_radps, time_s)
+        direction = np.zeros((*np.shape(angle), 3))
+        direction[..., 0], direction[..., 1] = np.cos(angle), np.sin(angle)
+        return direction
 
 
 @kernel

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from gnc.astro.dynamics import Dynamics
 from gnc.errors import ConvergenceError
-from gnc.numerics.arrays import Array
+from gnc.numerics.arrays import Array, norms
 from gnc.numerics.hermite import Hermite
+
+_STANDING_OUT, _LEAST_BURN_MPS = 10.0, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +22,6 @@ class Track:
     states: Array
     natural: bool = True
     """Whether the truth's forces fly it. If not, it has burns and forces of its own."""
-
-    @cached_property
-    def impulse_times_s(self) -> Array:
-        return np.asarray(self.times_s[:-1][np.diff(self.times_s) == 0.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +59,18 @@ class TrackCurve:
         arrived = self._coast(arrivals_s)
         arrived[:, :3] += arrived[:, 3:] * (times_s[1:] - arrivals_s)[:, None]
         return states[1:] - np.where(np.diff(times_s)[:, None] > 0.0, arrived, states[:-1])
+
+    @cached_property
+    def burn_edges_s(self) -> Array:
+        """The knots on either side of each push that stands out from the steady rest."""
+        times_s, pushes_mps = self.track.times_s, norms(self.gaps[:, 3:])
+        spans_s = np.diff(times_s)
+        pushed = (spans_s > 0.0) & (pushes_mps > _LEAST_BURN_MPS * 1e-4)
+        steady_mps2 = (
+            np.median(pushes_mps[pushed] / spans_s[pushed]) if pushed.mean() > 0.1 else 0.0
+        )
+        burns = pushes_mps > np.maximum(_STANDING_OUT * steady_mps2 * spans_s, _LEAST_BURN_MPS)
+        return np.union1d(times_s[:-1][burns], times_s[1:][burns])
 
     @cached_property
     def _gained(self) -> Array:

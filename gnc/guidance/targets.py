@@ -1,23 +1,29 @@
-"""Guidance for `modes` and `state` goals."""
+"""Guidance for `modes`, `state`, `relative-orbit` and `line` goals."""
 
 import bisect
 import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from gnc.astro.fleet import Fleet
+from gnc.astro.model import Model
 from gnc.astro.modes import Modes
+from gnc.astro.relative_elements import NAMES, ElementMap
 from gnc.components import Context, Guidance
 from gnc.errors import SetupError
-from gnc.goals import ModesGoal, StateGoal
+from gnc.goals import LineGoal, ModesGoal, RelativeOrbitGoal, StateGoal
 from gnc.guidance.timeline import about_goal
 from gnc.messages import Estimate, RelativeSetpoint
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns, unit
+from gnc.planning.moving import ElementsTarget, LineTarget
 from gnc.planning.target import Target, default_tolerance_m
 
+TargetGoal = ModesGoal | StateGoal | RelativeOrbitGoal | LineGoal
+MOST_WINDOWS = 10_000
 _UNMODELLED_SHARE = 3e-3  # of a motion that is left free: J2 and curvature ripple the rest by that
 
 
@@ -26,58 +32,132 @@ class TargetSetpoint(RelativeSetpoint):
 
     targets: tuple[Target | None, ...]
     modes: Modes
+    model: Any = None
+    """The on-board model."""
 
     @classmethod
-    def towards(cls, targets: tuple[Target | None, ...], modes: Modes, estimate: Estimate) -> Self:
+    def towards(
+        cls,
+        targets: tuple[Target | None, ...],
+        modes: Modes,
+        estimate: Estimate,
+        model: Model | None = None,
+    ) -> Self:
         def path(time_ns: int) -> Array:
-            time_s, states = time_ns / NS_PER_S, estimate.relative.copy()
+            time_s, states, reference = (
+                time_ns / NS_PER_S,
+                estimate.relative.copy(),
+                estimate.reference,
+            )
+            moving = [row for row, target in enumerate(targets) if target and target.moving]
+            if moving and time_ns != estimate.time_ns:
+                fleet = Fleet(
+                    replace(model or modes.model, surfaces=None),
+                    estimate.time_ns,
+                    reference,
+                    states[moving],
+                )
+                fleet.advance(time_ns)
+                reference, states[moving] = fleet.reference, fleet.relative
             for row, target in enumerate(targets):
                 if target is not None:
-                    states[row] = target.states_at(time_s, states[row], estimate.time_s)
+                    states[row] = target.states_at(time_s, states[row], estimate.time_s, reference)
                 elif time_ns != estimate.time_ns:
                     states[row] = modes.transition(time_s, estimate.time_s) @ states[row]
             return states
 
-        return cls.along(estimate, path, targets=targets, modes=modes)
+        return cls.along(estimate, path, targets=targets, modes=modes, model=model)
 
     def carried_to(self, estimate: Estimate) -> Self:
         """Free constants follow the spacecraft, so they are taken afresh."""
-        return self.towards(self.targets, self.modes, estimate)
+        return self.towards(self.targets, self.modes, estimate, self.model)
 
 
 def target_lists(context: Context) -> list[list[Target]]:
     """Each spacecraft's targets, in order of time."""
-    lists: list[list[tuple[int, int, Target]]] = [[] for _ in context.fleet]
+    lists: list[list[Target]] = [[] for _ in context.fleet]
     for index, goal in enumerate(context.goals):
-        if isinstance(goal, ModesGoal | StateGoal):
+        if isinstance(goal, TargetGoal):
             modes = context.modes
             with about_goal(index):
-                start_ns, end_ns = map(to_ns, goal.window_s)
-                if isinstance(goal, StateGoal):
-                    state = np.array([*goal.position_m, *goal.velocity_mps])
-                    target = Target(modes, start_ns, end_ns, state=state)
-                else:
-                    target = Target(modes, start_ns, end_ns, constants=_constants(goal, context))
-                rows = goal.rows(context.fleet)
+                targets, rows = _targets(goal, modes, context), goal.rows(context.fleet)
                 starts = np.zeros((1, 6)) if context.start is None else context.start.relative[rows]
                 start_m = float(norms(starts[:, :3]).max())
-                default_m = default_tolerance_m(target.distance_m, start_m)
-                if target.free.any():
+                default_m = default_tolerance_m(targets[0].distance_m, start_m)
+                if targets[0].free.any():
                     default_m = max(default_m, _UNMODELLED_SHARE * start_m)
-                target = replace(
-                    target, tolerance_m=goal.tolerance.position_m or default_m, goal=index
-                )
+                own: dict[str, Any] = {
+                    "tolerance_m": goal.tolerance.position_m or default_m,
+                    "goal": index,
+                }
+                targets = [replace(target, **own) for target in targets]
                 for row in rows:
-                    lists[row].append((start_ns, index, target))
-    for name, own in zip(context.fleet, lists, strict=True):
-        own.sort(key=lambda entry: entry[:2])
-        for (_, other, earlier), (start_ns, index, _) in itertools.pairwise(own):
-            if start_ns < earlier.end_ns:
-                message = (
-                    f"overlaps goal[{other}] for {name!r}; start it when that one ends, or later"
-                )
-                raise SetupError(message, f"goal[{index}].window")
-    return [[target for _, _, target in lists[row]] for row in context.rows]
+                    lists[row] += targets
+    for row, name in enumerate(context.fleet):
+        lists[row] = _in_order(lists[row], name, context)
+    return [lists[row] for row in context.rows]
+
+
+def _in_order(targets: list[Target], name: str, context: Context) -> list[Target]:
+    """A later goal ends the repeats of an earlier one, and must not overlap its first window."""
+    firsts = sorted({target.goal: target for target in reversed(targets)}.values(), key=_place)
+    last_ns = {}
+    for earlier, later in itertools.pairwise(firsts):
+        if later.start_ns < (earlier.end_ns if earlier.until_ns == NEVER_NS else earlier.until_ns):
+            message = (
+                f"overlaps goal[{earlier.goal}] for {name!r}; start it when that one ends, or later"
+            )
+            raise SetupError(message, f"goal[{later.goal}].window")
+        last_ns[earlier.goal] = later.start_ns
+    return sorted(
+        (own for own in targets if own.end_ns <= last_ns.get(own.goal, NEVER_NS)), key=_place
+    )
+
+
+def _place(target: Target) -> tuple[int, int]:
+    return target.start_ns, target.goal
+
+
+def _targets(goal: TargetGoal, modes: Modes, context: Context) -> list[Target]:
+    (start_ns, end_ns), model = map(to_ns, goal.window_s), context.model
+    if isinstance(goal, StateGoal):
+        return [
+            Target(modes, start_ns, end_ns, state=np.array([*goal.position_m, *goal.velocity_mps]))
+        ]
+    if isinstance(goal, ModesGoal):
+        return [Target(modes, start_ns, end_ns, constants=_constants(goal, context))]
+    if isinstance(goal, RelativeOrbitGoal):
+        wanted = np.where(np.isin(NAMES, goal.free), math.nan, goal.elements.vector)
+        return [
+            ElementsTarget(
+                modes, start_ns, end_ns, model=model, elements_m=wanted, chart=ElementMap(model)
+            )
+        ]
+
+    repeat_ns = to_ns(goal.repeat_s) if goal.repeat_s else NEVER_NS
+    shifts_ns = range(0, max(1, context.duration_ns - start_ns), repeat_ns)
+    if len(shifts_ns) > MOST_WINDOWS:
+        raise SetupError(f"gives {len(shifts_ns)} windows; the limit is {MOST_WINDOWS}", "repeat")
+    line: dict[str, Any] = {
+        "model": model,
+        "direction": _direction(goal, model),
+        "offset_m": goal.distance_m,
+    }
+    leaving_ns = [goal.start_ns, *(end_ns + shift_ns for shift_ns in shifts_ns)]
+    return [
+        LineTarget(modes, from_ns, start_ns + shift_ns, until_ns=end_ns + shift_ns, **line)
+        for from_ns, shift_ns in zip(leaving_ns, shifts_ns, strict=False)
+    ]
+
+
+def _direction(goal: LineGoal, model: Model) -> Array | None:
+    if goal.star is None:
+        return None if goal.direction is None else model.origin.goal_axes @ unit(goal.direction)
+    if model.ecliptic is None:
+        raise SetupError(
+            "the ecliptic is not known about this body; give an `epoch`, or `direction`", "star"
+        )
+    return np.asarray(model.ecliptic @ goal.star.direction)
 
 
 def _constants(goal: ModesGoal, context: Context) -> Array:
@@ -99,20 +179,16 @@ class TargetGuidance(Guidance):
     """Gives each spacecraft a state or a natural motion to reach by the end of a window."""
 
     name = "targets"
-    goals = ("modes", "state")
+    goals = ("modes", "state", "relative-orbit", "line")
 
     def reset(self) -> None:
         self._lists = target_lists(self.context)
-        self._switches = sorted({0, *(target.start_ns for own in self._lists for target in own)})
-        # A first goal stands from time 0, so that a plan can be made ahead of its window.
+        edges = (
+            edge for own in self._lists for each in own for edge in (each.start_ns, each.until_ns)
+        )
+        self._switches = sorted({0, *edges} - {NEVER_NS})
         self._stages = [
-            tuple(
-                next((target for target in reversed(own) if target.start_ns <= time_ns), own[0])
-                if own
-                else None
-                for own in self._lists
-            )
-            for time_ns in self._switches
+            tuple(_in_force(own, time_ns) for own in self._lists) for time_ns in self._switches
         ]
         if any(target.end_ns > self.context.duration_ns for own in self._lists for target in own):
             self.log.warning("goal_unreached", message="the run ends before a goal's window does")
@@ -120,8 +196,20 @@ class TargetGuidance(Guidance):
     def step(self, estimate: Estimate) -> TargetSetpoint:
         stage = bisect.bisect_right(self._switches, estimate.time_ns)
         self.wake_ns = self._switches[stage] if stage < len(self._switches) else NEVER_NS
-        return TargetSetpoint.towards(self._stages[stage - 1], self.context.modes, estimate)
+        return TargetSetpoint.towards(
+            self._stages[stage - 1], self.context.modes, estimate, self.context.model
+        )
 
     def preview(self) -> Iterator[TargetSetpoint]:
-        for time_ns in self._switches:
+        starts_ns = {0, *(goal.start_ns for goal in self.context.goals)}
+        for time_ns in sorted(starts_ns.intersection(self._switches)):
             yield self.step(self.context.nominal(time_ns))
+
+
+def _in_force(targets: list[Target], time_ns: int) -> Target | None:
+    """A first goal stands from time 0, so that a plan can be made ahead of its window."""
+    if not targets:
+        return None
+    begun = bisect.bisect_right(targets, time_ns, key=lambda target: target.start_ns)
+    target = targets[max(0, begun - 1)]
+    return target if time_ns < target.until_ns else None

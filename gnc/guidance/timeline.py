@@ -1,7 +1,6 @@
 """Turns formation and reorient goals into legs: the holds and slews of a mission."""
 
 import bisect
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.errors import SetupError
 from gnc.events import describe_time
-from gnc.goals import FormationGoal, Goal, ReorientGoal
+from gnc.goals import FormationGoal, ReorientGoal
 from gnc.guidance.shapes import Formation
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, to_ns, unit
 from gnc.quantities import LONGEST_S
@@ -61,15 +60,18 @@ class Timeline:
         self.legs: list[Leg] = []
         self._claimed: set[int] = set()
         goals = [
-            (start_ns_of(goal), isinstance(goal, ReorientGoal), index, goal)
+            (goal.start_ns, isinstance(goal, ReorientGoal), index, goal)
             for index, goal in enumerate(context.goals)
             if isinstance(goal, FormationGoal | ReorientGoal)
         ]
         context.model.origin.require(
             "a formation needs a [reference] orbit to fly about", "reference"
         )
-        if not goals or min(goals)[:2] != (0, False):
-            raise SetupError('a formation goal must start at "0 s"', "goal")
+        first_ns = min((goal.start_ns for goal in context.goals), default=0)
+        if not goals or min(goals)[1] or (first_ns and len(goals) == len(context.goals)):
+            raise SetupError(
+                'a formation goal must start at "0 s", or follow a goal of another kind', "goal"
+            )
         for start_ns, _, index, goal in sorted(goals):
             with about_goal(index):
                 if self.legs and start_ns < self.legs[-1].start_ns:
@@ -154,22 +156,7 @@ class Timeline:
             raise SetupError(message, "star")
         if ecliptic is None:
             raise SetupError("the ecliptic is not known about this body; give `normal`", "star")
-        longitude, latitude = goal.star.longitude_rad, goal.star.latitude_rad
-        flat = math.cos(latitude)
-        return (
-            self._context.model.origin.goal_axes.T
-            @ ecliptic
-            @ [
-                flat * math.cos(longitude),
-                flat * math.sin(longitude),
-                math.sin(latitude),
-            ]
-        )
-
-
-def start_ns_of(goal: Goal) -> int:
-    window_s = getattr(goal, "window_s", None)
-    return to_ns(window_s[0] if window_s else getattr(goal, "start_s", None) or 0.0)
+        return np.asarray(self._context.model.origin.goal_axes.T @ ecliptic @ goal.star.direction)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from gnc.errors import ConvergenceError
-from gnc.numerics.arrays import NS_PER_S
+from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.planning.limits import Limits
 from gnc.planning.linearization import linearized
 from gnc.planning.plan import Plan
@@ -27,6 +27,7 @@ class Aim(Shooting):
     limits: Limits
     worth_mps: float = 0.0
     """A burn that saves less than this is left out."""
+    slots_s: Array | None = None
 
     def plan(self) -> Plan:
         """The cheapest found. Raises PlanError, or ConvergenceError."""
@@ -60,7 +61,9 @@ class Aim(Shooting):
 
     def _planner(self, transfer: Transfer) -> Planner:
         start_s = self.target.start_ns / NS_PER_S
-        return Planner(transfer, start_s, self.limits, self.departure.engine, self.worth_mps)
+        return Planner(
+            transfer, start_s, self.limits, self.departure.engine, self.worth_mps, self.slots_s
+        )
 
     def _arriving(self, plan: Plan, laps: int | None, fresh_starts: int) -> Plan:
         """Newton's method, with a new solve at the end to see whether its burns are still best."""

@@ -103,10 +103,13 @@ def allowed_intervals(
 
 
 def even_nodes(window_s: tuple[float, float], count: int, allowed: Intervals) -> Array:
-    times = np.linspace(*window_s, count)
+    return only_allowed(np.linspace(*window_s, count), allowed, "nodes")
+
+
+def only_allowed(times: Array, allowed: Intervals, key: str) -> Array:
     times = times[np.any([(times >= a) & (times <= b) for a, b in allowed], axis=0)]
     if not times.size:
-        raise PlanError("no time to burn is left in the window", "nodes")
+        raise PlanError("no time to burn is left in the window", key)
     return times
 
 

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from gnc.astro.equinoctial import elements, straightened
 from gnc.astro.model import Model
-from gnc.astro.modes.carried import MIXED
 from gnc.astro.orbit_geometry import wrapped
-from gnc.numerics.arrays import Array, Mask, apply, norms
+from gnc.numerics.arrays import Array, apply, norms
 from gnc.numerics.hermite import Hermite
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Trajectory
@@ -90,9 +89,7 @@ class PathBasis:
         return apply(self.inverse(time_s), apart)
 
     def to_relative(self, times_s: ArrayLike) -> Array:
-        path = self.path
-        references = path.model.dynamics.sample(path.times_s, path.references[:, None], times_s)
-        return path.model.relative_map(references[..., 0, :], times_s)
+        return self.path.model.relative_map(self.path.references_at(times_s), times_s)
 
     @cached_property
     def _phases_rad(self) -> Array:
@@ -114,9 +111,11 @@ def linearized(path: Trajectory, target: Target, laps: int | None = None) -> tup
     """
     model, times = path.model, path.times_s
     to_relative = model.relative_map(path.references[-1], times[-1])
-    rows, is_fixed = _measures(target, times[0], times[-1])
+    rows, is_fixed = target.measures(times[0], times[-1], path.references[-1])
     fixed = int(is_fixed.sum())
-    goal = target.states_at(times[-1], to_relative @ path.leaving[-1], times[-1])
+    goal = target.states_at(
+        times[-1], to_relative @ path.leaving[-1], times[-1], path.references[-1]
+    )
     to_goal = np.linalg.solve(to_relative, goal) - path.leaving[-1]
     if fixed == 6:
         to_goal = _round_the_body(path, to_goal, laps)
@@ -138,17 +137,6 @@ def linearized(path: Trajectory, target: Target, laps: int | None = None) -> tup
     growth[np.abs(growth) < math.log(_HYPERBOLIC)] = 0.0
     wanted = basis.at_knots[-1, :fixed] @ to_goal
     return Transfer(basis, times[0], times[-1], wanted, when, np.vstack(jumps), growth), to_goal
-
-
-def _measures(target: Target, start_s: float, end_s: float) -> tuple[Array, Mask]:
-    """Six rows that measure the final relative state, and which of them the goal fixes."""
-    modes, free = target.modes, target.free
-    if not free.any():
-        return MIXED * np.repeat([1.0, modes.period_s / math.tau], 3), ~free
-    # A stable row would swamp any that came after it. Over so long, it needs no place to find it.
-    swamping = modes.growing * (end_s - start_s) / modes.period_s < -math.log(1e7)
-    order = np.lexsort((-modes.growing, free, swamping))
-    return modes.inverse(end_s, end_s)[order], ~free[order]
 
 
 def phases_rad(model: Model, chiefs: Array, offsets: Array) -> Array:

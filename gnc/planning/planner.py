@@ -11,7 +11,7 @@ from gnc.planning.burns import made_exact, thinned, tidied
 from gnc.planning.constrained import Constrained
 from gnc.planning.dual import solve_dual
 from gnc.planning.engine import IDEAL, Engine
-from gnc.planning.grid import BurnGrid, Intervals, allowed_intervals, even_nodes
+from gnc.planning.grid import BurnGrid, Intervals, allowed_intervals, even_nodes, only_allowed
 from gnc.planning.keep_out import KeepOut
 from gnc.planning.limits import Limits
 from gnc.planning.plan import Plan
@@ -34,6 +34,8 @@ class Planner:
     engine: Engine = IDEAL
     worth_mps: float = 0.0
     """A burn that saves less than this is left out."""
+    slots_s: Array | None = None
+    """The only times at which it may burn."""
 
     def optimum(self, hint_s: Array = NO_BURNS.times_s) -> Plan:
         """With impulses of any size, and no sphere. Earlier burn times make the search quicker."""
@@ -90,10 +92,16 @@ class Planner:
 
     @cached_property
     def _grid(self) -> BurnGrid:
+        if self.slots_s is not None:
+            return BurnGrid.fixed(only_allowed(self.slots_s, self._allowed, "schedule"))
         if nodes := self.limits.nodes:
             window = self.start_s, self.transfer.end_s
             return BurnGrid.fixed(even_nodes(window, nodes, self._allowed))
         return BurnGrid.over(self.transfer.basis, self._allowed)
+
+    @property
+    def _is_fixed(self) -> bool:
+        return bool(self.limits.nodes) or self.slots_s is not None
 
     @cached_property
     def _sphere(self) -> KeepOut | None:
@@ -103,9 +111,13 @@ class Planner:
     def _on_grid(self) -> Scaled:
         """Refuses burn times that are singular, or so nearly that the cost is absurd."""
         limits, change, times = self.limits, self.transfer.change, self._grid.times_s
-        if not limits.no_burn_s and (limits.nodes or math.inf) > 20 * (1 + self._orbits):
+        if (
+            not limits.no_burn_s
+            and self.slots_s is None
+            and (limits.nodes or math.inf) > 20 * (1 + self._orbits)
+        ):
             return Scaled.of(self.transfer, times)
-        unhindered = replace(self, limits=Limits())
+        unhindered = replace(self, limits=Limits(), slots_s=None)
         try:
             scaled = Scaled.of(self.transfer, times)
             if scaled.price_mps(change) <= _ABSURD * unhindered._on_grid.price_mps(change):
@@ -113,7 +125,7 @@ class Planner:
         except PlanError:
             pass
         what = "no such pair of burns exists" if len(times) == 2 else "the times are singular"
-        key = "no_burn" if limits.no_burn_s else "nodes"
+        key = "schedule" if self.slots_s is not None else "no_burn" if limits.no_burn_s else "nodes"
         raise PlanError(
             f"{what}: burns at the allowed times cannot reach the goal, which takes "
             f"{unhindered.optimum().delta_v_mps:.3g} m/s with free times; "
@@ -171,7 +183,7 @@ class Planner:
     def _inset(self, burns: Burns) -> BurnGrid:
         """The grid, less half the nearest burn's length at each edge."""
         halves = self.engine.durations_s(burns.vectors) / 2
-        if self.limits.nodes or not halves.any():
+        if self._is_fixed or not halves.any():
             return self._grid
         edges = np.array(self._allowed)
         insets = halves[np.abs(edges[..., None] - burns.times_s).argmin(axis=-1)]
@@ -229,7 +241,7 @@ class Planner:
             self.transfer.basis,
             self.engine.acceleration_mps2 < math.inf,
         )
-        if limits.nodes or not (weak or limits.burn_spacing_s):
+        if self._is_fixed or not (weak or limits.burn_spacing_s):
             times = self._grid.times_s
             times = np.union1d(times[:: 1 + len(times) // _MOST_ARCS], times[-1:])
             return times, np.full(len(times), np.diff(times).min(initial=math.inf))

@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc.astro.modes import Modes
-from gnc.numerics.arrays import NS_PER_S, Array, Mask, apply, norms
+from gnc.astro.modes.carried import MIXED
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Mask, apply, norms
 from gnc.planning.transfer import unavoidable
 
 
@@ -33,6 +35,15 @@ class Target:
     """The position error within which the goal counts as met."""
     goal: int = 0
     """Its place among the scenario's goals."""
+    until_ns: int = NEVER_NS
+    """When it lapses, and the spacecraft flies free."""
+    moving: ClassVar[bool] = False
+    """Whether `states_at` needs the reference's states, which it must otherwise work out."""
+
+    @property
+    def clearance_m(self) -> float:
+        """How far from the reference the way there stays, unless the planner is told otherwise."""
+        return 0.0
 
     @cached_property
     def held(self) -> bool:
@@ -58,7 +69,9 @@ class Target:
         constants, anchor_s = self._defined
         return constants * self.modes.growth(times_s, anchor_s, only=np.nan_to_num(constants) != 0)
 
-    def states_at(self, times_s: ArrayLike, known: Array, known_s: ArrayLike) -> Array:
+    def states_at(
+        self, times_s: ArrayLike, known: Array, known_s: ArrayLike, references: Array | None = None
+    ) -> Array:
         """The wanted states. Free constants keep closest to the motion through `known`."""
         if self.held:
             return np.broadcast_to(np.asarray(self.state), (*np.shape(times_s), 6))
@@ -69,6 +82,16 @@ class Target:
         own = apply(self.modes.inverse(known_s, times_s), known)
         error = apply(psi, np.nan_to_num(own - constants))
         return apply(psi, own) - unavoidable(error, psi[..., free], self.modes.period_s)
+
+    def measures(self, start_s: float, end_s: float, reference: Array) -> tuple[Array, Mask]:
+        """Six rows that measure the final relative state, and which of them the goal fixes."""
+        modes, free = self.modes, self.free
+        if not free.any():
+            return MIXED * np.repeat([1.0, modes.period_s / math.tau], 3), ~free
+        # A stable row would swamp any after it. Over so long, it needs no place to find it.
+        swamping = modes.growing * (end_s - start_s) / modes.period_s < -math.log(1e7)
+        order = np.lexsort((-modes.growing, free, swamping))
+        return modes.inverse(end_s, end_s)[order], ~free[order]
 
     @cached_property
     def distance_m(self) -> float:

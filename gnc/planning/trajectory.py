@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
@@ -40,10 +41,13 @@ class Trajectory:
         k = max(0, int(np.searchsorted(self.times_s, time_s, side="right")) - 1)
         if self.times_s[k] == time_s:
             return np.array([self.references[k], self.arriving[k]])
-        at_knot = replace(self.departure, time_s=self.times_s[k], reference=self.references[k])
-        fleet = at_knot.fleet(self.leaving[k])
+        fleet = self.departure.at(self.times_s[k], self.references[k]).fleet(self.leaving[k])
         fleet.advance(to_ns(time_s))
         return fleet.rows
+
+    def references_at(self, times_s: ArrayLike) -> Array:
+        knots = self.references[:, None]
+        return self.model.dynamics.sample(self.times_s, knots, times_s)[..., 0, :]
 
     @cached_property
     def times_s(self) -> Array:
@@ -77,6 +81,10 @@ class Departure:
         """How quickly relative motion turns here."""
         return float(self.model.dynamics.local_rates(self.reference, self.time_s))
 
+    def at(self, time_s: float, reference: Array) -> "Departure":
+        """To start a fleet at another time."""
+        return replace(self, time_s=time_s, reference=reference)
+
     def fleet(self, offset: Array) -> Fleet:
         fleet = Fleet(self.model, to_ns(self.time_s), self.reference, offset[None], offsets=True)
         if self.model.surfaces is not None:
@@ -99,7 +107,7 @@ class Departure:
         times, knots, gaps = [], [], {}
         edges = {fleet.time_ns, end_ns, *kicks, *thrusts, *restarts}
         if own := self.model.origin.manoeuvres:  # offsets jump where the reference burns
-            jumps_ns = [to_ns(time_s) for time_s in own.track.impulse_times_s]
+            jumps_ns = [to_ns(time_s) for time_s in own.burn_edges_s]
             edges.update(jump_ns + side for jump_ns in jumps_ns for side in (-1000, 0))
         for edge in sorted(each for each in edges if fleet.time_ns <= each <= end_ns):
             while (step_ns := min(longest_ns, self._step_ns(fleet))) < edge - fleet.time_ns:

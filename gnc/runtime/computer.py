@@ -21,6 +21,14 @@ class Slot:
 
 
 @dataclass(frozen=True)
+class Crew:
+    """The components that fly one goal."""
+
+    guidance: Slot
+    controller: Slot
+
+
+@dataclass(frozen=True)
 class FlightConfig:
     context: Context
     navigator: Slot
@@ -30,6 +38,11 @@ class FlightConfig:
     protection: Protection | None = None
     sabotage: tuple[tuple[str, int, int], ...] = ()
     """A role, and the span of nanoseconds in which its component is made to throw."""
+    crews: tuple[Crew, ...] = ()
+    """One for each goal, unless `guidance` and `controller` fly them all."""
+
+    def controller_for(self, goal: int) -> Slot:
+        return self.crews[goal].controller if self.crews else self.controller
 
 
 class Channel(NamedTuple):

@@ -23,9 +23,10 @@ from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
 from gnc.runtime.contracts import Contract, ContractError, failure
 from gnc.runtime.crosslink import Neighbours
+from gnc.runtime.mission import channels_of, controller_of, guidance_of, preview
 from gnc.runtime.modulator import Modulator
 from gnc.runtime.protection.supervisor import Mode, Supervisor
-from gnc.runtime.wiring import build, check_controller, preview, sabotage
+from gnc.runtime.wiring import build, check_controller, sabotage
 
 
 class Executive:
@@ -35,8 +36,8 @@ class Executive:
         context = self.context = config.context
         self._log = EventLog()
         self.navigator: Navigator = build(config.navigator, context, self._log)
-        self.guidance: Guidance = build(config.guidance, context, self._log)
-        self.controller: Controller = build(config.controller, context, self._log)
+        self.guidance: Guidance = guidance_of(config, self._log)
+        self.controller: Controller = controller_of(config, self._log)
         self._components = (self.navigator, self.guidance, self.controller)
         periods_ns = [component.period_ns for component in self._components]
         self._shortest_period_ns: int = min(periods_ns)
@@ -50,9 +51,7 @@ class Executive:
         for component in self._components:
             sabotage(component, config.sabotage)
         self.channels = tuple(
-            Channel(f"{component.role}.{name}", str(title), f"{component.name} ({component.role})")
-            for component in self._components
-            for name, title in component.channels.items()
+            channel for component in self._components for channel in channels_of(component)
         )
         self._modulator = (
             None if context.propulsion.ideal else Modulator(context, self._log.logger("modulator"))
@@ -80,7 +79,7 @@ class Executive:
         assert config.protection is not None
         if config.fallback is not None:
             place = "flight.protection.fallback"
-            self._fallback = fallback = build(config.fallback, self.context, self._log, place)
+            self._fallback = fallback = controller_of(config, self._log, config.fallback)
             # A fallback that cannot fly the goals holds the reference instead.
             self._fallback_holds = not isinstance(setpoints[0], fallback.setpoints) and issubclass(
                 HoldSetpoint, fallback.setpoints
@@ -254,8 +253,7 @@ class Executive:
     def _issue(self, request: Command, estimate: Estimate) -> Command | None:
         command: Command | None = request
         if self._modulator is not None:
-            controller = self.controller
-            until_ns = controller.next_tick_ns(estimate.time_ns) if controller.pulsed else None
+            until_ns = self.controller._pulse_ends_ns(estimate.time_ns)
             command = self._modulator.shape(request, estimate, until_ns)
         if command is not None:
             if self._commands and unfinished(self._commands, estimate.time_ns):

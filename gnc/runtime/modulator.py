@@ -6,7 +6,7 @@ from structlog.typing import FilteringBoundLogger
 from gnc.components import Context
 from gnc.messages import Command, Estimate
 from gnc.navigation.prediction import in_relative_axes, relative_axes
-from gnc.numerics.arrays import NS_PER_S, apply, norms
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Integers, apply, norms
 from gnc.quantities import LONGEST_S
 
 
@@ -22,8 +22,8 @@ class Modulator:
         self._free_ns = np.zeros(count, dtype=np.int64)
         self._saturated = np.zeros(count, dtype=bool)
 
-    def shape(self, request: Command, estimate: Estimate, until_ns: int | None) -> Command | None:
-        """`until_ns` ends the period that a pulse stands for. It is None for planned burns."""
+    def shape(self, request: Command, estimate: Estimate, until_ns: Integers) -> Command | None:
+        """`until_ns` ends the period that a pulse stands for. It is never, for planned burns."""
         now, propulsion, frame = request.time_ns, self._context.propulsion, estimate.frame
         times = request.burn_time_ns
         wanted = in_relative_axes(request, self._context.model, estimate)
@@ -31,11 +31,8 @@ class Modulator:
         wanted = wanted + self._carry
         sizes = norms(wanted)
         earliest = np.maximum(self._free_ns, now)
-        room_s = (
-            np.full(len(sizes), LONGEST_S / 4)
-            if until_ns is None
-            else (until_ns - earliest) / NS_PER_S
-        )
+        planned = until_ns == NEVER_NS
+        room_s = np.where(planned, LONGEST_S / 4, (until_ns - earliest) / NS_PER_S)
         fired, durations = propulsion.firable(sizes * asked, self.spent_mps, room_s)
         pulses = wanted * (fired / np.maximum(sizes, 1e-300))[:, None]
 
@@ -58,17 +55,19 @@ class Modulator:
             durations = np.maximum(durations, np.minimum(request.duration_s, room_s) * (fired > 0))
         spans_ns = np.rint(durations * NS_PER_S).astype(np.int64)
         if times is not None:
-            centred = times if request.duration_s is not None else times - spans_ns // 2
-            latest = (self._context.duration_ns if until_ns is None else until_ns) - spans_ns
+            given_s = request.duration_s  # beside burns with a length, a zero is a burn with none
+            centring = True if given_s is None else (given_s == 0.0) & given_s.any()
+            centred = times - centring * (spans_ns // 2)
+            latest = np.where(planned, self._context.duration_ns, until_ns) - spans_ns
             starts = np.maximum(
                 earliest, np.where(times <= latest + spans_ns, np.minimum(centred, latest), centred)
             )
             # A burn holds its direction, while the relative axes may turn between the two times.
             if frame != self._context.model.absolute_frame:
-                at_start, planned = (
+                at_start, meant = (
                     relative_axes(self._context.model, estimate, t) for t in (starts, times)
                 )
-                pulses = apply(at_start @ np.swapaxes(planned, 1, 2), pulses)
+                pulses = apply(at_start @ np.swapaxes(meant, 1, 2), pulses)
         self._free_ns = np.where(fired > 0, starts + spans_ns, self._free_ns)
         return Command(
             time_ns=now, frame=frame, delta_v_mps=pulses, burn_time_ns=starts, duration_s=durations

@@ -7,8 +7,9 @@ from typing import Any
 from gnc.components import Component, Context, Controller
 from gnc.errors import SetupError
 from gnc.events import EventLog
+from gnc.goals import Goal
 from gnc.messages import Setpoint
-from gnc.runtime.computer import FlightConfig, Slot
+from gnc.runtime.computer import Slot
 from gnc.runtime.contracts import Contract, diagnose
 
 CRASHED = "failed before the run"
@@ -27,19 +28,22 @@ def build(slot: Slot, context: Context, log: EventLog, place: str = "") -> Any:
     return component
 
 
-def preview(config: FlightConfig) -> list[Setpoint]:
+def setpoints_of(guidance: Any) -> list[Setpoint]:
     """From a guidance of its own, so that it leaves no trace in the one that flies."""
-    cls: Any = config.guidance.component
+    with setting_up(type(guidance)):
+        setpoints = list(guidance.preview())
+        Contract((Setpoint,), guidance.context).check(setpoints[0], 0)
+    return setpoints
+
+
+def check_goals(cls: Any, goals: Sequence[Goal]) -> None:
     with setting_up(cls):
-        for goal in config.context.goals:
+        for goal in goals:
             if goal.kind not in cls.goals:
                 raise SetupError(
                     f"{cls.name!r} does not read {goal.kind!r} goals; remove them, or "
                     f"use the guidance {goal.guidance!r}"
                 )
-        setpoints = list(build(config.guidance, config.context, EventLog()).preview())
-        Contract((Setpoint,), config.context).check(setpoints[0], 0)
-    return setpoints
 
 
 def check_controller(
@@ -83,5 +87,5 @@ def setting_up(cls: type[Component], place: str = "") -> Iterator[None]:
             error.key = f"{place}.{error.key}" if error.key else place
         raise
     except (Exception, SystemExit) as error:
-        message = f"{cls.name!r} {CRASHED}: {diagnose(error)[0]}"
+        message = f"{getattr(cls, 'name', cls.role)!r} {CRASHED}: {diagnose(error)[0]}"
         raise SetupError(message, place) from error

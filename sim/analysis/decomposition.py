@@ -93,7 +93,7 @@ def _behaviour(modes: Modes, k: int) -> str:
     parts += [
         "changes sign" if np.isclose(angle, np.pi) else f"turns {quantity(angle, 'rad', 5)}"
     ] * bool(angle)
-    return " and ".join(parts) or ("drifts" if modes.names[k] == "drift" else "repeats")
+    return " and ".join(parts) or ("drifts" if modes.names[k] in ("drift", "da") else "repeats")
 
 
 def _parts(name: str, modes: Modes, psi: Array, constants: Array) -> Chart:

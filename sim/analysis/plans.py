@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gnc.control.rendezvous.settings import PilotParams
 from gnc.numerics.arrays import Array, norms
 from gnc.planning.api import best_two_burns
 from gnc.planning.grid import allowed_intervals, even_nodes
@@ -36,14 +35,14 @@ def plan(
     overrides: Mapping[str, Any] | None = None,
     plugins: Iterable[Plugin] = (),
 ) -> Findings:
-    """The burns for every `modes` and `state` goal, under the limits of the scenario's planner.
+    """The burns for every goal that is planned, under the limits of the scenario's planner.
 
     Unless `linear`, they are re-aimed through the on-board nonlinear model. Each goal starts from
     where the last left off. An impossible goal raises InputError, which names the limit.
     """
     loaded = load_for_analysis(scenario, overrides, plugins)
     limits = planner_settings(loaded.flight).model_copy(update={"reaim": not linear})
-    legs = _plan_all(loaded, limits)
+    legs = _plan_all(loaded, linear)
     bounded = all(leg.plan.lower_bound_mps or not leg.plan.delta_v_mps for leg in legs)
     summary: dict[str, Any] = {
         "scenario": loaded.name,
@@ -86,16 +85,23 @@ def plan(
     return Findings(summary, verdict, tables, page, loaded.warnings)
 
 
-def _plan_all(scenario: Scenario, params: PilotParams) -> list[Leg]:
+def _plan_all(scenario: Scenario, linear: bool) -> list[Leg]:
     legs = []
     for row in range(len(scenario.spacecraft)):
         try:
-            legs += itinerary(scenario.flight.context, params, row, scenario.start[row])
+            legs += itinerary(scenario.flight, row, scenario.start[row], reaim=not linear)
         except NoPlanError as error:
             raise InputError(scenario.source, [Problem(error.key, str(error))]) from None
     if not legs:
         raise InputError(
-            scenario.source, [Problem("goal", 'there is none of kind "modes" or "state" to plan')]
+            scenario.source,
+            [
+                Problem(
+                    "goal",
+                    "there is none to plan: it takes a modes, state, "
+                    "relative-orbit or line goal, before any of another kind",
+                )
+            ],
         )
     return legs
 

@@ -7,7 +7,7 @@ from gnc.events import Event
 from gnc.numerics.arrays import NS_PER_S
 from sim.results.formatting import quantity
 from sim.scenario.building import Scenario
-from sim.scenario.cautions import unknown_forces
+from sim.scenario.cautions import in_words, unknown_forces
 from sim.scenario.itinerary import planner_settings
 
 # In the order in which they are blamed.
@@ -33,7 +33,7 @@ class Causes:
 
     def of(self, verdict: Mapping[str, Any]) -> str:
         scenario, name = self._scenario, verdict["spacecraft"]
-        if scenario.flight.controller.component.name == "none":
+        if scenario.flight.controller_for(verdict["goal"]).component.name == "none":
             return 'the controller is "none", which never thrusts'
         if foreseen := scenario.prospects.get((verdict["goal"], name)):
             return foreseen
@@ -61,7 +61,7 @@ class Causes:
 
     def _measured(self, verdict: Mapping[str, Any]) -> str | None:
         params, lost_m = (
-            planner_settings(self._scenario.flight),
+            planner_settings(self._scenario.flight, verdict["goal"]),
             verdict["navigation_error_m"] or 0.0,
         )
         if not params.replan:
@@ -80,6 +80,12 @@ class Causes:
             lost_m > min(verdict["miss"] / 5, verdict["tolerance"] / 2)
             and lost_m > verdict["miss"] / 20
         ):
+            if unknown := unknown_forces(self._scenario.model, self._scenario.flight.context.model):
+                return (
+                    f"its navigation was up to {quantity(lost_m, 'm', 2)} off while it was judged, "
+                    f"and the on-board model lacks {in_words(unknown)}; add that, or allow for it "
+                    "in the filter's `process_noise`"
+                )
             return (
                 f"its navigation was up to {quantity(lost_m, 'm', 2)} off; give it better "
                 "`knowledge`, better or more frequent fixes, or the goal a wider `tolerance`"
@@ -93,8 +99,8 @@ class Causes:
         if not verdict["arrived"] and (verdict["closing"] or verdict["kind"] == "orbit"):
             return "it was still on its way; give it more time, or more thrust"
         if unknown := unknown_forces(scenario.model, scenario.flight.context.model):
-            return f"the on-board model lacks {' and '.join(unknown)}"
-        name = scenario.flight.controller.component.name
+            return f"the on-board model lacks {in_words(unknown)}, or the controller falls short"
+        name = scenario.flight.controller_for(verdict["goal"]).component.name
         failing = "did not hold it" if verdict["arrived"] else "did not get it there"
         return (
             f"{name!r} {failing}; check its settings and thrust, and try a shorter `flight.period`"

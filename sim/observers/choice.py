@@ -6,7 +6,9 @@ from gnc.goals import FormationGoal, OrbitGoal
 from gnc.guidance.timeline import Timeline
 from sim.observers.base import Observer
 from sim.observers.circles import Circles
+from sim.observers.elements import MeanElements
 from sim.observers.imaging import MOST_APERTURES, Imaging
+from sim.observers.lines import Lines
 from sim.observers.modal import modal_observers
 from sim.observers.navigation import Navigation
 from sim.observers.orbits import Orbits
@@ -19,9 +21,14 @@ from sim.observers.verdicts import Verdicts
 
 
 def observers_for(
-    truth: Model, context: Context, modes: ModesTable, imaging: ImagingTable, realtime: bool
+    truth: Model,
+    context: Context,
+    modes: ModesTable,
+    imaging: ImagingTable,
+    realtime: bool,
+    elements: bool,
 ) -> list[Observer]:
-    """Fresh observers for one run."""
+    """Fresh observers for one run. `elements` says that a start is in relative elements."""
     observers: list[Observer] = [
         Tracking(),
         Separation(len(context.spacecraft), truth.origin.exists),
@@ -39,6 +46,11 @@ def observers_for(
             observers.append(Circles(truth, timeline))
         if 2 <= len(context.spacecraft) <= MOST_APERTURES:
             observers.append(Imaging(truth, timeline, imaging.cell_m))
+    kinds = {goal.kind for goal in context.goals}
+    if elements or "relative-orbit" in kinds or modes.basis == "relative-elements":
+        observers.append(MeanElements(truth))
+    if "line" in kinds:
+        observers.append(Lines(truth, context))
     if realtime:
         observers.append(Timing())
     observers += modal_observers(context, modes)

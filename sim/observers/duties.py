@@ -3,18 +3,20 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gnc.astro.model import Model
+from gnc.astro.relative_elements import ElementMap
 from gnc.components import Context
-from gnc.goals import FormationGoal, ModesGoal, OrbitGoal, ReorientGoal, StateGoal
-from gnc.guidance.targets import target_lists
-from gnc.guidance.timeline import Timeline, start_ns_of
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
+from gnc.goals import FormationGoal, LineGoal, OrbitGoal, ReorientGoal
+from gnc.guidance.targets import TargetGoal, target_lists
+from gnc.guidance.timeline import Timeline
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, norms, to_ns
+from gnc.planning.moving import ElementsTarget, LineTarget
 from gnc.planning.target import Target, default_tolerance_m
 from sim.observers.base import Block
 
@@ -41,12 +43,19 @@ class Duty:
     least_speed_tolerance_mps: float = math.inf
     wanted: Callable[[Array], Array] | None = None
     """From times to the wanted positions, (times, rows, 3), where thrust must keep it to them."""
+    windows_ns: Integers | None = None
+    """When it opens and closes by turns, if it is not in force throughout."""
+
+    def is_open(self, times_ns: Integers) -> Mask:
+        if self.windows_ns is None:
+            return np.ones(len(times_ns), dtype=bool)
+        return np.asarray(np.searchsorted(self.windows_ns, times_ns, side="right") % 2 == 1)
 
 
 def duties_of(truth: Model, context: Context) -> list[Duty]:
     """A goal has several if its spacecraft are given their next goals at different times."""
     found: list[Duty] = []
-    if any(isinstance(goal, ModesGoal | StateGoal) for goal in context.goals):
+    if any(isinstance(goal, TargetGoal) for goal in context.goals):
         found += _target_duties(truth, context)
     if any(isinstance(goal, FormationGoal) for goal in context.goals):
         found += _formation_duties(truth, context)
@@ -59,22 +68,42 @@ def duties_of(truth: Model, context: Context) -> list[Duty]:
     return found
 
 
-def _spans(context: Context, kinds: tuple[type, ...]) -> Iterator[tuple[int, Any, int, list[int]]]:
+def _spans(context: Context, kinds: Any) -> Iterator[tuple[int, Any, int, list[int]]]:
     """Each goal of those kinds, with when it is taken over, and for which rows."""
-    goals = [(k, goal) for k, goal in enumerate(context.goals) if isinstance(goal, kinds)]
+    goals = enumerate(context.goals)
     next_ns = [NEVER_NS] * len(context.fleet)
-    for index, goal in sorted(goals, key=lambda each: (start_ns_of(each[1]), each[1].kind))[::-1]:
+    for index, goal in sorted(goals, key=lambda each: (each[1].start_ns, each[1].kind))[::-1]:
         groups = defaultdict(list)
         for row in goal.rows(context.fleet):
             groups[next_ns[row]].append(row)
-            next_ns[row] = start_ns_of(goal)
-        yield from ((index, goal, until_ns, rows) for until_ns, rows in groups.items())
+            next_ns[row] = goal.start_ns
+        if isinstance(goal, kinds):
+            yield from ((index, goal, until_ns, rows) for until_ns, rows in groups.items())
 
 
 def _target_duties(truth: Model, context: Context) -> Iterator[Duty]:
-    targets = {target.goal: target for own in target_lists(context) for target in own}
-    for index, goal, until_ns, rows in _spans(context, (ModesGoal, StateGoal)):
-        target = targets[index]
+    lists = target_lists(context)
+    for index, goal, until_ns, rows in _spans(context, TargetGoal):
+        targets = [_in_truth(own, truth) for own in lists[rows[0]] if own.goal == index]
+        target = targets[0]
+        if isinstance(goal, LineGoal):
+            windows_ns = np.ravel([(own.end_ns, own.until_ns) for own in targets])
+            times_ns = target.start_ns, target.end_ns, min(until_ns, targets[-1].until_ns)
+            errors, wanted = (
+                partial(_line_errors, target, rows, windows_ns),
+                partial(_line, target, len(rows)),
+            )
+            yield Duty(
+                index,
+                goal.kind,
+                rows,
+                *times_ns,
+                errors,
+                target.tolerance_m,
+                wanted=wanted,
+                windows_ns=windows_ns,
+            )
+            continue
         end_s = target.end_ns / NS_PER_S
         rate = float(truth.dynamics.local_rates(truth.reference(end_s), end_s))
         yield Duty(
@@ -99,8 +128,31 @@ def _target_errors(
     target: Target, rows: list[int], block: Block, during: slice
 ) -> tuple[Array, Array]:
     times_s, states = block.time_ns[during, None] / NS_PER_S, block.relative[during, rows]
-    errors = states - target.states_at(times_s, states, times_s)
+    errors = states - target.states_at(times_s, states, times_s, block.reference[during, None])
     return norms(errors[..., :3]), norms(errors[..., 3:])
+
+
+def _in_truth(target: Target, truth: Model) -> Target:
+    """The Sun and the mean elements are judged as they really are."""
+    if isinstance(target, ElementsTarget):
+        return replace(target, model=truth, chart=ElementMap(truth))
+    if isinstance(target, LineTarget):
+        direction = target.direction
+        if direction is not None:  # a computer in the circular problem has other inertial axes
+            direction = truth.origin.goal_axes @ target.model.origin.goal_axes.T @ direction
+        return replace(target, model=truth, direction=direction)
+    return target
+
+
+def _line_errors(
+    target: Target, rows: list[int], windows_ns: Integers, block: Block, during: slice
+) -> tuple[Array, None]:
+    open_ = np.searchsorted(windows_ns, block.time_ns[during], side="right") % 2
+    return _target_errors(target, rows, block, during)[0] * open_[:, None], None
+
+
+def _line(target: Target, count: int, times_s: Array) -> Array:
+    return np.repeat(target.states_at(times_s, np.zeros(6), times_s)[:, None, :3], count, axis=1)
 
 
 def _point(position_m: tuple[float, ...], count: int, times_s: Array) -> Array:
@@ -110,7 +162,7 @@ def _point(position_m: tuple[float, ...], count: int, times_s: Array) -> Array:
 def _formation_duties(truth: Model, context: Context) -> Iterator[Duty]:
     timeline = Timeline(context)
     for index, goal, until_ns, rows in _spans(context, (FormationGoal, ReorientGoal)):
-        start_ns = due_ns = start_ns_of(goal)
+        start_ns = due_ns = goal.start_ns
         shapes = [
             each for each in timeline.leg_at(start_ns).formations if np.isin(each.rows, rows).any()
         ]

@@ -9,8 +9,8 @@ from gnc.control.none import Coast
 from gnc.numerics.arrays import Array, to_ns
 from gnc.runtime.computer import Channel, FlightConfig, Slot
 from gnc.runtime.executive import Executive
+from gnc.runtime.mission import preview
 from gnc.runtime.plugins import Plugin
-from gnc.runtime.wiring import preview
 from hil import pacing
 from sim.basics.errors import InputError, quote
 from sim.observers.base import Observer
@@ -95,7 +95,11 @@ def build(
     validator.raise_problems()
     model, onboard = models(document, world, file, fleet, validator)
     context = _brief_flight_side(file, fleet, onboard, reference)
-    config, start = _place_fleet(file, fleet, model, reference, chosen, context, validator)
+    with validator.noting():
+        config = flight.flight_config(file, chosen, context)
+        config = flight.with_crews(config, document, file, registry, validator)
+    validator.raise_problems()
+    config, start = _place_fleet(file, fleet, model, reference, config, validator)
     computers = split(config, file, validator)
     check_faults(file, fleet, len(computers), validator)
     with validator.noting():
@@ -170,7 +174,7 @@ def _brief_flight_side(
     return Context(
         spacecraft=names,
         model=onboard,
-        goals=file.goal,
+        goals=flight.with_starts(file.goal, names, onboard.period_s),
         duration_ns=to_ns(file.duration_s),
         vehicles=tuple(craft.data_sheet(file.flight.period_s) for craft in fleet),
         fleet=names,
@@ -184,13 +188,12 @@ def _place_fleet(
     fleet: tuple[Spacecraft, ...],
     truth: Model,
     reference: Reference,
-    chosen: flight.Chosen,
-    context: Context,
+    config: FlightConfig,
     validator: Validator,
 ) -> tuple[FlightConfig, Array]:
     """The flight side, told of its start, and the true start. Guidance says where shapes lie."""
+    context = config.context
     with validator.noting():
-        config = flight.flight_config(file, chosen, context)
         setpoint = preview(config)[0]
     validator.raise_problems()
     with validator.noting("spacecraft"):
@@ -201,11 +204,16 @@ def _place_fleet(
 
 
 def _coasting(config: FlightConfig) -> FlightConfig:
-    return replace(config, controller=Slot(Coast, Coast.Params(), config.controller.period_ns))
+    coast = Slot(Coast, Coast.Params(), config.controller.period_ns)
+    crews = tuple(replace(crew, controller=coast) for crew in config.crews)
+    return replace(config, controller=coast, crews=crews)
 
 
 def _observers(truth: Model, context: Context, file: ScenarioFile) -> list[Observer]:
-    return observers_for(truth, context, file.modes, file.imaging, bool(file.link.realtime))
+    elements = any(craft.start.relative_elements for craft in file.spacecraft)
+    return observers_for(
+        truth, context, file.modes, file.imaging, bool(file.link.realtime), elements
+    )
 
 
 def _complete_document(

@@ -20,19 +20,47 @@ from sim.results.formatting import quantity
 from sim.scenario.prospects import starting_orbits
 from sim.sky.planets import PLANETS
 
+_UNLIKE = 0.3
 _LOW_LUNAR = 1.3  # radii
 _COSTLY = 1.25  # times the delta-v with those elements free
 
 
 def cautions(flight: FlightConfig, truth: Model, start: Array) -> list[str]:
-    return [*_unmodelled_forces(flight, truth), *_unasked_turns(flight.context, start)]
+    return [
+        *_unlike_orbits(flight.context, truth),
+        *_unmodelled_forces(flight, truth),
+        *_unasked_turns(flight.context, start),
+    ]
+
+
+def in_words(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _unlike_orbits(context: Context, truth: Model) -> Iterator[str]:
+    """A real close pass comes hours from where the circular problem has it."""
+    if context.model.dynamics.environment == truth.dynamics.environment:
+        return
+    times_s = truth.origin.survey_times_s()
+    times_s = times_s[times_s <= context.duration_ns / NS_PER_S]
+    real, believed = (
+        own.origin.linear_forces(times_s, own.reference(times_s))[0]
+        for own in (truth, context.model)
+    )
+    sizes, errors = (np.linalg.norm(each, axis=(1, 2)) for each in (real, believed - real))
+    if (shares := errors / sizes).max() > _UNLIKE:
+        yield (
+            f"the circular problem's gravity gradient is {shares.max():.0%} off the real one at "
+            f"{quantity(times_s[shares.argmax()], 's', 3)}, which a planner or a filter will not "
+            "absorb; remove flight.model.model, and simplify `perturbations` instead"
+        )
 
 
 def _unmodelled_forces(flight: FlightConfig, truth: Model) -> Iterator[str]:
     params, lacking = flight.navigator.params, unknown_forces(truth, flight.context.model)
     if lacking and isinstance(params, Ekf.Params) and not params.process_noise_m2_per_s3:
         yield (
-            f"the truth has {' and '.join(lacking)}, which the on-board model lacks, and the "
+            f"the truth has {in_words(lacking)}, which the on-board model lacks, and the "
             "filter has no `process_noise`, so it will trust itself too much; set that to about "
             "the missing acceleration squared, times an orbit"
         )
@@ -42,8 +70,14 @@ def unknown_forces(truth: Model, onboard: Model) -> list[str]:
     """What the truth has and the on-board model lacks, in words."""
     real, believed = _forces(truth), _forces(onboard)
     if truth.dynamics.environment != onboard.dynamics.environment:
-        return ["the real bodies' motion", *sorted(real - believed & {"j2", "srp"})]
+        return ["the real bodies' motion", *sorted(real - believed & {"srp"})]
     degree, known = _degree(truth), _degree(onboard)
+    tabulated = (model.dynamics.sky and model.dynamics.sky.air for model in (truth, onboard))
+    real |= (
+        {"NRLMSISE-00"}
+        if "drag" in real & believed and list(map(bool, tabulated)) == [True, False]
+        else set()
+    )
     return sorted(real - believed) + [f"gravity above degree {max(2, known)}"] * (
         degree > max(2, known)
     )
@@ -56,8 +90,12 @@ def _degree(model: Model) -> int:
 
 def _forces(model: Model) -> set[str]:
     light, air = (False, False) if model.surfaces is None else map(np.any, model.surfaces.T)
-    dynamics, sky = model.dynamics, model.dynamics.sky
-    present = {"j2": dynamics.j2, "srp": light, "drag": air, "msis": air and sky and sky.air}
+    dynamics = model.dynamics
+    present = {
+        "j2": dynamics.j2,
+        "srp": light,
+        "drag": air,
+    }
     for body in dynamics.bodies[1:]:
         present["planets" if body.name in PLANETS else body.name] = body.mu_m3_per_s2
     return {name for name, there in present.items() if there}
@@ -77,7 +115,7 @@ def environment_cautions(environment: Any, truth: Model) -> Iterator[str]:
             'environment.atmosphere = { model = "msis", f107 = 150, ap = 15 }, or a weather `file`'
         )
     if body.name == "moon" and not truth.dynamics.bodies[1].mu_m3_per_s2:
-        yield 'the Earth disturbs a lunar orbit far more than the Sun; add "earth" to the forces'
+        yield 'the Earth disturbs every lunar orbit, and is left out; add "earth" to the forces'
     built_in = "gravity" in forces and environment.gravity.model_fields_set.isdisjoint(
         {"file", "degree"}
     )

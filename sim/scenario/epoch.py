@@ -26,7 +26,7 @@ from sim.sky.tabulating import Almanac
 if TYPE_CHECKING:
     from sim.formats.ccsds.reading import OrbitFile, Segment
 
-_PLACES = {"elements", "element_differences", "absolute", "modes", "on_shape"}
+_PLACES = {"elements", "element_differences", "relative_elements", "absolute", "modes", "on_shape"}
 _REFERENCES = {"position", "velocity", "family", "state", "catalogue", "file", "trajectory"}
 
 
@@ -112,9 +112,14 @@ def dated(
     tables = _tables_with_files(document)
     if not tables and "epoch" not in document:
         return environment, dynamics, None
+    if not tables and not isinstance(environment, TwoBody | Ephemeris):
+        validator.warnings.append(
+            f'`epoch` does nothing in {environment.model}; "ephemeris" uses it'
+        )
+        return environment, dynamics, None
     with validator.noting("epoch" if "epoch" in document else ".".join(next(iter(tables)))):
         if not isinstance(environment, TwoBody | Ephemeris):
-            raise SetupError('epochs and CCSDS files need model = "two-body" or "ephemeris"')
+            raise SetupError('CCSDS files need model = "two-body" or "ephemeris"')
         files = _read_files(tables, validator)
         if "epoch" in document:
             epoch_ns = times.read_epoch(document["epoch"])

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from gnc.components import ROLES, Component, Context
 from gnc.errors import SetupError
-from gnc.numerics.arrays import to_ns
+from gnc.goals import AnyGoal, LineGoal
+from gnc.numerics.arrays import NS_PER_S, to_ns
 from gnc.params import Params, split_unit
-from gnc.runtime.computer import FlightConfig, Slot
+from gnc.runtime.computer import Crew, FlightConfig, Slot
 from gnc.runtime.plugins import (
     DEFAULT_FILTER,
     DEFAULT_GUIDANCE,
@@ -19,7 +21,7 @@ from gnc.runtime.plugins import (
 from sim.basics.errors import InputError
 from sim.scenario import units
 from sim.scenario.document import Document
-from sim.scenario.schema import ScenarioFile
+from sim.scenario.schema import ComponentChoice, ScenarioFile
 from sim.scenario.validation import Validator
 
 Chosen = dict[str, tuple[type[Component], Params]]
@@ -36,19 +38,33 @@ def swap_controller(document: Document, name: str) -> list[str]:
     flight = document.setdefault("flight", {})
     if not isinstance(flight, dict):
         return []
-    old = as_table(flight.get("controller"))
-    presets = {key.lower(): table for key, table in as_table(flight.get("controllers")).items()}
+    old, presets = as_table(flight.get("controller")), _presets(document)
+    goals = document.get("goal")
+    tables = [each for each in goals if isinstance(each, dict)] if isinstance(goals, list) else []
+    naming = [k for k, goal in enumerate(tables) if "controller" in goal]
+    if len(naming) == len(tables):  # or the swap would change nothing
+        for goal in tables:
+            del goal["controller"]
+        naming = []
+    kept = [
+        f"goal[{k}] names its own controller, which --controller does not replace" for k in naming
+    ]
     new = {"name": name} | as_table(presets.get(name.lower()))
     same = str(old.get("name")).lower() == str(new["name"]).lower()
     if name.lower() in presets or not same:
         flight["controller"] = {key: old[key] for key in old.keys() & {"period"}} | new
     if same or not isinstance(document.get("require"), list):
-        return []
+        return kept
     own = [
         each for each in document["require"] if "_controller." in str(as_table(each).get("metric"))
     ]
     document["require"] = [each for each in document["require"] if each not in own]
-    return [f"the requirement on {each['metric']} left with its controller" for each in own]
+    return kept + [f"the requirement on {each['metric']} left with its controller" for each in own]
+
+
+def _presets(document: Document) -> dict[str, Any]:
+    tables = as_table(as_table(document.get("flight")).get("controllers"))
+    return {key.lower(): table for key, table in tables.items()}
 
 
 def choose_components(
@@ -58,6 +74,10 @@ def choose_components(
     sensing = file and any(craft.sensors for craft in file.spacecraft)
     defaults = {"navigator": DEFAULT_FILTER if sensing else DEFAULT_NAVIGATOR}
     defaults["guidance"] = file.goal[0].guidance if file and file.goal else DEFAULT_GUIDANCE
+    defaults["controller"] = "none"
+    unnamed = file and not (file.goal and all(goal.controller for goal in file.goal))
+    if unnamed and "controller" not in as_table(document.get("flight")):
+        validator.add("flight.controller", "is missing; add it")
     chosen: Chosen = {}
     for slot, (role, place, parent) in _role_tables(document).items():
         table = as_table(parent.get(slot, defaults.get(slot)))
@@ -93,6 +113,67 @@ def flight_config(file: ScenarioFile, chosen: Chosen, context: Context) -> Fligh
     return FlightConfig(
         context, slots["navigator"], slots["guidance"], slots["controller"], fallback, settings
     )
+
+
+def with_crews(
+    config: FlightConfig,
+    document: Document,
+    file: ScenarioFile,
+    registry: Registry,
+    validator: Validator,
+) -> FlightConfig:
+    """With components for each goal, if goals name their own or need different guidance."""
+    goals, presets = file.goal, _presets(document)
+    # Guidance that the scenario names flies what it reads. A default flies its own kinds.
+    reads = getattr(config.guidance.component, "goals", ())
+    if not any(goal.controller for goal in goals) and (
+        all(goal.kind in reads for goal in goals) or not any(goal.kind in reads for goal in goals)
+    ):
+        return config
+    crews = []
+    for index, goal in enumerate(goals):
+        guidance, controller = config.guidance, config.controller
+        if goal.kind not in reads:
+            cls = registry.find("guidance", goal.guidance)
+            guidance = Slot(cls, cls.Params(), guidance.period_ns)
+        if goal.controller:
+            preset = goal.controller.lower() in presets
+            place = (
+                f"flight.controllers.{goal.controller}" if preset else f"goal[{index}].controller"
+            )
+            table = {"name": goal.controller} | as_table(presets.get(goal.controller.lower()))
+            if (choice := validator.validate(ComponentChoice, table, place)) is not None:
+                with validator.noting(place):
+                    cls = registry.find("controller", choice.name)
+                    settings = {key: table[key] for key in table if key not in ("name", "period")}
+                    if preset or cls is not controller.component:
+                        period_ns = to_ns(choice.period_s or file.flight.period_s)
+                        controller = Slot(
+                            cls, validator.validate(cls.Params, settings, place), period_ns
+                        )
+        crews.append(Crew(guidance, controller))
+    if all(crew == crews[0] for crew in crews):
+        return replace(config, guidance=crews[0].guidance, controller=crews[0].controller)
+    return replace(config, crews=tuple(crews))
+
+
+def with_starts(
+    goals: tuple[AnyGoal, ...], fleet: tuple[str, ...], period_s: float
+) -> tuple[AnyGoal, ...]:
+    """A line goal sets out an orbit before its window, or once the goals before it are due."""
+
+    def started(goal: AnyGoal) -> AnyGoal:
+        if not isinstance(goal, LineGoal) or goal.start_s is not None:
+            return goal
+        names, opens_s = set(goal.spacecraft or fleet), goal.window_s[0]
+        shared = (own for own in goals if own is not goal and names & set(own.spacecraft or fleet))
+        spans_s = (
+            getattr(own, "window_s", None) or (own.start_ns / NS_PER_S,) * 2 for own in shared
+        )
+        due_s = [min(end_s, opens_s) for start_s, end_s in spans_s if start_s < opens_s]
+        return goal.model_copy(update={"start_s": max([0.0, opens_s - period_s, *due_s])})
+
+    return tuple(map(started, goals))
 
 
 def spell_out(document: Document, chosen: Chosen) -> None:

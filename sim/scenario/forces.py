@@ -110,7 +110,9 @@ class _Making:
         own = self.world.environment
         believed = believed_environment(own, table)
         if table.model in (None, own.model):
-            real = believed.is_real or (own.is_real and "srp" in believed.perturbations)
+            lines = (getattr(goal, "towards", None) for goal in self.file.goal)
+            sunny = "srp" in believed.perturbations or any(lines)
+            real = believed.is_real or (own.is_real and sunny)
             return replace(self.model(believed, real), start=truth.start, track=truth.track)
         if table.model not in ("cr3bp", "hill") or not isinstance(own, Ephemeris):
             raise SetupError(

@@ -1,14 +1,14 @@
 """A spacecraft's goals, planned one after another as the planner would fly them."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
-from gnc.components import Context
 from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.settings import PilotParams, engine_of
 from gnc.errors import ConvergenceError, SetupError
-from gnc.guidance.targets import target_lists
-from gnc.numerics.arrays import NS_PER_S, Array
+from gnc.guidance.targets import TargetGoal, target_lists
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.planning.plan import Plan
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
@@ -38,25 +38,41 @@ class NoPlanError(Exception):
         self.key = f"goal[{goal}].window" if key == "window" else f"{table}.{key}"
 
 
-def planner_settings(flight: FlightConfig) -> PilotParams:
-    params = flight.controller.params
-    return params if isinstance(params, PilotParams) else PilotParams()
+def planner_settings(flight: FlightConfig, goal: int | None = None) -> PilotParams:
+    """Of that goal's controller, or of the first that plans."""
+    slots = [flight.controller, *(crew.controller for crew in flight.crews)]
+    slots = slots if goal is None else [flight.controller_for(goal)]
+    return next((own.params for own in slots if isinstance(own.params, PilotParams)), PilotParams())
 
 
-def itinerary(context: Context, params: PilotParams, row: int, state: Array) -> list[Leg]:
-    """Each goal is held until the next one's window opens."""
-    targets, vehicle, legs = target_lists(context)[row], context.vehicles[row], list[Leg]()
-    model = (context.model if params.reaim or not targets else context.modes.model).for_rows([row])
-    time_s, mass_kg = 0.0, vehicle.mass_kg or 1.0
-    for target in targets:
-        if legs:
-            end_s, time_s = legs[-1].window_s[1], target.start_ns / NS_PER_S
-            state = legs[-1].target.states_at(time_s, legs[-1].plan.path([end_s])[0], end_s)
+def itinerary(flight: FlightConfig, row: int, state: Array, **changes: bool) -> list[Leg]:
+    """Each goal is held until the next one's window opens. It stops at a goal of another kind,
+    after which the state is not known, and after a line's second window."""
+    context, legs = flight.context, list[Leg]()
+    others = (goal for goal in context.goals if not isinstance(goal, TargetGoal))
+    last_ns = min(
+        (goal.start_ns for goal in others if row in goal.rows(context.fleet)), default=NEVER_NS
+    )
+    vehicle, seen = context.vehicles[row], Counter[int]()
+    time_s, mass_kg, before = 0.0, vehicle.mass_kg or 1.0, None
+    for target in (own for own in target_lists(context)[row] if own.start_ns < last_ns):
+        seen[target.goal] += 1
+        if seen[target.goal] > 2:
+            continue
+        params = planner_settings(flight, target.goal).model_copy(update=changes)
+        model = (context.model if params.reaim else context.modes.model).for_rows([row])
+        if before is not None:
+            end_s, time_s = before.end_ns / NS_PER_S, target.start_ns / NS_PER_S
+            state = before.states_at(time_s, state, end_s)
+        before = target
+        if target.end_ns <= target.start_ns:  # a line that is held from the outset
+            continue
         here = Departure(model, time_s, model.reference(time_s), state, engine_of(vehicle, mass_kg))
         try:
-            plan = Router(params, vehicle).first(here, target)
+            plan = Router.towards(target, here, params, vehicle).first(here, target)
         except (SetupError, ConvergenceError) as error:
             raise NoPlanError(error, target.goal, context.spacecraft[row]) from None
         legs.append(Leg(context.spacecraft[row], target, here, plan))
         mass_kg *= math.exp(-plan.delta_v_mps / here.engine.exhaust_mps)
+        state = plan.path([target.end_ns / NS_PER_S])[0]
     return legs

@@ -17,7 +17,7 @@ from gnc.planning.engine import Engine
 from gnc.runtime.computer import FlightConfig
 from sim.observers.duties import Duty, duties_of
 from sim.results.formatting import quantity
-from sim.scenario.itinerary import NoPlanError, itinerary, planner_settings
+from sim.scenario.itinerary import NoPlanError, itinerary
 from sim.scenario.validation import Validator
 
 Prospects = dict[tuple[int, str], str]
@@ -29,7 +29,7 @@ _MOST_PLANNED, _MOST_WARNINGS = 12, 10
 def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospects:
     """Singular burn times are refused. The rest may be just what a user wants to study."""
     context, found = flight.context, Prospects()
-    if flight.controller.component.name == "none":
+    if flight.controller.component.name == "none" and not flight.crews:
         return found
     engines = [engine_of(vehicle) for vehicle in context.vehicles]
     limited = [
@@ -37,12 +37,13 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
         for row, own in enumerate(engines)
         if min(own.acceleration_mps2, own.left_mps) < math.inf
     ]
-    plans = isinstance(flight.controller.params, PilotParams)
+    slots = [flight.controller, *(crew.controller for crew in flight.crews)]
+    plans = any(isinstance(slot.params, PilotParams) for slot in slots)
     spent_mps = np.zeros(len(engines))
     rows = range(len(engines)) if plans else limited
     for row in sorted(rows, key=lambda row: -norms(start[row, :3]))[:_MOST_PLANNED]:
         try:
-            legs = itinerary(context, planner_settings(flight), row, start[row])
+            legs = itinerary(flight, row, start[row])
             spent_mps[row] = sum(leg.plan.delta_v_mps for leg in legs)
         except NoPlanError as error:
             if error.singular:
@@ -136,6 +137,8 @@ def _path_needs(
 ) -> Iterator[_Need]:
     """The thrust that cancels the natural motion along the wanted path, for up to an orbit."""
     model, from_s = context.model, from_ns / NS_PER_S
+    if duty.windows_ns is not None:  # the first stands for the rest
+        until_ns = int(duty.windows_ns[1])
     span_s = min(until_ns, context.duration_ns) / NS_PER_S - from_s
     if duty.wanted is None or span_s <= 0.0:
         return

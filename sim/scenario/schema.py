@@ -7,6 +7,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from gnc.astro.elements import ElementDifferences, Elements
 from gnc.astro.fleet import TOLERANCE
+from gnc.astro.relative_elements import RelativeElements
 from gnc.goals import AnyGoal
 from gnc.hardware import Spread, Vehicle
 from gnc.numerics.arrays import Array
@@ -52,6 +53,7 @@ class Start(Params):
     modes_m: Constants | None = None
     elements: Elements | None = None
     element_differences: ElementDifferences | None = None
+    relative_elements: RelativeElements | None = None
     position_m: Vector = (0.0, 0.0, 0.0)
     velocity_mps: Vector = (0.0, 0.0, 0.0)
     scatter: Spread | None = None
@@ -65,11 +67,11 @@ class Start(Params):
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        places = self.on_shape, self.modes_m, self.elements, self.element_differences, self.absolute
-        if sum(map(bool, places)) > 1:
+        places = self.on_shape, self.modes_m, self.elements, self.element_differences
+        if sum(map(bool, (*places, self.relative_elements, self.absolute))) > 1:
             raise ValueError(
                 "give only one of `on_shape`, `modes`, `elements`, `element_differences`, "
-                "`absolute` and `file`"
+                "`relative_elements`, `absolute` and `file`"
             )
         return self
 
@@ -136,7 +138,8 @@ class Flight(Params):
     period_s: Span
     navigator: ComponentChoice | None = None
     guidance: ComponentChoice | None = None
-    controller: ComponentChoice
+    controller: ComponentChoice | None = None
+    """It flies every goal that names no controller of its own."""
     controllers: dict[Preset, dict[str, Any]] = Field(default_factory=dict)
     """Settings for controllers that --controller may swap in, by label."""
     model: OnboardModel = OnboardModel()

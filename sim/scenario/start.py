@@ -7,11 +7,13 @@ import numpy as np
 from gnc.astro.elements import ElementDifferences, Elements
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
+from gnc.astro.relative_elements import ElementMap
 from gnc.components import Context
 from gnc.errors import SetupError
 from gnc.hardware import Spread
 from gnc.messages import Estimate, RelativeSetpoint, Setpoint
 from gnc.numerics.arrays import Array
+from gnc.runtime.mission import PhasedSetpoint
 from sim.basics.randomness import stream
 from sim.scenario.schema import Spacecraft, Start
 
@@ -36,9 +38,18 @@ def starting_states(
                 )
                 model.origin.require(refusal)
             if start.on_shape:
-                if not isinstance(setpoint, RelativeSetpoint):
+                wanted = (
+                    setpoint.relative
+                    if isinstance(setpoint, RelativeSetpoint | PhasedSetpoint)
+                    else None
+                )
+                if wanted is None or np.isnan(wanted[row]).any():
                     raise SetupError("the goals give no shape to start on")
-                states[row] += setpoint.relative[row]
+                states[row] += wanted[row]
+            elif start.relative_elements:
+                states[row] += ElementMap(model).states(
+                    0.0, model.start, start.relative_elements.vector
+                )
             elif start.absolute:
                 states[row] += _relative(model, start.absolute.state)
             elif start.modes_m:

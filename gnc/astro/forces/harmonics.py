@@ -68,7 +68,7 @@ def _slopes(field: Field) -> NDArray[np.complex128]:
     terms, fewer = terms * np.sqrt((2 * n + 1) / (2 * n + 3)), np.maximum(n - m + 1, 0.0)
     up = -terms * np.sqrt((n + m + 1) * (n + m + 2) / np.where(m, 4.0, 2.0))
     down = (terms * np.sqrt(fewer * (fewer + 1) / np.where(m == 1, 2.0, 4.0)))[:, 1:]
-    x, y, z = slopes = np.zeros((3, n.shape[0] + 1, n.shape[1] + 1), np.complex128)
+    x, y, z = slopes = np.zeros((3, len(terms) + 1, len(terms.T) + 1), np.complex128)
     x[1:, 1:], y[1:, 1:], z[1:, :-1] = up, up / 1j, -terms * np.sqrt((n + m + 1) * fewer)
     x[1:, :-2] += down
     y[1:, :-2] -= down / 1j

@@ -11,7 +11,7 @@ from gnc.errors import SetupError
 
 __all__ = ["Basis", "Modes", "modes_of"]
 
-Basis = Literal["auto", "spherical", "cartesian", "cw", "floquet"]
+Basis = Literal["auto", "spherical", "cartesian", "cw", "relative-elements", "floquet"]
 
 
 def modes_of(model: Model, basis: Basis = "auto") -> Modes:

@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from gnc.astro import relative_elements
 from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
 from gnc.errors import SetupError
@@ -25,6 +26,7 @@ NAMES = {
     "cartesian": ("along-track", "normal-1", "radial-rate", "normal-2", "radial", "drift"),
     "circular": ("along-track", "normal-1", "ellipse-1", "normal-2", "ellipse-2", "drift"),
     "cw": ("along-track", "drift", "ellipse-1", "ellipse-2", "normal-1", "normal-2"),
+    "relative-elements": relative_elements.NAMES,
 }
 
 
@@ -51,6 +53,8 @@ class KeplerianModes(Modes):
         self.model = replace(model, dynamics=kepler, surfaces=None, period_s=period_s, track=None)
         if basis == "cw":
             self._e = 0.0
+        if basis == "relative-elements":  # whose sizes are their own, not a range of 1
+            self.scales, self._chart = np.ones(6), relative_elements.ElementMap(self.model)
 
     def restarted(self, time_s: float, reference: Array | None = None) -> Self:
         chief = self.model.reference(time_s - self.epoch_s) if reference is None else reference
@@ -65,7 +69,7 @@ class KeplerianModes(Modes):
         step[[0, 2], 3] = -1.5 * math.tau / (1.0 - self._e**2) ** 1.5 * np.array([1.0, self._e])
         result = np.linalg.solve(self._mixing, step @ self._mixing)
         # Only the drift mode changes. Anything else here is rounding.
-        drift = self.names.index("drift")
+        drift = self.names.index("da" if self.basis == "relative-elements" else "drift")
         exact = np.eye(6)
         exact[:, drift] = np.where(
             np.abs(result[:, drift]) > 1e-12 * np.abs(result).max(), result[:, drift], 0.0
@@ -137,6 +141,9 @@ class KeplerianModes(Modes):
         """The modes as combinations of the elementary solutions."""
         e, n, f0 = self._e, self._n, self._anomaly
         at_epoch = self._elementary(np.array([f0]), np.zeros(1))[0]
+        if self.basis == "relative-elements":
+            start = self._chart.jacobian(0.0, self.model.start, np.zeros(6))
+            return np.asarray(np.linalg.solve(at_epoch, start))
         if self.basis == "cw":  # Eq. 15, by its values at the epoch
             start = np.zeros((6, 6))
             start[[1, 0, 4, 0, 4, 1, 3, 5, 2], [0, 1, 1, 2, 2, 3, 3, 4, 5]] = (

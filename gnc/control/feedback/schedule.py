@@ -17,7 +17,7 @@ class Schedule:
     def __init__(self, law: FeedbackLaw, period_s: float) -> None:
         self._times_s, references = orbit_samples(law)
         self._orbit_s, own = law.model.period_s, law.model.origin.manoeuvres
-        self._burns_s: list[float] = own.track.impulse_times_s.tolist() if own else []
+        self._burns_s: list[float] = own.burn_edges_s.tolist() if own else []
         rates = law.model.dynamics.local_rates(references, self._times_s)
         density = np.sqrt(rates**3 / (12.0 * _SLIP * law.slowest_radps))
         self.regular = bool(density.max() * period_s <= 1.0)

@@ -8,9 +8,10 @@ from gnc.components import Controller
 from gnc.control.rendezvous.pilot import Pilot
 from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.settings import PilotParams, engine_of
+from gnc.errors import SetupError
 from gnc.guidance.targets import TargetSetpoint
 from gnc.messages import Command, Estimate
-from gnc.numerics.arrays import Array
+from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
 
@@ -29,11 +30,17 @@ class ImpulsivePlanner(Controller):
         context = self.context
         self._models = [context.model.for_rows([row]) for row in range(len(context.spacecraft))]
         self._pilots: dict[int, Pilot] = {}
+        self._fired_s: list[list[float]] = [[] for _ in context.spacecraft]
+        schedule, sky = self.params.schedule, context.model.dynamics.sky
+        if schedule and not schedule.eclipse and not (context.model.sun or sky):
+            raise SetupError("there are no eclipses here; remove this", "schedule.eclipse")
 
     def step(self, estimate: Estimate, setpoint: TargetSetpoint) -> Command | None:
         now, last_ns, count = estimate.time_ns, self.context.duration_ns - 1, len(self._models)
         due_ns = now + (now == last_ns)  # the run's end has no cycle, so the one before stands in
         goals = ((row, target) for row, target in enumerate(setpoint.targets) if target)
+        for row in [row for row in self._pilots if setpoint.targets[row] is None]:
+            del self._pilots[row]  # its goal has lapsed
         due = [(row, target) for row, target in goals if self._is_due(row, target, due_ns)]
         if not due:
             return None
@@ -47,6 +54,8 @@ class ImpulsivePlanner(Controller):
         self.publish("planned_mps", [each.planned_mps if each else 0.0 for each in pilots])
         if not delta_v.any():
             return None
+        for row in np.flatnonzero(delta_v.any(axis=1)).tolist():
+            self._fired_s[row].append(due_ns / NS_PER_S)
         return Command(time_ns=now, frame=estimate.frame, delta_v_mps=delta_v, burn_time_ns=times)
 
     def _is_due(self, row: int, target: Target, now_ns: int) -> bool:
@@ -63,7 +72,8 @@ class ImpulsivePlanner(Controller):
         while True:
             pilot = self._pilots.get(row)
             if pilot is None or (pilot.target is not target and not pilot.is_burning(now_ns)):
-                router = Router(self.params, self.context.vehicles[row])
+                vehicle = self.context.vehicles[row]
+                router = Router.towards(target, here, self.params, vehicle, self._fired_s[row])
                 log = self.log.bind(spacecraft=self.context.spacecraft[row])
                 free_ns = (
                     pilot.busy_until_ns if pilot and pilot.busy_until_ns > now_ns + 1 else now_ns

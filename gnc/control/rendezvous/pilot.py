@@ -5,16 +5,21 @@ import math
 from structlog.typing import FilteringBoundLogger
 
 from gnc.control.rendezvous.course import Burn, Course, Logbook
+from gnc.control.rendezvous.lapping import MOST_LAPS, lap_burn
 from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.steering import Steering
+from gnc.control.rendezvous.upkeep import Upkeep, trimmed
 from gnc.control.rendezvous.watch import Watch
 from gnc.errors import ConvergenceError, SetupError
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
+from gnc.planning.moving import ElementsTarget
 from gnc.planning.plan import Plan
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
+from gnc.planning.transfer import PlanError
 
-_REVIEWS_PER_ORBIT = 40
+_REVIEWS_PER_ORBIT, _ELEMENT_REVIEWS_PER_ORBIT = 40, 4
+_NO_BURN = 1e-6  # of the deadband, in a radian
 
 
 class Pilot:
@@ -37,6 +42,7 @@ class Pilot:
         self._review_ns, self._punctual = now_ns, True
         """When it next looks; and whether that cannot wait for a regular cycle."""
         self.busy_until_ns = now_ns
+        self._slot_ns = self._settled_ns = -1
         self._aimed_until_ns = -1
         """Burns that start by then have had their last check."""
 
@@ -71,6 +77,8 @@ class Pilot:
                 self._steer(now_ns, here, spread, burning)
             elif not burning:
                 self._keep_station(now_ns, here, spread)
+            elif isinstance(self.target, ElementsTarget) and not self.target.free[1]:
+                self._course = trimmed(self._course, here)
         except (SetupError, ConvergenceError) as error:
             key = getattr(error, "key", None)
             keeping = "; the last valid plan stays" * bool(self._course.burns)
@@ -117,6 +125,56 @@ class Pilot:
             course = self._course = Course(self.target.end_ns)
         watch = Watch(
             self._router, self.target, here, spread, self._period_s, course.left, course.swing_m
+        )
+        if self._router.roster.schedule.at:
+            self._keep_by_laps(now_ns, watch)
+        elif isinstance(self.target, ElementsTarget):
+            self._keep_elements(now_ns, Upkeep(watch, self.target))
+        else:
+            self._keep_watch(now_ns, watch)
+
+    def _keep_by_laps(self, now_ns: int, watch: Watch) -> None:
+        here, roster, period_s = watch.here, self._router.roster, watch.here.model.period_s
+        ahead_s = watch.within_reach(self._router.params.horizon_s or (MOST_LAPS + 0.5) * period_s)
+        slots_s = roster.slots_s(here, here.time_s + ahead_s)
+        assert slots_s is not None
+        due = now_ns == self._slot_ns
+        slots_s = slots_s[slots_s >= here.time_s + due * period_s / 2]
+        if not slots_s.size:
+            raise PlanError("it passes no such apsis within its horizon", "schedule.at")
+        self._review_ns = self._slot_ns = max(now_ns + 1, to_ns(slots_s[0]))
+        self._punctual, bans = (
+            True,
+            [*self._router.params.no_burn_s, *roster.bans(here, here.time_s + 1.0)],
+        )
+        if due and not any(start < here.time_s < end for start, end in bans):
+            delta_v, self.miss_m = lap_burn(watch, slots_s)
+            size, params = float(norms(delta_v)), self._router.params
+            if size > max(
+                here.engine.least_mps,
+                params.min_burn_mps or 0.0,
+                _NO_BURN * watch.deadband_m * here.rate_radps,
+            ):
+                delta_v = delta_v * min(1.0, (params.max_burn_mps or math.inf) / size)
+                self._course = Course(self._slot_ns, [Burn.starting(now_ns, delta_v, here.engine)])
+
+    def _keep_elements(self, now_ns: int, upkeep: Upkeep) -> None:
+        here = upkeep.watch.here
+        wait_s = self._router.params.review_s or here.model.period_s / _ELEMENT_REVIEWS_PER_ORBIT
+        self._review_ns, self.miss_m = now_ns + to_ns(wait_s), upkeep.worst_m
+        if self._course.burns or now_ns < self._settled_ns or not upkeep.is_due:
+            return
+        plan = upkeep.plan()
+        self._course = self._logbook.adopt(plan, to_ns(plan._transfer.end_s), "station keeping")
+        # Its burns may leave it outside the deadband for a while, on its way back.
+        self._settled_ns = now_ns + (self._course.end_ns - now_ns) // 2
+
+    def _keep_watch(self, now_ns: int, watch: Watch) -> None:
+        params, course, here, spread = (
+            self._router.params,
+            self._course,
+            watch.here,
+            watch.covariance,
         )
         self.miss_m = watch.worst_m
         # A course whose burns are all flown vouches only for a path that was meant to stray.

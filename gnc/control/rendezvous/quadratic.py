@@ -68,6 +68,10 @@ class QuadraticController(Controller):
 
     def check(self, setpoint: TargetSetpoint) -> None:
         for target in filter(None, setpoint.targets):
+            if target.until_ns != NEVER_NS:
+                raise SetupError(
+                    'it does not fly line goals; use "tracking" or "impulsive-planner"', "name"
+                )
             pulses = (target.end_ns - target.start_ns) / self.period_ns
             if not _LEAST_PULSES <= pulses <= _MOST_PULSES:
                 message = (

@@ -1,45 +1,151 @@
 """Makes one spacecraft's plans. The controller flies them, and `gnc plan` shows them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from gnc.control.rendezvous.settings import PilotParams, clearance_m
+from gnc.control.rendezvous.roster import DAY_S, Roster
+from gnc.control.rendezvous.settings import PilotParams, Schedule, clearance_m
 from gnc.hardware import Vehicle
-from gnc.numerics.arrays import NS_PER_S, norms
+from gnc.numerics.arrays import NS_PER_S, Array, norms
 from gnc.planning.aiming import Aim
 from gnc.planning.keep_out import KeepOut
 from gnc.planning.limits import Limits
+from gnc.planning.linearization import linearized
 from gnc.planning.modal import modal_transfer
 from gnc.planning.plan import Plan
 from gnc.planning.planner import Planner
 from gnc.planning.target import Target
-from gnc.planning.trajectory import Departure
-from gnc.planning.transfer import Burns, Transfer
+from gnc.planning.trajectory import Departure, Trajectory
+from gnc.planning.transfer import Burns, PlanError, Transfer
+
+_MOST_RESCHEDULING = 8
+_SHADE_S = 2.0  # an eclipse's ban is a little wider than its shadow
 
 
 @dataclass(frozen=True, eq=False)
 class Router:
     params: PilotParams
     vehicle: Vehicle
+    roster: Roster = field(default_factory=Roster)
+
+    @classmethod
+    def towards(
+        cls,
+        target: Target,
+        here: Departure,
+        params: PilotParams,
+        vehicle: Vehicle,
+        fired_s: list[float] | None = None,
+    ) -> "Router":
+        """With the goal's own clearance, as far as the start leaves room, unless one is set."""
+        clear_m = min(target.clearance_m, float(norms(here.relative[:3])) / 2)
+        if not params.keep_out_m and clear_m > 1e-2 * target.clearance_m:
+            params = params.model_copy(update={"keep_out_m": clear_m})
+        return cls(
+            params,
+            vehicle,
+            Roster(params.schedule or Schedule(), [] if fired_s is None else fired_s),
+        )
 
     def first(self, here: Departure, target: Target) -> Plan:
         end_s = target.end_ns / NS_PER_S
-        if self.params.reaim:
-            return Aim(here, target, end_s, self._limits(here, target)).plan()
-        return self._linear(here, target, 0.0).solve()
+
+        def plan(limits: Limits, slots_s: Array | None) -> Plan:
+            if self.params.reaim:
+                return Aim(here, target, end_s, limits, 0.0, slots_s).plan()
+            return self._linear(here, target, limits, 0.0, slots_s).solve()
+
+        return self._scheduled(here, end_s, self._limits(here, target), plan)
 
     def corrected(
         self, here: Departure, target: Target, plan: Plan, left: Burns, worth_mps: float
     ) -> Plan:
-        if self.params.reaim:
-            limits = self._limits(here, target, forgiving=True)
-            return Aim(here, target, plan._transfer.end_s, limits, worth_mps).corrected(plan, left)
-        return self._linear(here, target, worth_mps).solve(left)
+        end_s = plan._transfer.end_s
+
+        def better(limits: Limits, slots_s: Array | None) -> Plan:
+            if self.params.reaim:
+                return Aim(here, target, end_s, limits, worth_mps, slots_s).corrected(plan, left)
+            return self._linear(here, target, limits, worth_mps, slots_s).solve(left)
+
+        return self._scheduled(here, end_s, self._limits(here, target, forgiving=True), better)
 
     def keeping(self, here: Departure, target: Target, end_s: float, worth_mps: float) -> Plan:
-        limits = self._limits(here, target, forgiving=True).model_copy(update={"nodes": None})
-        return Aim(here, target, end_s, limits, worth_mps).plan()
+        def plan(limits: Limits, slots_s: Array | None) -> Plan:
+            return Aim(here, target, end_s, limits, worth_mps, slots_s).plan()
+
+        return self._scheduled(here, end_s, self._keeping_limits(here, target), plan)
+
+    def trimming(
+        self, coast: Trajectory, target: Target, window_s: tuple[float, float], worth_mps: float
+    ) -> Plan:
+        """Small burns within that window, for which the motion about the coast is linear."""
+        here, transfer = coast.departure, linearized(coast, target)[0]
+        limits, after = self._keeping_limits(here, target), (window_s[1], transfer.end_s + 1.0)
+
+        def plan(limits: Limits, slots_s: Array | None) -> Plan:
+            return Planner(transfer, window_s[0], limits, here.engine, worth_mps, slots_s).solve()
+
+        bans = (*limits.no_burn_s, *[after] * int(window_s[1] < transfer.end_s))
+        return self._scheduled(
+            here, window_s[1], limits.model_copy(update={"no_burn_s": bans}), plan
+        )
+
+    def _scheduled(
+        self,
+        here: Departure,
+        end_s: float,
+        limits: Limits,
+        make: Callable[[Limits, Array | None], Plan],
+    ) -> Plan:
+        """Plans again, with fewer times allowed, until its burns fit the schedule."""
+        if self.params.schedule is None:
+            return make(limits, None)
+        roster, narrowed = self.roster, set[float]()
+        bans, slots_s = [*limits.no_burn_s, *roster.bans(here, end_s)], roster.slots_s(here, end_s)
+        for _ in range(_MOST_RESCHEDULING):
+            try:
+                plan = make(limits.model_copy(update={"no_burn_s": tuple(bans)}), slots_s)
+            except PlanError as error:
+                if error.key == "no_burn" and not self.params.no_burn_s:
+                    raise PlanError(
+                        str(error).replace("no_burn", "schedule"),
+                        "schedule",
+                        singular=error.singular,
+                    ) from None
+                raise
+            halves_s = plan.durations_s / 2
+            dark = [
+                (start_s, stop_s)
+                for start_s, stop_s in roster.eclipses(here, end_s, partial(_absolute, here, plan))
+                if (
+                    (start_s + _SHADE_S < plan.times_s + halves_s)
+                    & (plan.times_s - halves_s < stop_s - _SHADE_S)
+                ).any()
+            ]
+            kept_s, crowded = roster.crowding(plan)
+            if not dark and not crowded:
+                return plan
+            bans += dark
+            if slots_s is not None or narrowed & set(crowded):
+                slots_s = kept_s if crowded else slots_s
+                continue
+            narrowed.update(crowded)
+            room_s = max(4.0 * halves_s.max(), 0.01 * here.model.period_s)
+            for day in crowded:  # all of it but the moments round its largest burns
+                own_s = kept_s[kept_s // DAY_S == day]
+                stops_s = np.append(own_s - room_s, (day + 1) * DAY_S + 2 * room_s)
+                starts_s = np.append(day * DAY_S - 1.0, own_s + room_s)
+                bans += [
+                    (a, b)
+                    for a, b in zip(starts_s.tolist(), stops_s.tolist(), strict=True)
+                    if a < b
+                ]
+        raise PlanError(
+            "no plan was found that fits it; widen the window, or allow more", "schedule"
+        )
 
     def intrudes(self, transfer: Transfer, target: Target, left: Burns) -> bool:
         """Whether the next orbit of the path has used up half of its margin from the sphere."""
@@ -59,21 +165,39 @@ class Router:
         room_m = (radius_m + min(start_m, goal_m)) / 2
         return max(radius_m, min(clearance_m(self.params, self.vehicle), room_m))
 
-    def _linear(self, here: Departure, target: Target, worth_mps: float) -> Planner:
+    def _linear(
+        self,
+        here: Departure,
+        target: Target,
+        limits: Limits,
+        worth_mps: float,
+        slots_s: Array | None,
+    ) -> Planner:
         start_s, end_s = target.start_ns / NS_PER_S, target.end_ns / NS_PER_S
         transfer = modal_transfer(
             target, end_s, here.time_s, here.relative, here.model, here.reference
         )
-        limits = self._limits(here, target, forgiving=bool(worth_mps))
-        return Planner(transfer, start_s, limits, here.engine, worth_mps)
+        return Planner(transfer, start_s, limits, here.engine, worth_mps, slots_s)
+
+    def _keeping_limits(self, here: Departure, target: Target) -> Limits:
+        return self._limits(here, target, forgiving=True).model_copy(update={"nodes": None})
 
     def _limits(self, here: Departure, target: Target, forgiving: bool = False) -> Limits:
         """If `forgiving`, one that has strayed into the sphere is only kept from going deeper."""
         if not self.params.keep_out_m:
             return self.params
         start_m, end_s = float(norms(here.relative[:3])), target.end_ns / NS_PER_S
-        goal_m = float(norms(target.states_at(end_s, here.relative, here.time_s)[:3]))
+        references = (
+            here.model.reference(end_s, here.reference, here.time_s) if target.moving else None
+        )
+        goal_m = float(norms(target.states_at(end_s, here.relative, here.time_s, references)[:3]))
         widened_m = self._widened_m(start_m, goal_m)
         if forgiving:
             widened_m = max(1e-9, min(widened_m, 0.999 * start_m))
         return self.params.model_copy(update={"keep_out_m": widened_m})
+
+
+def _absolute(here: Departure, plan: Plan, times_s: Array) -> Array:
+    references = here.model.reference(times_s, here.reference, here.time_s)
+    maps = here.model.relative_map(references, times_s)
+    return np.asarray(references + np.linalg.solve(maps, plan.path(times_s)[..., None])[..., 0])

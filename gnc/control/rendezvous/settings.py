@@ -1,13 +1,26 @@
 """The planner's parameters, and what it reads from a spacecraft's data sheet."""
 
 import math
+from typing import Literal
 
 from pydantic import Field
 
 from gnc.hardware import Propulsion, Vehicle
+from gnc.params import Params
 from gnc.planning.engine import Engine
 from gnc.planning.limits import Limits
 from gnc.quantities import Size, Span
+
+
+class Schedule(Params):
+    """When the operators allow burns."""
+
+    per_day: int | None = Field(default=None, ge=1, le=10_000)
+    """The most burns in each day, counted from time 0."""
+    at: Literal["apoapsis", "periapsis"] | None = None
+    """Burn only there, once a lap."""
+    eclipse: bool = True
+    """Whether it may burn in shadow."""
 
 
 class PilotParams(Limits):
@@ -29,6 +42,9 @@ class PilotParams(Limits):
     """How far station keeping looks and plans ahead; one orbit if left out."""
     review_s: Span | None = None
     """How often the miss is predicted; 1/40 orbit if left out."""
+    # Left out of a link's configuration unless set, so that a host of the first release reads it.
+    schedule: Schedule | None = Field(default=None, exclude_if=lambda value: value is None)
+    """At most `per_day` burns; or one a lap `at` an apsis; and none if `eclipse` is false."""
 
 
 def engine_of(vehicle: Vehicle, mass_kg: float | None = None) -> Engine:

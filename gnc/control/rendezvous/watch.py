@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gnc.control.rendezvous.roster import DAY_S
 from gnc.control.rendezvous.routes import Router
 from gnc.errors import ConvergenceError
-from gnc.numerics.arrays import Array, Mask, apply, norms
+from gnc.numerics.arrays import NS_PER_S, Array, Mask, apply, norms
 from gnc.planning.linearization import PathBasis
 from gnc.planning.plan import Plan
 from gnc.planning.target import Target
@@ -45,9 +46,12 @@ class Watch:
 
     @property
     def horizon_s(self) -> float:
-        return self._within_reach(self.router.params.horizon_s or self.here.model.period_s)
+        left_s = max(self.target.until_ns / NS_PER_S - self.here.time_s, self.period_s)
+        return self.within_reach(
+            min(self.router.params.horizon_s or self.here.model.period_s, left_s)
+        )
 
-    def _within_reach(self, span_s: float) -> float:
+    def within_reach(self, span_s: float) -> float:
         return min(span_s, 0.999 * (self.here.model.origin.last_s - self.here.time_s))
 
     @cached_property
@@ -74,7 +78,8 @@ class Watch:
         """How long until the next look: sooner where it may be about to leave, for all it knows."""
         doubtful = self._errors_m + 2.0 * self._spreads_m > self._bound_m
         safe_s = min(self._first_s(doubtful), self.exit_s) - self.here.time_s
-        return min(max(safe_s / 3, self._shortest_s), self.horizon_s / 12)
+        burn_s = self._burn_edges_s[:1] - self.here.time_s
+        return float(min([max(safe_s / 3, self._shortest_s), self.horizon_s / 12, *burn_s]))
 
     @property
     def _bound_m(self) -> float:
@@ -120,7 +125,7 @@ class Watch:
         plans, errors = list[Plan](), list[Exception]()
         for share in reversed(horizons):
             try:
-                end_s = self.here.time_s + self._within_reach(share * self.horizon_s)
+                end_s = self.here.time_s + self.within_reach(share * self.horizon_s)
                 plans.append(self.router.keeping(self.here, self.target, end_s, worth_mps))
             except (PlanError, ConvergenceError) as error:
                 errors.append(error)
@@ -153,7 +158,17 @@ class Watch:
         return norms(self._errors(self._path.times_s, self._path.relative))
 
     def _errors(self, times_s: Array, states: Array) -> Array:
-        return np.asarray((states - self.target.states_at(times_s, states, times_s))[:, :3])
+        here, target = self.here, self.target
+        references = (
+            here.model.reference(times_s, here.reference, here.time_s) if target.moving else None
+        )
+        return np.asarray((states - target.states_at(times_s, states, times_s, references))[:, :3])
+
+    @cached_property
+    def _burn_edges_s(self) -> Array:
+        """The reference's coming burns, which a hop must not stride over."""
+        own = self.here.model.origin.manoeuvres
+        return own.burn_edges_s[own.burn_edges_s > self.here.time_s + 1e-6] if own else np.zeros(0)
 
     def _intruding(self, positions: Array) -> Mask:
         """Whether each is in the keep-out sphere, or near it and nearer than the spacecraft is."""
@@ -169,30 +184,30 @@ class Watch:
 
     def swing_m(self, plan: Plan) -> float:
         times = plan._transfer.basis.times_between(self.here.time_s, plan._transfer.end_s, 0.1, 40)
+        times = np.union1d(times, self._burn_edges_s[self._burn_edges_s < times[-1]])
         return float(norms(self._errors(times, plan.path(times))).max())
 
     def _duties(self, times_s: Array) -> Array:
         """The share of the thrust that it takes to stay at a held point, at each time."""
         here = self.here
-        if (
-            self.target.state is None
-            or not self.target.held
-            or here.engine.acceleration_mps2 == math.inf
-        ):
+        if not self.target.held or here.engine.acceleration_mps2 == math.inf:
             return np.zeros(len(times_s))
         references = here.model.reference(times_s, here.reference, here.time_s)
-        pulls_mps2 = norms(here.model.plant(references, times_s)[:, 3:] @ self.target.state)
+        states = self.target.states_at(times_s, here.relative, times_s, references)
+        pulls_mps2 = norms(apply(here.model.plant(references, times_s)[:, 3:], states))
         return pulls_mps2 / here.engine.acceleration_mps2
 
     def _best_hop(self) -> Hop | None:
         """The longest that stays in bounds, or else the one that strays least."""
         here, params, now_s = self.here, self.router.params, self.here.time_s
-        bans = [(start, end) for start, end in params.no_burn_s if end > now_s]
+        bans = [*params.no_burn_s, *self.router.roster.bans(here, now_s + self.horizon_s)]
+        bans = [(start, end) for start, end in bans if end > now_s]
         if any(start < now_s for start, _ in bans):
             return None
         phase_s = 0.5 / here.rate_radps
         span_s = min(self.horizon_s, 6.0 * (self.exit_s - now_s) + max(phase_s, 2 * self.period_s))
-        times = now_s + span_s * _HOP_ENDS
+        edges_s = self._burn_edges_s[self._burn_edges_s < now_s + span_s][:32]
+        times = np.union1d(now_s + span_s * _HOP_ENDS, edges_s)
         states = apply(self._basis.to_relative(times), self._basis.baseline(times))
         errors, responses = self._errors(times, states), self._transitions(times)[..., 3:]
         # Burns for a share d of the time, aimed at the point alone, would multiply a velocity error
@@ -220,7 +235,10 @@ class Watch:
         sizes = norms(burns)
         lengths_s = sizes / here.engine.acceleration_mps2
         possible = (lengths_s <= times - now_s) & (sizes <= (params.max_burn_mps or math.inf))
-        possible &= (times - now_s >= min(self._shortest_s, span_s)) & (lengths_s <= phase_s / 2)
+        per_day = self.router.roster.schedule.per_day
+        shortest_s = min(max(self._shortest_s, DAY_S / per_day if per_day else 0.0), span_s)
+        possible &= (times - now_s >= shortest_s) | np.isin(times, edges_s)
+        possible &= lengths_s <= phase_s / 2
         for start, end in bans:  # the next burn must be allowed too
             possible &= (now_s + lengths_s <= start) & ((times <= start) | (times >= end))
         if not possible.any():

@@ -128,7 +128,7 @@ def test_a_refused_law_is_explained_and_another_environment_is_bad_input():
     summary = sim.design(halo(CIRCLE, controller=law(form="position"), duration="9 d")).summary
     assert "x-y plane" in summary["refusal"]
     assert summary["assignment"]["conoid"]["passed"]
-    with pytest.raises(sim.InputError, match="hill or cr3bp"):
+    with pytest.raises(sim.InputError, match="hill, cr3bp or"):
         sim.design(leo())
 
 

@@ -133,7 +133,7 @@ def test_the_filter_is_consistent_and_the_plan_is_what_is_flown():
     }
     result = sim.run(document, "out", report=False)
     assert result.goals[0]["reached"]
-    assert 3.0 < result.column("nees").mean() < 10.0
+    assert 3.0 < np.nanmean(result.column("nees")) < 10.0
     planned = gnc_command("plan", "out/scenario.toml", "--json")
     assert planned.exit_code == 0
 
@@ -208,7 +208,5 @@ def test_a_converged_trajectory_is_cached(model, monkeypatch):
 
 def test_the_ephemeris_model_says_what_it_needs():
     assert "needs a date" in refusal({key: own for key, own in nrho().items() if key != "epoch"})
-    assert 'model = "two-body" or "ephemeris"' in refusal(
-        nrho(), overrides={"environment.model": "cr3bp"}
-    )
+    assert "`epoch` does nothing" in sim.load(nrho(), overrides={"environment.model": "cr3bp"})
     assert "an `absolute` state" in refusal(nrho(reference={"position": "[1, 2, 3] km"}))

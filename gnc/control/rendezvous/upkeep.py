@@ -1,0 +1,116 @@
+"""Keeps mean relative elements, in cycles of a few burns within an orbit and then a long coast.
+
+J2 turns the e- and i-vectors steadily, so each cycle throws them back past their goal, and lets
+them drift through it. The semi-major axis is left to bring the spacecraft back along track by the
+cycle's end. Only mean elements are looked at, so no burn chases a short-period swing.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gnc.control.rendezvous.course import Burn, Course
+from gnc.control.rendezvous.watch import Watch
+from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
+from gnc.planning.moving import ElementsTarget
+from gnc.planning.plan import Plan
+from gnc.planning.trajectory import Departure
+from gnc.planning.transfer import NO_BURNS, PlanError
+
+_DA, _DL, _SHAPE, _TILT = 0, 1, slice(2, 4), slice(4, 6)
+_SHORTEST, _LONGEST = 3.0, 8.0  # orbits in a cycle
+_SWING, _LEFT_ALONE = 0.6, 0.25  # of the deadband
+_NEAR = 20.0  # deadbands, within which one linearization will do
+
+
+@dataclass(frozen=True, eq=False)
+class Upkeep:
+    watch: Watch
+    target: ElementsTarget
+
+    @cached_property
+    def worst_m(self) -> float:
+        """In the coming orbit."""
+        return float(_sizes_m(self._errors[:2]).max())
+
+    @property
+    def is_due(self) -> bool:
+        here, spread = self.watch.here, self.watch.covariance
+        # An error in speed along track grows by three times itself in each second.
+        noise_m = 0.0 if spread is None else 3.0 * here.model.period_s * math.sqrt(spread[4, 4])
+        return self.worst_m > max(self.watch.deadband_m, 3.0 * noise_m)
+
+    def plan(self) -> Plan:
+        """A pair of burns shifts it along track, and the pair half an orbit later the other way."""
+        router, here, deadband_m = self.watch.router, self.watch.here, self.watch.deadband_m
+        period_s, (now, later) = here.model.period_s, self._errors
+        drift = (later - now) * np.repeat([0.0, 1.0], [2, 4])
+        orbits = np.clip(
+            2 * _SWING * deadband_m / (float(_sizes_m(drift)) or 1e-300), _SHORTEST, _LONGEST
+        )
+        end_s = here.time_s + self.watch.within_reach(router.params.horizon_s or orbits * period_s)
+        drift = drift * (end_s - here.time_s) / period_s
+
+        aim, worth_mps = self.target.elements_m + drift / 2, 0.03 * deadband_m * math.tau / period_s
+        aim[_DA] = aim[_DA] if self.target.free[_DL] else math.nan
+        for part in (_SHAPE, _TILT):
+            alone = np.zeros(6)
+            alone[part] = (now + drift)[part]
+            if _sizes_m(alone) < _LEFT_ALONE * deadband_m:
+                aim[part] = math.nan
+        target = replace(
+            self.target, elements_m=self.target.elements_m if np.isnan(aim).all() else aim
+        )
+        if self.worst_m > _NEAR * deadband_m:
+            return router.keeping(here, self.target, here.time_s + _SHORTEST * period_s, worth_mps)
+
+        coast, plans = here.fly(NO_BURNS, end_s), []
+        for first_s in here.time_s + period_s * np.array([0.0, 0.5]):
+            try:
+                plans.append(
+                    router.trimming(coast, target, (first_s, first_s + 1.02 * period_s), worth_mps)
+                )
+            except PlanError:
+                continue
+        if not plans:
+            return router.trimming(coast, target, (here.time_s, end_s), worth_mps)
+        cheap_mps = min(plan.delta_v_mps for plan in plans) * 1.1 + worth_mps / 4
+        return min(
+            (plan for plan in plans if plan.delta_v_mps <= cheap_mps), key=self.watch.swing_m
+        )
+
+    @cached_property
+    def _errors(self) -> Array:
+        """Now, and in an orbit."""
+        here, target = self.watch.here, self.target
+        fleet, later_s = here.fleet(here.offset), here.time_s + here.model.period_s
+        fleet.advance(to_ns(later_s))
+        chiefs, states = (
+            np.array([here.reference, fleet.reference]),
+            np.array([here.relative, fleet.relative[0]]),
+        )
+        elements = target.chart.elements(np.array([here.time_s, later_s]), chiefs, states)
+        return np.asarray(np.nan_to_num(elements - target.elements_m))
+
+
+def trimmed(course: Course, here: Departure) -> Course:
+    """The next burn, changed to take out the drift along track that earlier burns' errors left."""
+    plan, left = course.plan, course.left
+    if plan is None or plan.local or len(left.times_s) == len(plan.times_s):
+        return course
+    transfer, burn = plan._transfer.restarted(here.time_s, here.relative), course.burns[0]
+    if len(transfer.wanted) == 6 or transfer.end_s - here.time_s < here.model.period_s:
+        return course
+    time_s = (burn.start_ns + burn.end_ns) / (2 * NS_PER_S)
+    effect, to_relative = transfer.control(time_s)[0], transfer.basis.to_relative(time_s)[:3, :3]
+    change = to_relative @ effect * transfer.shortfall(left)[0] / (effect @ effect)
+    first = Burn.starting(burn.start_ns, burn.delta_v_mps + change, here.engine)
+    return Course(course.end_ns, [first, *course.burns[1:]], plan)
+
+
+def _sizes_m(errors: Array) -> Array:
+    """The largest distance that they make in an orbit."""
+    along = np.abs(errors[..., _DL]) + 2.0 * norms(errors[..., _SHAPE])
+    return np.asarray(np.sqrt(along**2 + errors[..., _DA] ** 2 + norms(errors[..., _TILT]) ** 2))

@@ -1,0 +1,243 @@
+"""Flies a mission's phases as one guidance and one controller, so the executive needs no more."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from gnc.components import Component, Controller, Guidance
+from gnc.control.none import Coast
+from gnc.events import EventLog
+from gnc.messages import Command, Estimate, Peers, RelativeSetpoint, Setpoint
+from gnc.navigation.merging import merged
+from gnc.numerics.arrays import NEVER_NS, Integers
+from gnc.runtime.computer import Channel, FlightConfig, Slot
+from gnc.runtime.contracts import Contract
+from gnc.runtime.phases import Phase, phases_of
+from gnc.runtime.wiring import build, check_controller, check_goals, setpoints_of
+
+_FALLBACK = "flight.protection.fallback"
+_BY_ROW = ("absolute", "relative", "covariance", "age_s", "surprise", "mass_kg")
+
+
+class PhasedSetpoint(Setpoint):
+    parts: Any
+    """The setpoint of each phase that is in force, by its place among the phases."""
+    phases: Any
+    frame: str
+    relative: Any
+    """NaN where no relative state is wanted."""
+
+    @classmethod
+    def of(cls, estimate: Estimate, phases: list[Phase], parts: dict[int, Setpoint]) -> Self:
+        wanted = np.full(estimate.relative.shape, np.nan)
+        for k, part in parts.items():
+            if isinstance(part, RelativeSetpoint):
+                wanted[phases[k].rows] = part.relative
+        return cls(
+            time_ns=estimate.time_ns,
+            parts=parts,
+            phases=phases,
+            frame=estimate.frame,
+            relative=wanted,
+        )
+
+    def carried_to(self, estimate: Estimate) -> Self:
+        parts = {
+            k: own.carried_to(_narrowed(estimate, self.phases[k])) for k, own in self.parts.items()
+        }
+        return self.of(estimate, self.phases, parts)
+
+
+class _Relay(Component):
+    """A component for each phase, each of which runs at its own period while its phase lasts."""
+
+    def __init__(
+        self, config: FlightConfig, log: EventLog, slot: Slot, stand_in: bool = False
+    ) -> None:
+        self._phases = phases_of(config)
+        slots = [slot if stand_in else getattr(each.crew, self.role) for each in self._phases]
+        self._members = [
+            build(own, phase.context, log, _FALLBACK if stand_in else self._place(phase))
+            for own, phase in zip(slots, self._phases, strict=True)
+        ]
+        vars(self)["name"] = "mission"
+        vars(self)["channels"] = {
+            name: title for own in self._members for name, title in own.channels.items()
+        }
+        super().__init__(slot.params, config.context, slot.period_ns, log.logger("mission"))
+        self._begun: set[int] = set()
+
+    def _place(self, phase: Phase) -> str:
+        named = self.role == "controller" and phase.context.goals[phase.goal].controller
+        return f"goal[{phase.goal}].controller" if named else ""
+
+    def reset(self) -> None:
+        self._begun = set()
+
+    def _due(self, estimate: Estimate, late_ns: int) -> Iterator[tuple[int, Any, Estimate]]:
+        """The members that must step now. Each that follows another starts `late_ns` late."""
+        now, self.wake_ns = estimate.time_ns, NEVER_NS
+        self._published[:] = np.nan
+        for k, (phase, member) in enumerate(zip(self._phases, self._members, strict=True)):
+            start_ns = phase.start_ns + late_ns * bool(phase.start_ns)
+            if not start_ns <= now < phase.end_ns:
+                self.wake_ns = min(self.wake_ns, start_ns if now < start_ns else NEVER_NS)
+                continue
+            if k not in self._begun or now >= member.wake_ns or not now % member.period_ns:
+                vars(self)["name"], own = member.name, _narrowed(estimate, phase)  # for any failure
+                if k not in self._begun:
+                    member.resume(own)
+                    self._begun.add(k)
+                    self._announce(phase, member)
+                if member.wake_ns <= now:
+                    member.wake_ns = NEVER_NS
+                yield k, member, own
+            tick_ns = member.next_tick_ns(now) if member.period_ns % self.period_ns else NEVER_NS
+            self.wake_ns = min(
+                self.wake_ns, tick_ns, member.wake_ns if member.wake_ns > now else NEVER_NS
+            )
+            for name, values in zip(member.channels, member._published, strict=True):
+                self._published[self._channel_rows[name], phase.rows] = values
+
+    def _announce(self, phase: Phase, member: Any) -> None:
+        pass
+
+
+class _PhasedGuidance(_Relay, Guidance):
+    def __init__(self, config: FlightConfig, log: EventLog) -> None:
+        super().__init__(config, log, config.guidance)
+        self._parts: dict[int, Setpoint] = {}
+
+    def step(self, estimate: Estimate) -> PhasedSetpoint:
+        parts = {
+            k: Contract((Setpoint,), member.context).check(member.step(own), own.time_ns)
+            for k, member, own in self._due(estimate, 0)
+        }
+        for k, old in self._parts.items():
+            if k not in parts and self._phases[k].holds(estimate.time_ns):
+                parts[k] = old.carried_to(_narrowed(estimate, self._phases[k]))
+        self._parts = parts
+        return PhasedSetpoint.of(estimate, self._phases, parts)
+
+    def preview(self) -> Iterator[PhasedSetpoint]:
+        """The first holds every phase that starts at 0. Each later one holds one phase."""
+        seen, nominal = [setpoints_of(member) for member in self._members], self.context.nominal()
+        yield PhasedSetpoint.of(
+            nominal,
+            self._phases,
+            {k: own[0] for k, own in enumerate(seen) if not self._phases[k].start_ns},
+        )
+        for k, own in enumerate(seen):
+            start_ns = self._phases[k].start_ns
+            first = max(n for n, each in enumerate(own) if each.time_ns <= start_ns)
+            for setpoint in own[first + (not start_ns) :]:
+                yield PhasedSetpoint.of(nominal, self._phases, {k: setpoint})
+
+
+class _PhasedController(_Relay, Controller):
+    setpoints = (PhasedSetpoint,)
+
+    def __init__(self, config: FlightConfig, log: EventLog, stand_in: Slot | None) -> None:
+        super().__init__(config, log, stand_in or config.controller, stand_in is not None)
+        self._standing_in, self._goals = stand_in is not None, config.context.goals
+        self.labels = tuple(dict.fromkeys(map(self._label, self._phases)))
+        vars(self)["channels"] = {"phase": "Phase", **self.channels}
+        Component.__init__(self, self.params, self.context, self.period_ns, self.log)
+
+    def _label(self, phase: Phase) -> str:
+        return f"{self._goals[phase.goal].kind}, by {phase.crew.controller.component.name}"
+
+    def check(self, setpoint: PhasedSetpoint) -> None:
+        for k, part in setpoint.parts.items():
+            member, phase = self._members[k], self._phases[k]
+            if self._standing_in and not isinstance(part, member.setpoints):
+                self._members[k] = Coast(Coast.Params(), phase.context, self.period_ns)
+            else:
+                check_controller(
+                    member, [part], _FALLBACK if self._standing_in else self._place(phase)
+                )
+
+    def step(self, estimate: Estimate, setpoint: PhasedSetpoint) -> Command | None:
+        now, commands = estimate.time_ns, []
+        # A phase's last burn may be due at its very end, and the next must see it before it acts.
+        for k, member, own in self._due(estimate, 1):
+            if k in setpoint.parts and (command := member.step(own, setpoint.parts[k])) is not None:
+                commands.append(
+                    (self._phases[k].rows, Contract((Command,), member.context).check(command, now))
+                )
+        for phase in self._phases:
+            if phase.holds(now):
+                self._published[0, phase.rows] = self.labels.index(self._label(phase))
+        return merged(self.context.model, estimate, commands)
+
+    def _pulse_ends_ns(self, time_ns: int) -> Integers:
+        ends_ns = np.full(len(self.context.spacecraft), NEVER_NS)
+        for phase, member in zip(self._phases, self._members, strict=True):
+            if phase.holds(time_ns):
+                own = member._pulse_ends_ns(time_ns)
+                ends_ns[phase.rows] = np.where(own == NEVER_NS, own, np.minimum(own, phase.end_ns))
+        return ends_ns
+
+    def _announce(self, phase: Phase, member: Any) -> None:
+        if not self._standing_in:
+            names = list(phase.context.spacecraft[:10])
+            self.log.info(
+                "phase_started", spacecraft=names, goal=phase.goal, controller=member.name
+            )
+
+
+def _narrowed(estimate: Estimate, phase: Phase) -> Estimate:
+    """The estimate of a phase's spacecraft. The computer's others become its peers."""
+    rows, count = phase.rows, len(estimate.relative)
+    if len(rows) == count:
+        return estimate
+    others, known = np.setdiff1d(np.arange(count), rows), estimate.peers
+    columns = {
+        "rows": np.array(phase.served)[others],
+        "absolute": estimate.absolute[others],
+        "relative": estimate.relative[others],
+        "age_s": np.zeros(len(others)),
+    }
+    if known is not None:
+        columns = {
+            name: np.concatenate([own, getattr(known, name)]) for name, own in columns.items()
+        }
+    own = {
+        name: values[rows] for name in _BY_ROW if (values := getattr(estimate, name)) is not None
+    }
+    return estimate.model_copy(update=own | {"peers": Peers(time_ns=estimate.time_ns, **columns)})
+
+
+def guidance_of(config: FlightConfig, log: EventLog) -> Guidance:
+    guidance: Guidance = (
+        _PhasedGuidance(config, log)
+        if config.crews
+        else build(config.guidance, config.context, log)
+    )
+    return guidance
+
+
+def controller_of(config: FlightConfig, log: EventLog, fallback: Slot | None = None) -> Controller:
+    if config.crews:
+        return _PhasedController(config, log, fallback)
+    controller: Controller = build(
+        fallback or config.controller, config.context, log, _FALLBACK if fallback else ""
+    )
+    return controller
+
+
+def preview(config: FlightConfig) -> list[Setpoint]:
+    for index, goal in enumerate(config.context.goals):
+        check_goals((config.crews[index] if config.crews else config).guidance.component, [goal])
+    return setpoints_of(guidance_of(config, EventLog()))
+
+
+def channels_of(component: Component) -> Iterator[Channel]:
+    for name, title in component.channels.items():
+        channel = Channel(
+            f"{component.role}.{name}", str(title), f"{component.name} ({component.role})"
+        )
+        if isinstance(component, _PhasedController) and name == "phase":
+            channel = channel._replace(group="Phases", labels=component.labels)
+        yield channel

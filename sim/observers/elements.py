@@ -1,0 +1,52 @@
+"""Mean relative orbital elements, and the separation that they give across track."""
+
+import numpy as np
+
+from gnc.astro.model import Model
+from gnc.astro.relative_elements import NAMES, ElementMap
+from gnc.numerics.arrays import NS_PER_S, Array
+from gnc.runtime.computer import Channel
+from sim.observers.base import Block, Metric, Observer
+
+GROUP = "Relative orbit"
+_TITLES = (
+    "semi-major axis",
+    "mean longitude",
+    "eccentricity, x",
+    "eccentricity, y",
+    "inclination, x",
+    "inclination, y",
+)
+
+
+class MeanElements(Observer):
+    series = (
+        *(
+            Channel(f"elements.{name}_m", f"{name}: relative {title}", GROUP)
+            for name, title in zip(NAMES, _TITLES, strict=True)
+        ),
+        Channel("radial_normal_m", "Least radial-normal separation over the coming orbit", GROUP),
+        Channel("along_track_error_m", "Error along track", GROUP),
+        Channel("cross_track_error_m", "Error across track: radial and normal", GROUP),
+    )
+    metrics = {"least_radial_normal_separation_m": Metric("min", "radial_normal_m")}
+    headline = (
+        "least_radial_normal_separation_m",
+        "rms_along_track_error_m",
+        "rms_cross_track_error_m",
+    )
+
+    def __init__(self, truth: Model) -> None:
+        self._chart = ElementMap(truth)
+
+    def observe(self, block: Block) -> dict[str, Array]:
+        chiefs, errors = block.reference[:, None], block.relative - block.desired
+        elements = self._chart.elements(block.time_ns[:, None] / NS_PER_S, chiefs, block.relative)
+        least = self._chart.least_radial_normal_m(chiefs, elements)
+        values = (
+            *np.moveaxis(elements, -1, 0),
+            least,
+            np.abs(errors[..., 1]),
+            np.hypot(errors[..., 0], errors[..., 2]),
+        )
+        return {series.name: own for series, own in zip(self.series, values, strict=True)}
