@@ -13,7 +13,7 @@ from gnc.navigation.merging import merged
 from gnc.numerics.arrays import NEVER_NS, Integers
 from gnc.runtime.computer import Channel, FlightConfig, Slot
 from gnc.runtime.contracts import Contract
-from gnc.runtime.phases import Phase, phases_of
+from gnc.runtime.phases import Phase, phases_of, timelines_of
 from gnc.runtime.wiring import build, check_controller, check_goals, setpoints_of
 
 _FALLBACK = "flight.protection.fallback"
@@ -140,13 +140,16 @@ class _PhasedController(_Relay, Controller):
 
     def __init__(self, config: FlightConfig, log: EventLog, stand_in: Slot | None) -> None:
         super().__init__(config, log, stand_in or config.controller, stand_in is not None)
-        self._standing_in, self._goals = stand_in is not None, config.context.goals
-        self.labels = tuple(dict.fromkeys(map(self._label, self._phases)))
+        self._standing_in, self._timelines = stand_in is not None, timelines_of(config.context)
+        goals, crews = config.context.goals, config.crews
+        labels = [
+            f"{goal.kind}, by {crew.controller.component.name}"
+            for goal, crew in zip(goals, crews, strict=True)
+        ]
+        self.labels = tuple(dict.fromkeys(labels))
+        self._label_numbers = [self.labels.index(label) for label in labels]
         vars(self)["channels"] = {"phase": "Phase", **self.channels}
         Component.__init__(self, self.params, self.context, self.period_ns, self.log)
-
-    def _label(self, phase: Phase) -> str:
-        return f"{self._goals[phase.goal].kind}, by {phase.crew.controller.component.name}"
 
     def check(self, setpoint: PhasedSetpoint) -> None:
         for k, part in setpoint.parts.items():
@@ -166,9 +169,10 @@ class _PhasedController(_Relay, Controller):
                 commands.append(
                     (self._phases[k].rows, Contract((Command,), member.context).check(command, now))
                 )
-        for phase in self._phases:
-            if phase.holds(now):
-                self._published[0, phase.rows] = self.labels.index(self._label(phase))
+        for row, timeline in enumerate(self._timelines):
+            begun = [index for index in timeline if self.context.goals[index].start_ns <= now]
+            for index in (begun or timeline[:1])[-1:]:
+                self._published[0, row] = self._label_numbers[index]
         return merged(self.context.model, estimate, commands)
 
     def _pulse_ends_ns(self, time_ns: int) -> Integers:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from gnc.components import Context
 from gnc.goals import Goal
+from gnc.guidance.timeline import about_goal
 from gnc.numerics.arrays import NEVER_NS
 from gnc.runtime.computer import Crew, FlightConfig
 
@@ -28,19 +29,25 @@ class Phase:
         return self.start_ns <= time_ns < self.end_ns
 
 
-def phases_of(config: FlightConfig) -> list[Phase]:
-    """In order of time. A spacecraft's first phase starts at 0, and one with no goal has none."""
-    context, crews = config.context, config.crews
-    timelines: dict[int, list[int]] = defaultdict(list)
+def timelines_of(context: Context) -> list[list[int]]:
+    """For each of the computer's spacecraft, the numbers of its goals in order of time."""
+    timelines: list[list[int]] = [[] for _ in context.fleet]
     for index, goal in sorted(
         enumerate(context.goals), key=lambda each: (each[1].start_ns, each[1].kind)
     ):
-        for row in goal.rows(context.fleet):
-            timelines[row].append(index)
+        with about_goal(index):
+            for row in goal.rows(context.fleet):
+                timelines[row].append(index)
+    return [timelines[row] for row in context.rows]
+
+
+def phases_of(config: FlightConfig) -> list[Phase]:
+    """In order of time. A spacecraft's first phase starts at 0, and one with no goal has none."""
+    context, crews = config.context, config.crews
     groups: dict[tuple[int, int, int], list[int]] = defaultdict(list)
     firsts: dict[tuple[int, int, int], int] = {}
-    for own_row, row in enumerate(context.rows):
-        runs = itertools.groupby(timelines[row], key=lambda index: crews.index(crews[index]))
+    for own_row, timeline in enumerate(timelines_of(context)):
+        runs = itertools.groupby(timeline, key=lambda index: crews.index(crews[index]))
         leaders = [(crew, next(indices)) for crew, indices in runs]
         edges = [0, *(context.goals[index].start_ns for _, index in leaders[1:]), NEVER_NS]
         for (crew, index), (start_ns, end_ns) in zip(

@@ -144,7 +144,8 @@ def check(
         from sim.results.formatting import quantity
 
         loaded = t.load_scenario(scenario, settings, plugins, controller=controller)
-    flown_by = loaded.flight.controller.component.name
+    slots = [crew.controller for crew in loaded.flight.crews] or [loaded.flight.controller]
+    flown_by = ", ".join(dict.fromkeys(slot.component.name for slot in slots))
     if as_json:
         t.show_json(
             {

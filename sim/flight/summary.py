@@ -3,6 +3,7 @@
 from typing import Any
 
 from gnc.numerics.arrays import NS_PER_S
+from gnc.runtime.computer import FlightConfig
 from sim.flight.recorder import DELTA_V, Recorder
 from sim.observers.verdicts import CLUES
 from sim.results.layout import FORMAT, describe, versions
@@ -40,9 +41,24 @@ def summarize(scenario: Scenario, recorder: Recorder, abort_reason: str | None) 
                 "period_s": slot.period_ns / NS_PER_S,
             }
             for slot in slots
-        },
+        }
+        | _phased(flight),
         "environment": describe(scenario.model)
         | {"perturbations": list(scenario.environment.perturbations)},
         "series": [series._asdict() for series in (*observed, DELTA_V, *scenario.channels)],
         **found,
+    }
+
+
+def _phased(flight: FlightConfig) -> dict[str, Any]:
+    """A mission's components, in the order of their goals."""
+    return {
+        role: {
+            "name": ", ".join(
+                dict.fromkeys(getattr(crew, role).component.name for crew in flight.crews)
+            ),
+            "period_s": getattr(flight, role).period_ns / NS_PER_S,
+        }
+        for role in ("guidance", "controller")
+        if flight.crews
     }

@@ -48,7 +48,7 @@ def observers_for(
             observers.append(Imaging(truth, timeline, imaging.cell_m))
     kinds = {goal.kind for goal in context.goals}
     if elements or "relative-orbit" in kinds or modes.basis == "relative-elements":
-        observers.append(MeanElements(truth))
+        observers.append(MeanElements(truth, context.goals))
     if "line" in kinds:
         observers.append(Lines(truth, context))
     if realtime:

@@ -1,9 +1,13 @@
 """Mean relative orbital elements, and the separation that they give across track."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from gnc.astro.model import Model
 from gnc.astro.relative_elements import NAMES, ElementMap
+from gnc.goals import Goal, RelativeOrbitGoal
 from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Metric, Observer
@@ -36,8 +40,14 @@ class MeanElements(Observer):
         "rms_cross_track_error_m",
     )
 
-    def __init__(self, truth: Model) -> None:
+    def __init__(self, truth: Model, goals: Sequence[Goal]) -> None:
         self._chart = ElementMap(truth)
+        self._due_s = min(
+            (own.window_s[1] for own in goals if isinstance(own, RelativeOrbitGoal)), default=0.0
+        )
+
+    def findings(self) -> dict[str, Any]:
+        return {"relative_orbit_from_s": self._due_s}
 
     def observe(self, block: Block) -> dict[str, Array]:
         chiefs, errors = block.reference[:, None], block.relative - block.desired

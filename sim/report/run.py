@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from gnc.params import split_unit
-from sim.observers import modal
+from sim.observers import elements, modal
 from sim.observers.navigation import BOUND
 from sim.report.charts import Chart, Line, colour, plot, timeline, zoom_to_typical
+from sim.report.elements import VECTORS, element_charts
 from sim.report.imaging import imaging_section
 from sim.report.motion import motion_charts
 from sim.report.page import Page, Section
@@ -39,7 +40,9 @@ def write_run_report(folder: str | os.PathLike[str]) -> Path:
 
 def _page(result: Result) -> Page:
     summary, count = result.summary, len(result.spacecraft)
-    traces = read_traces(result, [each["name"] for each in summary["series"]], shown_rows(result))
+    names = [each["name"] for each in summary["series"]]
+    vectors = [name for pair in VECTORS.values() for name in pair if name in names]
+    traces = read_traces(result, names, shown_rows(result), vectors)
     shown = len(traces.names)
     thinned = (
         f"Charts show {shown} of {count} spacecraft: those with the largest errors and delta-v."
@@ -48,11 +51,15 @@ def _page(result: Result) -> Page:
     for series in summary["series"]:
         if series["title"] and np.isfinite(traces.series[series["name"]][1]).any():
             groups.setdefault(series["group"], []).append(series_chart(series, traces))
+    if vectors:
+        planes = element_charts(traces, summary.get("relative_orbit_from_s", 0.0))
+        groups[elements.GROUP] = planes + groups.get(elements.GROUP, [])
     requirements = [tables.requirements_table(summary)] if result.requirements else []
     links = summary.get("links")
     sections = [
         Section("Goals", tables=[tables.goals_table(summary)] if result.goals else []),
         Section("Requirements", tables=requirements),
+        Section("Phases", groups.pop("Phases", [])),
         Section(
             "Motion", motion_charts(traces, summary["environment"]), text=thinned * (shown < count)
         ),

@@ -1,6 +1,7 @@
 """Reads a run's telemetry, a block at a time, down to what a chart can show."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,8 @@ class Traces:
     paths: dict[str, Array]
     """Positions by column prefix, shaped (points, spacecraft, 3)."""
     path_times_s: Array
+    samples: dict[str, Array]
+    """The columns asked for at those times, shaped (points, spacecraft)."""
 
 
 def shown_rows(result: Result, most: int = MOST_SPACECRAFT) -> list[int]:
@@ -49,7 +52,9 @@ def peaks(times: Array, values: Array, bucket: int) -> tuple[Array, Array]:
     return times[index], np.take_along_axis(values, index, axis=0)
 
 
-def read_traces(result: Result, columns: list[str], rows: list[int]) -> Traces:
+def read_traces(
+    result: Result, columns: list[str], rows: list[int], sampled: Sequence[str] = ()
+) -> Traces:
     count = len(result.spacecraft)
     positions = [prefix + name for prefix in _PATHS for name in STATE[:3]]
     pieces: dict[str, list[tuple[Array, Array]]] = defaultdict(list)
@@ -68,7 +73,7 @@ def read_traces(result: Result, columns: list[str], rows: list[int]) -> Traces:
                 pieces[name].append(peaks(times, block[name], bucket))
             numbers = seen + np.arange(len(times))
             keep = (numbers % stride == 0) | (numbers == samples - 1)
-            for name in ("time_s", *positions):
+            for name in ("time_s", *positions, *sampled):
                 paths[name].append(block[name][keep])
             seen += len(times)
     joined = {name: np.concatenate(parts) for name, parts in paths.items()}
@@ -83,4 +88,5 @@ def read_traces(result: Result, columns: list[str], rows: list[int]) -> Traces:
             for prefix in _PATHS
         },
         path_times_s=joined["time_s"][:, 0],
+        samples={name: joined[name] for name in sampled},
     )

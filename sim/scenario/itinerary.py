@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
+from gnc.control.rendezvous.pilot import is_there
 from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.settings import PilotParams, engine_of
 from gnc.errors import ConvergenceError, SetupError
@@ -65,11 +66,12 @@ def itinerary(flight: FlightConfig, row: int, state: Array, **changes: bool) -> 
             end_s, time_s = before.end_ns / NS_PER_S, target.start_ns / NS_PER_S
             state = before.states_at(time_s, state, end_s)
         before = target
-        if target.end_ns <= target.start_ns:  # a line that is held from the outset
-            continue
         here = Departure(model, time_s, model.reference(time_s), state, engine_of(vehicle, mass_kg))
+        router = Router.towards(target, here, params, vehicle)
         try:
-            plan = Router.towards(target, here, params, vehicle).first(here, target)
+            if target.end_ns <= target.start_ns or is_there(router, target, here):
+                continue
+            plan = router.first(here, target)
         except (SetupError, ConvergenceError) as error:
             raise NoPlanError(error, target.goal, context.spacecraft[row]) from None
         legs.append(Leg(context.spacecraft[row], target, here, plan))

@@ -16,7 +16,7 @@ from gnc.planning.moving import ElementsTarget
 from gnc.planning.plan import Plan
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
-from gnc.planning.transfer import PlanError
+from gnc.planning.transfer import PlanError, size_m
 
 _REVIEWS_PER_ORBIT, _ELEMENT_REVIEWS_PER_ORBIT = 40, 4
 _NO_BURN = 1e-6  # of the deadband, in a radian
@@ -42,6 +42,7 @@ class Pilot:
         self._review_ns, self._punctual = now_ns, True
         """When it next looks; and whether that cannot wait for a regular cycle."""
         self.busy_until_ns = now_ns
+        self._there: bool | None = None
         self._slot_ns = self._settled_ns = -1
         self._aimed_until_ns = -1
         """Burns that start by then have had their last check."""
@@ -71,9 +72,10 @@ class Pilot:
                 "inside_keep_out", "it believes that it is inside the keep-out sphere"
             )
         try:
-            if now_ns < self.target.end_ns or (
-                burning and self._course.end_ns == self.target.end_ns
-            ):
+            if self._there is None:
+                self._there = is_there(self._router, self.target, here)
+            last_burn = burning and self._course.end_ns == self.target.end_ns
+            if not self._there and (now_ns < self.target.end_ns or last_burn):
                 self._steer(now_ns, here, spread, burning)
             elif not burning:
                 self._keep_station(now_ns, here, spread)
@@ -121,8 +123,8 @@ class Pilot:
             return
         if now_ns < self._logbook.retry_ns:
             return
-        if not self.target.end_ns < course.end_ns > now_ns:
-            course = self._course = Course(self.target.end_ns)
+        if not (course.end_ns > now_ns and (self._there or course.end_ns > self.target.end_ns)):
+            course = self._course = Course(min(now_ns, self.target.end_ns))
         watch = Watch(
             self._router, self.target, here, spread, self._period_s, course.left, course.swing_m
         )
@@ -164,10 +166,12 @@ class Pilot:
         self._review_ns, self.miss_m = now_ns + to_ns(wait_s), upkeep.worst_m
         if self._course.burns or now_ns < self._settled_ns or not upkeep.is_due:
             return
-        plan = upkeep.plan()
+        if (plan := upkeep.plan()) is None:
+            self._logbook.note("burns_used_up", "the schedule leaves too few burns today", "info")
+            return
         self._course = self._logbook.adopt(plan, to_ns(plan._transfer.end_s), "station keeping")
         # Its burns may leave it outside the deadband for a while, on its way back.
-        self._settled_ns = now_ns + (self._course.end_ns - now_ns) // 2
+        self._settled_ns = now_ns + (self._course.end_ns - now_ns) // 3
 
     def _keep_watch(self, now_ns: int, watch: Watch) -> None:
         params, course, here, spread = (
@@ -199,3 +203,17 @@ class Pilot:
             self._course, self._logbook.failures = Course(until_ns, [hop], None, action.swing_m), 0
             if spread is not None:  # the burn's error may show before the hop is over
                 self._review_ns = now_ns + (until_ns - now_ns) // 3
+
+
+def is_there(router: Router, target: Target, here: Departure) -> bool:
+    """Whether keeping can start at once. Where it has wide margins, exact arrival wastes burns."""
+    if not (router.params.keep_station and router.params.replan):
+        return False
+    watch = Watch(router, target, here, None, math.inf)
+    if router.roster.schedule.at:
+        wanted = target.states_at(here.time_s, here.relative, here.time_s, here.reference)
+        return size_m(here.relative - wanted, here.model.period_s) < watch.deadband_m
+    return (
+        isinstance(target, ElementsTarget)
+        and Upkeep(watch, target).present_m < watch.deadband_m / 2
+    )

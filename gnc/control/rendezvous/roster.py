@@ -25,7 +25,7 @@ class Roster:
     def bans(self, here: Departure, end_s: float) -> Intervals:
         """The rest of a day whose burns are used up, and the eclipses along its coast."""
         today = here.time_s // DAY_S
-        full = [(today * DAY_S - 1.0, (today + 1) * DAY_S + 1.0)] * int(self._left(today) <= 0)
+        full = [(today * DAY_S - 1.0, (today + 1) * DAY_S + 1.0)] * int(self.left(today) <= 0)
         return full + self.eclipses(here, end_s, lambda times_s: _coast(here, times_s))
 
     def eclipses(self, here: Departure, end_s: float, path: Callable[[Array], Array]) -> Intervals:
@@ -68,12 +68,13 @@ class Roster:
         kept, crowded = [], []
         for day in np.unique(days).tolist():
             own = np.flatnonzero(days == day)
-            room = int(min(len(own), max(0.0, self._left(day))))
+            room = int(min(len(own), max(0.0, self.left(day))))
             kept += own[np.argsort(-norms(plan.burns_mps[own]), kind="stable")[:room]].tolist()
             crowded += [day] * (room < len(own))
         return np.sort(plan.times_s[np.array(kept, dtype=np.int64)]), crowded
 
-    def _left(self, day: float) -> float:
+    def left(self, day: float) -> float:
+        """How many burns that day still allows."""
         most = self.schedule.per_day
         return (
             most - sum(each // DAY_S == day for each in self.fired_s[-most:]) if most else math.inf

@@ -19,7 +19,7 @@ from gnc.planning.target import Target
 from gnc.quantities import Size, Span
 
 _RESPONSE_PERIODS, _LEAST_RESPONSE_PERIODS = 10.0, 4.0
-_SETTLING, _MOST_SETTLING = 8.0, 0.2  # responses before a deadline; and of the way's time
+_SETTLING, _MOST_SETTLING = 5.0, 0.2  # responses before a deadline; and of the way's time
 _COARSE_RAD = 0.5  # of the orbit's motion, in one period
 
 

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from gnc.control.rendezvous.course import Burn, Course
+from gnc.control.rendezvous.roster import DAY_S
 from gnc.control.rendezvous.watch import Watch
 from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.planning.moving import ElementsTarget
@@ -21,7 +22,9 @@ from gnc.planning.transfer import NO_BURNS, PlanError
 
 _DA, _DL, _SHAPE, _TILT = 0, 1, slice(2, 4), slice(4, 6)
 _SHORTEST, _LONGEST = 3.0, 8.0  # orbits in a cycle
-_SWING, _LEFT_ALONE = 0.6, 0.25  # of the deadband
+_SWING, _LEFT_ALONE = 0.45, 0.25  # of the deadband
+_WINDOWS = (0.0, 1.02), (0.5, 1.52), (0.0, 2.5)  # in orbits; the last is for when the others fail
+_ENOUGH_BURNS = 4
 _NEAR = 20.0  # deadbands, within which one linearization will do
 
 
@@ -33,17 +36,27 @@ class Upkeep:
     @cached_property
     def worst_m(self) -> float:
         """In the coming orbit."""
-        return float(_sizes_m(self._errors[:2]).max())
+        return float(_sizes_m(self._errors).max())
+
+    @property
+    def present_m(self) -> float:
+        return float(_sizes_m(self._errors[0]))
 
     @property
     def is_due(self) -> bool:
         here, spread = self.watch.here, self.watch.covariance
         # An error in speed along track grows by three times itself in each second.
         noise_m = 0.0 if spread is None else 3.0 * here.model.period_s * math.sqrt(spread[4, 4])
-        return self.worst_m > max(self.watch.deadband_m, 3.0 * noise_m)
+        deadband_m = max(self.watch.deadband_m, 3.0 * noise_m)
+        # To throw the e-vector back by some length shifts it along track by 3 pi / 4 times that.
+        shape_m = 2.0 * float(norms(self._errors[0, _SHAPE]))
+        return self.worst_m > deadband_m or shape_m > _SWING * deadband_m
 
-    def plan(self) -> Plan:
-        """A pair of burns shifts it along track, and the pair half an orbit later the other way."""
+    def plan(self) -> Plan | None:
+        """None if the day has too few burns left.
+
+        A pair of burns shifts it along track, and the pair half an orbit later the other way.
+        """
         router, here, deadband_m = self.watch.router, self.watch.here, self.watch.deadband_m
         period_s, (now, later) = here.model.period_s, self._errors
         drift = (later - now) * np.repeat([0.0, 1.0], [2, 4])
@@ -66,16 +79,29 @@ class Upkeep:
         if self.worst_m > _NEAR * deadband_m:
             return router.keeping(here, self.target, here.time_s + _SHORTEST * period_s, worth_mps)
 
-        coast, plans = here.fly(NO_BURNS, end_s), []
-        for first_s in here.time_s + period_s * np.array([0.0, 0.5]):
+        coast, plans = here.fly(NO_BURNS, end_s), list[Plan]()
+        # With too few burns left for the day, it is cheaper to wait than to make do.
+        rationed, failure = (
+            router.roster.left(here.time_s // DAY_S)
+            < _ENOUGH_BURNS
+            <= (router.roster.schedule.per_day or 0),
+            None,
+        )
+        dear_mps = max(self.worst_m, deadband_m) * math.tau / period_s
+        for first, last in _WINDOWS:
+            if plans and last > 2.0:
+                break
+            window_s = here.time_s + first * period_s, min(end_s, here.time_s + last * period_s)
             try:
-                plans.append(
-                    router.trimming(coast, target, (first_s, first_s + 1.02 * period_s), worth_mps)
-                )
-            except PlanError:
+                plan = router.trimming(coast, target, window_s, worth_mps)
+            except PlanError as error:
+                failure = error
                 continue
+            plans += [plan] * (plan.delta_v_mps < dear_mps or not rationed)
         if not plans:
-            return router.trimming(coast, target, (here.time_s, end_s), worth_mps)
+            if rationed or failure is None:
+                return None
+            raise failure
         cheap_mps = min(plan.delta_v_mps for plan in plans) * 1.1 + worth_mps / 4
         return min(
             (plan for plan in plans if plan.delta_v_mps <= cheap_mps), key=self.watch.swing_m

@@ -208,5 +208,8 @@ def test_a_converged_trajectory_is_cached(model, monkeypatch):
 
 def test_the_ephemeris_model_says_what_it_needs():
     assert "needs a date" in refusal({key: own for key, own in nrho().items() if key != "epoch"})
-    assert "`epoch` does nothing" in sim.load(nrho(), overrides={"environment.model": "cr3bp"})
+    assert (
+        "`epoch` does nothing"
+        in sim.load(nrho(), overrides={"environment.model": "cr3bp"}).warnings[0]
+    )
     assert "an `absolute` state" in refusal(nrho(reference={"position": "[1, 2, 3] km"}))
