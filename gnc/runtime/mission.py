@@ -61,9 +61,11 @@ class _Relay(Component):
             build(own, phase.context, log, _FALLBACK if stand_in else self._place(phase))
             for own, phase in zip(slots, self._phases, strict=True)
         ]
-        vars(self)["name"] = "mission"
+        vars(self)["name"] = "mission"  # other components have this, and `channels`, on their class
+        # Those of every goal, so that all computers of a fleet have the same.
+        kinds = [slot if stand_in else getattr(crew, self.role) for crew in config.crews]
         vars(self)["channels"] = {
-            name: title for own in self._members for name, title in own.channels.items()
+            name: title for own in kinds for name, title in own.component.channels.items()
         }
         super().__init__(slot.params, config.context, slot.period_ns, log.logger("mission"))
         self._begun: set[int] = set()

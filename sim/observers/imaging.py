@@ -84,7 +84,9 @@ class Imaging(Observer):
     def __init__(self, model: Model, timeline: Timeline, cell_m: float | None) -> None:
         self._model = model
         self._holds = [
-            _Hold(leg, Coverage(leg, cell_m)) for leg in timeline.legs if not leg.slewing
+            _Hold(leg, Coverage(leg, cell_m))
+            for leg in timeline.legs
+            if not leg.slewing and any(each.amplitudes_m.any() for each in leg.formations)
         ]
 
     def observe(self, block: Block) -> dict[str, Array]:

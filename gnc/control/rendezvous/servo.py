@@ -18,7 +18,8 @@ from gnc.messages import Estimate, RelativeSetpoint
 from gnc.numerics.arrays import NS_PER_S, Array, Mask, norms
 
 _SPARE = 0.5  # of the thrust that holding leaves, for the walk
-_WALK_RESPONSES = 5.0
+_SHORTEST_WALK, _LONGEST_WALK = 0.3, 5.0  # responses
+_INSTANT = 1e-4  # of a response: over less, a difference of positions is mostly rounding
 
 
 class Servo:
@@ -39,6 +40,7 @@ class Servo:
             return np.zeros((len(holding), 3))
         model, sheet = self._context.model, self._context.propulsion
         now_s, end_s = estimate.time_s, end_ns / NS_PER_S
+        span_s = (end_ns - estimate.time_ns) / NS_PER_S
         mass_kg = sheet.start_mass_kg if estimate.mass_kg is None else estimate.mass_kg
         fleet = Fleet(model, estimate.time_ns, estimate.reference, estimate.relative)
         if model.surfaces is not None:
@@ -47,30 +49,34 @@ class Servo:
         fleet.advance(end_ns)
         wanted = model.origin.offsets(now_s, estimate.reference, setpoint.relative)
         later = model.origin.offsets(end_s, fleet.reference, setpoint.state_at(end_ns))
-        ahead = ((later - wanted) - (fleet.offsets - flown))[:, 3:] / (end_s - now_s)
+        errors, coming = flown - wanted, fleet.offsets - later
+        ahead = (errors - coming)[:, 3:] / span_s
+        # Steady thrust cannot follow a changing pull in position and velocity both. Position wins.
+        if span_s > _INSTANT / self._rate_radps:
+            errors[:, 3:] = (coming - errors)[:, :3] / span_s + ahead * span_s / 2
 
-        most_mps2, errors = sheet.thrust_n / mass_kg, flown - wanted
+        most_mps2 = sheet.thrust_n / mass_kg
         # A setpoint that is not where it said it would be has been changed.
         self._walking &= norms(wanted[:, :3] - self._expected) <= 1e-3 * norms(wanted[:, :3]) + 1e-9
         self._expected = later[:, :3]
         for row in np.flatnonzero(holding & ~self._walking).tolist():
             self._start_walk(row, now_s, errors[row], most_mps2[row] - float(norms(ahead[row])))
         walk, walk_later = self._walk(now_s), self._walk(end_s)
-        errors, ahead = errors - walk, ahead + (walk_later - walk)[:, 3:] / (end_s - now_s)
+        errors, ahead = errors - walk, ahead + (walk_later - walk)[:, 3:] / span_s
 
         rate = self._rate_radps
         feedback = -3.0 * rate * (rate * errors[:, :3] + errors[:, 3:])
         thrust = (ahead + feedback - self.disturbance_mps2) * holding[:, None]
         self._walking &= norms(thrust) <= most_mps2  # so that the integral cannot wind up
-        self.disturbance_mps2 += rate**3 * (end_s - now_s) * errors[:, :3] * self._walking[:, None]
+        self.disturbance_mps2 += rate**3 * span_s * errors[:, :3] * self._walking[:, None]
         return np.asarray(thrust @ to_absolute.T)
 
     def _start_walk(self, row: int, now_s: float, error: Array, spare_mps2: float) -> None:
-        """The cubic's acceleration is at most 6 e / T^2 + 4 e' / T."""
-        (distance_m, speed_mps), span_s = (
-            norms(error.reshape(2, 3)),
-            _WALK_RESPONSES / self._rate_radps,
-        )
+        """A wrong velocity costs the same to mend at any pace, so it is mended before it carries
+        far. The cubic's acceleration is at most 6 e / T^2 + 4 e' / T."""
+        distance_m, speed_mps = norms(error.reshape(2, 3)).tolist()
+        responses = 3.0 * distance_m * self._rate_radps / (speed_mps or 1e-300)
+        span_s = min(max(responses, _SHORTEST_WALK), _LONGEST_WALK) / self._rate_radps
         if 0.0 < (usable := _SPARE * spare_mps2) < math.inf:
             needed_s = (
                 2 * speed_mps + math.sqrt(4 * speed_mps**2 + 6 * usable * distance_m)

@@ -16,6 +16,7 @@ import gnc
 import sim
 from sim.flight.recorder import Recorder
 from sim.scenario.document import bundled_scenarios
+from tests.sim.missions.seeds import MISSIONS
 from tests.support import CIRCLE, R_EARTH, halo, lengths, leo
 
 STATE = ["x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps"]
@@ -30,12 +31,12 @@ QUICK = {
 }
 
 
-# The long pair is flown, and judged more closely, with its controller's tests.
+# The long pair and the missions are flown, and judged more closely, in their own tests.
 @pytest.mark.parametrize(
     "name",
     [
         pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK))
-        for name in sorted(bundled_scenarios().keys() - {"two-satellite-transfer"})
+        for name in sorted(bundled_scenarios().keys() - {"two-satellite-transfer", *MISSIONS})
     ],
 )
 def test_every_bundled_scenario_meets_its_requirements(name):
