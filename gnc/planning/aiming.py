@@ -28,6 +28,8 @@ class Aim(Shooting):
     worth_mps: float = 0.0
     """A burn that saves less than this is left out."""
     slots_s: Array | None = None
+    weakest: float = 0.0
+    """Of its transfers. With it, the plan ends only near the goal."""
 
     def plan(self) -> Plan:
         """The cheapest found. Raises PlanError, or ConvergenceError."""
@@ -62,20 +64,25 @@ class Aim(Shooting):
     def _planner(self, transfer: Transfer) -> Planner:
         start_s = self.target.start_ns / NS_PER_S
         return Planner(
-            transfer, start_s, self.limits, self.departure.engine, self.worth_mps, self.slots_s
+            replace(transfer, weakest=self.weakest),
+            start_s,
+            self.limits,
+            self.departure.engine,
+            self.worth_mps,
+            self.slots_s,
         )
 
     def _arriving(self, plan: Plan, laps: int | None, fresh_starts: int) -> Plan:
         """Newton's method, with a new solve at the end to see whether its burns are still best."""
         best: Plan | None = None
-        last_m, nearest, slow = math.inf, math.inf, 0
+        last_m, nearest, slow, near = math.inf, math.inf, 0, 0.3 if self.weakest else 0.02
         for _ in range(_MOST_FLIGHTS):
             flown = self.step(plan._transfer, plan._burns, laps, last_m)
             planner, burns = self._planner(flown.transfer), flown.path.burns
             far = flown.miss_m > 1e-3 * self.size_m
             # Where it stops gaining, rounding has the last word.
             slow = slow + 1 if flown.miss_m > 0.5 * last_m else 0
-            floor_m = max(self._tolerance_m, (slow > 0) * 0.02 * self.target.tolerance_m)
+            floor_m = max(self._tolerance_m, (slow > 0) * near * self.target.tolerance_m)
             if flown.miss_m <= floor_m and planner.clears(burns):
                 optimum = planner.optimum(burns.times_s)
                 self._refuse_an_impact(flown.path)

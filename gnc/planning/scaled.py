@@ -33,10 +33,10 @@ class Scaled:
         natural = np.abs(inverse[..., :3]).max(axis=(0, 2)) * transfer.basis.period_s / (2 * np.pi)
         rows = np.maximum(np.abs(stacked).max(axis=1), 1e-7 * natural)
         directions, sizes, _ = np.linalg.svd(stacked / rows[:, None], full_matrices=False)
-        reach = sizes > 1e-9 * sizes[0]
+        reach = sizes > max(1e-9, transfer.weakest) * sizes[0]
         wanted = transfer.change / rows
         stray = wanted - directions[:, reach] @ (directions[:, reach].T @ wanted)
-        if np.linalg.norm(stray) > 1e-7 * np.linalg.norm(wanted):
+        if not transfer.weakest and np.linalg.norm(stray) > 1e-7 * np.linalg.norm(wanted):
             raise PlanError(
                 "burns at the allowed times cannot reach the goal; widen the window", "window"
             )

@@ -73,6 +73,8 @@ class Transfer:
     """Changes of the constants that are not the plan's burns. The first is their starting value."""
     growth: Array
     """The logarithm of how much each mode grows over the transfer: 0 unless stable or unstable."""
+    weakest: float = 0.0
+    """What burns move by less than this share of the most that they move anything, may miss."""
 
     def restarted(self, time_s: float, relative: Array) -> Self:
         """The same goal, from a later relative state."""

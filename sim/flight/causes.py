@@ -16,6 +16,7 @@ _EVENTS = {
     "fault_started": "a {kind} fault struck",
     "component_failed": "{message}",
     "tank_empty": "its propellant ran out",
+    "burns_used_up": "{message}; raise `schedule.per_day`, or the goal's `tolerance`",
     "plan_failed": "no plan was found: {message}",
     "saturated": "more thrust was asked for than there is; raise `max_thrust`, or ask for less",
     "chase_declined": "a late error would have cost too much to remove; raise `chase`",
@@ -100,6 +101,8 @@ class Causes:
             return "it was still on its way; give it more time, or more thrust"
         if unknown := unknown_forces(scenario.model, scenario.flight.context.model):
             return f"the on-board model lacks {in_words(unknown)}, or the controller falls short"
+        if planner_settings(scenario.flight, verdict["goal"]).schedule:
+            return "its burn `schedule` is too sparse for this `tolerance`; relax one of them"
         name = scenario.flight.controller_for(verdict["goal"]).component.name
         failing = "did not hold it" if verdict["arrived"] else "did not get it there"
         return (

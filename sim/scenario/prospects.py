@@ -10,8 +10,9 @@ from gnc.astro.integrals import mean_orbits, size_and_shape
 from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.control.rendezvous.settings import PilotParams, engine_of
-from gnc.goals import OrbitGoal, Slot
+from gnc.goals import LineGoal, OrbitGoal, Slot
 from gnc.guidance.orbits import orbit_stages
+from gnc.guidance.targets import target_lists
 from gnc.numerics.arrays import NS_PER_S, Array, apply, norms, to_ns
 from gnc.planning.engine import Engine
 from gnc.runtime.computer import FlightConfig
@@ -55,7 +56,7 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
             for row, need in zip(duty.rows, needs, strict=False):
                 if shortage := need.shortage(engines[row], spent_mps[row]):
                     found.setdefault((duty.goal, context.fleet[row]), shortage)
-    found = _slot_conflicts(context, start) | found
+    found = _slot_conflicts(context, start) | _late_starts(context, start) | found
     validator.warnings += [
         f"goal[{goal}] cannot be met for {name}: {reason}"
         for (goal, name), reason in sorted(found.items())[:_MOST_WARNINGS]
@@ -67,6 +68,21 @@ def starting_orbits(model: Model, start: Array) -> Array:
     """Each spacecraft's mean orbit, from its relative state at time 0."""
     reference = model.reference(0.0)
     return mean_orbits(model.dynamics, reference + model.origin.offsets(0.0, reference, start))
+
+
+def _late_starts(context: Context, start: Array) -> Prospects:
+    """A line whose window opens at once leaves no time to get there."""
+    found = Prospects()
+    if any(isinstance(goal, LineGoal) and not goal.window_s[0] for goal in context.goals):
+        for name, targets, state in zip(context.fleet, target_lists(context), start, strict=True):
+            for target in (own for own in targets[:1] if not own.end_ns):
+                off_m = float(norms((state - target.states_at(0.0, state, 0.0))[:3]))
+                if off_m > target.tolerance_m:
+                    found[target.goal, name] = (
+                        f"its window opens at once, and it starts {quantity(off_m, 'm', 3)} from "
+                        'its place; give it start = "on-shape", or open the window later'
+                    )
+    return found
 
 
 def _slot_conflicts(context: Context, start: Array) -> Prospects:

@@ -19,7 +19,7 @@ from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import PlanError, size_m
 
 _REVIEWS_PER_ORBIT, _ELEMENT_REVIEWS_PER_ORBIT = 40, 4
-_NO_BURN = 1e-6  # of the deadband, in a radian
+_NO_BURN = 2e-3  # of the deadband, in a lap
 
 
 class Pilot:
@@ -155,7 +155,7 @@ class Pilot:
             if size > max(
                 here.engine.least_mps,
                 params.min_burn_mps or 0.0,
-                _NO_BURN * watch.deadband_m * here.rate_radps,
+                _NO_BURN * watch.deadband_m / period_s,
             ):
                 delta_v = delta_v * min(1.0, (params.max_burn_mps or math.inf) / size)
                 self._course = Course(self._slot_ns, [Burn.starting(now_ns, delta_v, here.engine)])
@@ -167,11 +167,10 @@ class Pilot:
         if self._course.burns or now_ns < self._settled_ns or not upkeep.is_due:
             return
         if (plan := upkeep.plan()) is None:
-            self._logbook.note("burns_used_up", "the schedule leaves too few burns today", "info")
+            self._logbook.note("burns_used_up", "the schedule leaves too few burns today")
             return
         self._course = self._logbook.adopt(plan, to_ns(plan._transfer.end_s), "station keeping")
-        # Its burns may leave it outside the deadband for a while, on its way back.
-        self._settled_ns = now_ns + (self._course.end_ns - now_ns) // 3
+        self._settled_ns = now_ns + to_ns(upkeep.rest_s(plan))
 
     def _keep_watch(self, now_ns: int, watch: Watch) -> None:
         params, course, here, spread = (

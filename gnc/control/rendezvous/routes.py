@@ -1,6 +1,7 @@
 """Makes one spacecraft's plans. The controller flies them, and `gnc plan` shows them."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from gnc.control.rendezvous.roster import DAY_S, Roster
 from gnc.control.rendezvous.settings import PilotParams, Schedule, clearance_m
+from gnc.errors import ConvergenceError
 from gnc.hardware import Vehicle
 from gnc.numerics.arrays import NS_PER_S, Array, norms
 from gnc.planning.aiming import Aim
@@ -22,6 +24,7 @@ from gnc.planning.trajectory import Departure, Trajectory
 from gnc.planning.transfer import Burns, PlanError, Transfer
 
 _MOST_RESCHEDULING = 8
+_BARELY = 5e-3
 _SHADE_S = 2.0  # an eclipse's ban is a little wider than its shadow
 
 
@@ -55,7 +58,7 @@ class Router:
 
         def plan(limits: Limits, slots_s: Array | None) -> Plan:
             if self.params.reaim:
-                return Aim(here, target, end_s, limits, 0.0, slots_s).plan()
+                return _aimed(Aim(here, target, end_s, limits, 0.0, slots_s), Aim.plan)
             return self._linear(here, target, limits, 0.0, slots_s).solve()
 
         return self._scheduled(here, end_s, self._limits(here, target), plan)
@@ -67,7 +70,10 @@ class Router:
 
         def better(limits: Limits, slots_s: Array | None) -> Plan:
             if self.params.reaim:
-                return Aim(here, target, end_s, limits, worth_mps, slots_s).corrected(plan, left)
+                return _aimed(
+                    Aim(here, target, end_s, limits, worth_mps, slots_s),
+                    lambda aim: aim.corrected(plan, left),
+                )
             return self._linear(here, target, limits, worth_mps, slots_s).solve(left)
 
         return self._scheduled(here, end_s, self._limits(here, target, forgiving=True), better)
@@ -195,6 +201,14 @@ class Router:
         if forgiving:
             widened_m = max(1e-9, min(widened_m, 0.999 * start_m))
         return self.params.model_copy(update={"keep_out_m": widened_m})
+
+
+def _aimed(aim: Aim, make: Callable[[Aim], Plan]) -> Plan:
+    """Burns at a few set times can barely move some motions, so those are left if they may be."""
+    if aim.slots_s is not None:
+        with suppress(PlanError, ConvergenceError):
+            return make(replace(aim, weakest=_BARELY))
+    return make(aim)
 
 
 def _absolute(here: Departure, plan: Plan, times_s: Array) -> Array:

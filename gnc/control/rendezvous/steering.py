@@ -23,6 +23,8 @@ class Steering:
     logbook: Logbook
     miss_m: float = math.nan
     _worth_mps: float = 0.0
+    _accepted_m: float = 0.0
+    """The miss that the first plan was content with."""
     _corrected: bool = False
 
     def review(
@@ -57,7 +59,9 @@ class Steering:
 
     @property
     def _threshold_m(self) -> float:
-        return self.router.params.threshold_m or self.target.tolerance_m / 10
+        return self.router.params.threshold_m or max(
+            self.target.tolerance_m / 10, 2 * self._accepted_m
+        )
 
     @property
     def _rate_radps(self) -> float:
@@ -68,6 +72,7 @@ class Steering:
     def _first(self, here: Departure) -> Course:
         plan = self.router.first(here, self.target)
         cost_mps = max(plan.delta_v_mps, self.target.tolerance_m * self._rate_radps)
+        self._accepted_m = plan.miss_m or 0.0
         self._worth_mps = max(_WORTH * cost_mps, here.engine.least_mps)
         return self.logbook.adopt(plan, self.target.end_ns, "first")
 

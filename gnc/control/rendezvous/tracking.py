@@ -92,6 +92,7 @@ class Tracking(Controller):
     ) -> tuple[Mask, Command | None, int]:
         """Who is there, the burns of those on their way, and when either next changes."""
         now, ways, changes_ns = estimate.time_ns, list[Target | None](), [NEVER_NS]
+        changes_ns += [goal.start_ns for goal in self.context.goals if goal.start_ns > now]
         holding = np.zeros(len(setpoint.targets), dtype=bool)
         for row, target in enumerate(setpoint.targets):
             way = None if target is None else self._way_to(target)

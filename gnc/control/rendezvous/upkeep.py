@@ -21,10 +21,10 @@ from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import NO_BURNS, PlanError
 
 _DA, _DL, _SHAPE, _TILT = 0, 1, slice(2, 4), slice(4, 6)
-_SHORTEST, _LONGEST = 3.0, 8.0  # orbits in a cycle
+_SHORTEST, _SETTLING, _LONGEST = 1.6, 3.0, 8.0  # orbits in a cycle
 _SWING, _LEFT_ALONE = 0.45, 0.25  # of the deadband
 _WINDOWS = (0.0, 1.02), (0.5, 1.52), (0.0, 2.5)  # in orbits; the last is for when the others fail
-_ENOUGH_BURNS = 4
+_ENOUGH_BURNS = 3
 _NEAR = 20.0  # deadbands, within which one linearization will do
 
 
@@ -58,35 +58,19 @@ class Upkeep:
         A pair of burns shifts it along track, and the pair half an orbit later the other way.
         """
         router, here, deadband_m = self.watch.router, self.watch.here, self.watch.deadband_m
-        period_s, (now, later) = here.model.period_s, self._errors
-        drift = (later - now) * np.repeat([0.0, 1.0], [2, 4])
-        orbits = np.clip(
-            2 * _SWING * deadband_m / (float(_sizes_m(drift)) or 1e-300), _SHORTEST, _LONGEST
-        )
-        end_s = here.time_s + self.watch.within_reach(router.params.horizon_s or orbits * period_s)
-        drift = drift * (end_s - here.time_s) / period_s
-
-        aim, worth_mps = self.target.elements_m + drift / 2, 0.03 * deadband_m * math.tau / period_s
-        aim[_DA] = aim[_DA] if self.target.free[_DL] else math.nan
-        for part in (_SHAPE, _TILT):
-            alone = np.zeros(6)
-            alone[part] = (now + drift)[part]
-            if _sizes_m(alone) < _LEFT_ALONE * deadband_m:
-                aim[part] = math.nan
-        target = replace(
-            self.target, elements_m=self.target.elements_m if np.isnan(aim).all() else aim
+        period_s, roster = here.model.period_s, router.roster
+        worth_mps = 0.03 * deadband_m * math.tau / period_s
+        # With too few burns left for the day, it is cheaper to wait than to make do.
+        rationed = (
+            roster.left(here.time_s // DAY_S) < _ENOUGH_BURNS <= (roster.schedule.per_day or 0)
         )
         if self.worst_m > _NEAR * deadband_m:
-            return router.keeping(here, self.target, here.time_s + _SHORTEST * period_s, worth_mps)
+            end_s = here.time_s + self.watch.within_reach(_LONGEST / 2 * period_s)
+            return None if rationed else router.keeping(here, self.target, end_s, worth_mps)
 
+        end_s = here.time_s + self._cycle_s
+        target, failure = self._aim(self._cycle_s / period_s), None
         coast, plans = here.fly(NO_BURNS, end_s), list[Plan]()
-        # With too few burns left for the day, it is cheaper to wait than to make do.
-        rationed, failure = (
-            router.roster.left(here.time_s // DAY_S)
-            < _ENOUGH_BURNS
-            <= (router.roster.schedule.per_day or 0),
-            None,
-        )
         dear_mps = max(self.worst_m, deadband_m) * math.tau / period_s
         for first, last in _WINDOWS:
             if plans and last > 2.0:
@@ -106,6 +90,49 @@ class Upkeep:
         return min(
             (plan for plan in plans if plan.delta_v_mps <= cheap_mps), key=self.watch.swing_m
         )
+
+    def rest_s(self, plan: Plan) -> float:
+        """How long to leave a plan be. It may pass outside the deadband, on its way back."""
+        settling_s = min(0.7 * self._cycle_s, _SETTLING * self.watch.here.model.period_s)
+        return max(settling_s, len(plan.times_s) * self._ration_s)
+
+    @property
+    def _ration_s(self) -> float:
+        """The time that earns one burn."""
+        return DAY_S / (self.watch.router.roster.schedule.per_day or math.inf)
+
+    @cached_property
+    def _drift(self) -> Array:
+        """Of the e- and i-vectors, in an orbit."""
+        return np.asarray((self._errors[1] - self._errors[0]) * np.repeat([0.0, 1.0], [2, 4]))
+
+    @property
+    def _bend_m(self) -> float:
+        """The second derivative of `dl`, in orbits, as drag changes `da`."""
+        return -3.0 * math.pi * float(self._errors[1, _DA] - self._errors[0, _DA])
+
+    @cached_property
+    def _cycle_s(self) -> float:
+        """As long as the vectors' drift and drag's parabola fit within the deadband."""
+        watch, period_s = self.watch, self.watch.here.model.period_s
+        drifting = 2 * _SWING * watch.deadband_m / (float(_sizes_m(self._drift)) or 1e-300)
+        bending = math.sqrt(8.0 * watch.deadband_m / (abs(self._bend_m) or 1e-300))
+        orbits = min(max(drifting, _SETTLING), max(bending, _SHORTEST), _LONGEST)
+        return watch.within_reach(
+            watch.router.params.horizon_s or max(orbits * period_s, 2.0 * self._ration_s)
+        )
+
+    def _aim(self, orbits: float) -> ElementsTarget:
+        """Where to be after so many orbits, to be centred on the goal until then."""
+        aim = self.target.elements_m + self._drift * orbits / 2
+        aim[_DL] += self._bend_m * orbits**2 / 16
+        aim[_DA] = aim[_DA] if self.target.free[_DL] else math.nan
+        for part in (_SHAPE, _TILT):
+            alone = np.zeros(6)
+            alone[part] = (self._errors[0] + self._drift * orbits)[part]
+            if _sizes_m(alone) < _LEFT_ALONE * self.watch.deadband_m:
+                aim[part] = math.nan
+        return self.target if np.isnan(aim).all() else replace(self.target, elements_m=aim)
 
     @cached_property
     def _errors(self) -> Array:

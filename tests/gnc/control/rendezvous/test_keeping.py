@@ -112,3 +112,31 @@ def test_burns_at_apoapsis_alone_cannot_move_across_the_plane():
     assert "flight.controller.schedule" in refusal(
         document, overrides={"environment.perturbations": []}
     )
+
+
+@pytest.mark.parametrize("schedule", [None, {"per_day": 8}])
+def test_elements_are_kept_against_strong_differential_drag(schedule):
+    document = helix(
+        KEEP | {"tolerance": "100 m"},
+        duration="1.5 d",
+        schedule=schedule,
+        a="6778 km",
+        i="51.6 deg",
+    )
+    document["environment"]["perturbations"].append("drag")
+    document["reference"] |= {"mass": "100 kg", "area": "1 m^2"}
+    document["spacecraft"][0] |= {"mass": "100 kg", "area": "1.1 m^2"}
+    assert sim.run(document).goals[0]["reached"]
+
+
+def test_burns_at_apoapsis_do_not_chase_what_they_can_barely_move():
+    def cost(*forces):
+        goal = KEEP | {"window": ["0 s", "4 orbits"], "elements": {"dl": "1 km"}}
+        document = helix(
+            goal, {"dl": "2 km"}, "6 orbits", {"at": "apoapsis"}, a="24400 km", e=0.72, i="28 deg"
+        )
+        result = sim.run(document, overrides={"environment.perturbations": list(forces)})
+        assert result.goals[0]["reached"]
+        return result.metrics["a"]["delta_v_mps"]
+
+    assert cost("j2") < 2 * cost()

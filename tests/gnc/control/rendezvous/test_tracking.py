@@ -129,3 +129,9 @@ def test_a_plugin_gets_the_models_acceleration_and_the_sun():
         (speeds[1] - speeds[0]) / 0.2, abs=1e-10
     )
     assert model.sun_direction(0.0, model.start) == pytest.approx([1, 0, 0], abs=1e-9)
+
+
+def test_a_line_that_opens_at_once_is_warned_of_unless_it_starts_there():
+    goal = SUN | {"window": ["0 s", "1 orbit"]}
+    assert 'start = "on-shape"' in sim.load(one(goal)).warnings[0]
+    assert sim.load(one(goal, start="on-shape")).warnings == ()
