@@ -64,6 +64,11 @@ class Model:
         return replace(self, surfaces=self.surfaces[[0, *(row + 1 for row in rows)]])
 
     @cached_property
+    def _bare(self) -> Self:
+        """Without the spacecraft's surfaces. Kept, as a stored reference is slow to fit."""
+        return self if self.surfaces is None else replace(self, surfaces=None)
+
+    @cached_property
     def origin(self) -> Reference:
         """The reference, behind the interface that all its kinds share."""
         shared = self.dynamics, self.start, self.period_s

@@ -51,12 +51,8 @@ class TargetSetpoint(RelativeSetpoint):
             )
             moving = [row for row, target in enumerate(targets) if target and target.moving]
             if moving and time_ns != estimate.time_ns:
-                fleet = Fleet(
-                    replace(model or modes.model, surfaces=None),
-                    estimate.time_ns,
-                    reference,
-                    states[moving],
-                )
+                bare = (model or modes.model)._bare
+                fleet = Fleet(bare, estimate.time_ns, reference, states[moving])
                 fleet.advance(time_ns)
                 reference, states[moving] = fleet.reference, fleet.relative
             for row, target in enumerate(targets):

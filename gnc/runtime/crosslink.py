@@ -1,7 +1,6 @@
 """What one flight computer knows of the others."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +14,7 @@ class Neighbours:
     """The last that was heard from each computer, coasted to the present."""
 
     def __init__(self, model: Model) -> None:
-        self._model = replace(model, surfaces=None)  # others' areas are not known here
+        self._model = model._bare  # others' areas are not known here
         self._heard: dict[int, tuple[Shared, Fleet]] = {}
 
     def hear(self, messages: Iterable[Shared]) -> None:

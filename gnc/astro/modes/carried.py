@@ -8,7 +8,6 @@ They start as near as they can to the Floquet modes of the orbit that the trajec
 import copy
 import itertools
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -30,7 +29,7 @@ class CarriedModes(Modes):
 
     def __init__(self, model: Model) -> None:
         assert model.track is not None
-        self.model = replace(model, surfaces=None)
+        self.model = model._bare
         self._times_s = times = np.union1d(model.track.times_s, [0.0])
         states, zero = model.reference(times), int(np.searchsorted(times, 0.0))
         units = np.repeat([1.0, math.tau / model.period_s], 3)
