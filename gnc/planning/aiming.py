@@ -12,6 +12,7 @@ from gnc.errors import ConvergenceError
 from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.planning.limits import Limits
 from gnc.planning.linearization import linearized
+from gnc.planning.paths.hazards import NO_HAZARDS, Hazards
 from gnc.planning.plan import Plan
 from gnc.planning.planner import Planner
 from gnc.planning.shooting import Shooting
@@ -30,6 +31,7 @@ class Aim(Shooting):
     slots_s: Array | None = None
     weakest: float = 0.0
     """Of its transfers. With it, the plan ends only near the goal."""
+    hazards: Hazards = NO_HAZARDS
 
     def plan(self) -> Plan:
         """The cheapest found. Raises PlanError, or ConvergenceError."""
@@ -70,6 +72,7 @@ class Aim(Shooting):
             self.departure.engine,
             self.worth_mps,
             self.slots_s,
+            self.hazards,
         )
 
     def _arriving(self, plan: Plan, laps: int | None, fresh_starts: int) -> Plan:

@@ -1,11 +1,40 @@
 """Operational limits on a plan."""
 
-from typing import Self
+import math
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from gnc.params import Params
-from gnc.quantities import Size, Span, Window
+from gnc.quantities import Direction, Size, Span, Window
+
+
+def _is_unset(value: object) -> bool:
+    return value is None
+
+
+def optional(**bounds: Any) -> Any:
+    """Left out of a link's configuration unless set, so that the first release's hosts read it."""
+    return Field(default=None, exclude_if=_is_unset, **bounds)
+
+
+class PassiveSafety(Params):
+    """If all thrust is lost at any moment, the drift stays outside the radius for the horizon."""
+
+    radius_m: Size = Field(gt=0)
+    horizon_s: Span
+    sigmas: float = Field(default=3.0, ge=0, le=10)
+    """The margin for navigation and burn errors, in standard deviations."""
+
+
+class Corridor(Params):
+    """Within its range of the reference, the path stays in this cone."""
+
+    axis: Direction
+    """From the reference outwards, in the relative frame."""
+    half_angle_rad: float = Field(gt=0, lt=math.pi / 2)
+    range_m: Size = Field(gt=0)
+    closing_speed_mps: Size | None = Field(default=None, gt=0)
 
 
 class Limits(Params):
@@ -21,6 +50,10 @@ class Limits(Params):
     """The least time between burns where `max_burn` splits one; about 1/80 orbit if left out."""
     keep_out_m: Size | None = Field(default=None, gt=0)
     """The radius of a sphere about the reference to stay out of."""
+    passive_safety: PassiveSafety | None = optional()
+    """A `radius` that the drift after a loss of thrust stays out of, for a `horizon`."""
+    corridor: Corridor | None = optional()
+    """The cone to stay in near the reference: `axis`, `half_angle`, `range`, `closing_speed`."""
 
     @model_validator(mode="after")
     def _burn_sizes_agree(self) -> Self:

@@ -13,9 +13,10 @@ from gnc.astro.model import Model
 from gnc.astro.orbit_geometry import wrapped
 from gnc.numerics.arrays import Array, apply, norms
 from gnc.numerics.hermite import Hermite
+from gnc.planning.drifts import Drifts
 from gnc.planning.target import Target
-from gnc.planning.trajectory import Trajectory
-from gnc.planning.transfer import Transfer
+from gnc.planning.trajectory import Departure, Trajectory
+from gnc.planning.transfer import NO_BURNS, Burns, Transfer, matrix_of
 
 _NEAR = 3e-5  # of the distance from the body: within it, the curve of the orbit hardly matters
 _HYPERBOLIC = 10.0  # a mode that grows or shrinks more than this is stable or unstable
@@ -103,6 +104,31 @@ class PathBasis:
         times[[0, -1]] = start_s, end_s
         return np.clip(times, start_s, end_s)
 
+    def drifts(self, horizon_s: float) -> Drifts:
+        if horizon_s not in self._drifts:
+            self._drifts[horizon_s] = self._flown_drifts(horizon_s)
+        return self._drifts[horizon_s]
+
+    @cached_property
+    def _drifts(self) -> dict[float, Drifts]:
+        return {}
+
+    def _flown_drifts(self, horizon_s: float) -> Drifts:
+        """Past its end, Psi follows the last drift; or the reference, where drifts diverge."""
+        model, (times, rows, from_s, ready_s) = (
+            self.path.model,
+            self.path.abandoned(horizon_s),
+        )
+        end = int(np.searchsorted(times, self.path.times_s[-1]))
+        modes = np.empty((len(times), 6, 6))
+        modes[: end + 1] = matrix_of(self, times[: end + 1])
+        followed = rows[end:-1, 0] + rows[end:-1, -1] * model.origin.keplerian
+        steps = model.dynamics.transitions(followed, np.diff(times[end:]), times[end:-1])
+        for k, step in enumerate(steps, end):
+            modes[k + 1] = step @ modes[k]
+        maps = model.relative_map(rows[:, 0], times)
+        return Drifts(times, maps @ modes, from_s, ready_s, apply(maps, rows[:, 1:].swapaxes(0, 1)))
+
 
 def linearized(path: Trajectory, target: Target, laps: int | None = None) -> tuple[Transfer, Array]:
     """The transfer about a flown path, and that path's own miss.
@@ -137,6 +163,15 @@ def linearized(path: Trajectory, target: Target, laps: int | None = None) -> tup
     growth[np.abs(growth) < math.log(_HYPERBOLIC)] = 0.0
     wanted = basis.at_knots[-1, :fixed] @ to_goal
     return Transfer(basis, times[0], times[-1], wanted, when, np.vstack(jumps), growth), to_goal
+
+
+def aimless(here: Departure, span_s: float, burns: Burns = NO_BURNS) -> Transfer:
+    """The transfer about a flight that has no goal."""
+    path = here.fly(burns, here.time_s + span_s, least_knots=4)
+    basis, none = PathBasis.along(path, np.eye(6)), np.zeros(6)
+    jumps = np.vstack([none, -apply(basis.inverse(burns.times_s)[..., 3:], burns.vectors)])
+    when = np.append(here.time_s, burns.times_s)
+    return Transfer(basis, here.time_s, path.times_s[-1], none[:0], when, jumps, none)
 
 
 def phases_rad(model: Model, chiefs: Array, offsets: Array) -> Array:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gnc.astro.drifting import STEP_RAD
 from gnc.astro.model import Model
 from gnc.astro.modes import Modes
 from gnc.numerics.arrays import Array
+from gnc.planning.drifts import Drifts
 from gnc.planning.target import Target
 from gnc.planning.transfer import Transfer
 
@@ -18,6 +20,7 @@ class ModalBasis:
     however late in a mission this is."""
 
     modes: Modes
+    start_s: float
     end_s: float
     mixing: Array
     """From these modes' constants to the goal's, with the fixed ones first."""
@@ -41,6 +44,11 @@ class ModalBasis:
     def times_between(self, start_s: float, end_s: float, step_rad: float, least: int) -> Array:
         return self.modes.times_between(start_s, end_s, step_rad, least)
 
+    def drifts(self, horizon_s: float) -> Drifts:
+        times = self.times_between(self.start_s, self.end_s + horizon_s, STEP_RAD, 40)
+        modes = self.modes.matrix(times, self.end_s) @ np.linalg.inv(self.mixing)
+        return Drifts(times, modes, times[:1], times[:1], np.zeros((1, len(times), 6)))
+
 
 def modal_transfer(
     target: Target, end_s: float, time_s: float, state: Array, model: Model, reference: Array
@@ -52,7 +60,7 @@ def modal_transfer(
     if perturbed and model.origin.keplerian:  # it has left its first ellipse: use its present one
         modes = modes.restarted(time_s, reference)
         mixing = mixing @ target.modes.inverse(end_s) @ modes.matrix(end_s)
-    basis = ModalBasis(modes, end_s, mixing)
+    basis = ModalBasis(modes, time_s, end_s, mixing)
     start, growth = basis.inverse(time_s) @ state, modes.growing * (end_s - time_s) / modes.period_s
     fixed = wanted[~np.isnan(wanted)]
     return Transfer(basis, time_s, end_s, fixed, np.array([time_s]), start[None], growth[order])

@@ -68,10 +68,7 @@ class Plan:
 
     def path(self, times_s: ArrayLike) -> Array:
         """Relative states at an array of times, in the model that it was aimed through."""
-        times = np.asarray(times_s, float)
-        return apply(
-            self._transfer.basis.to_relative(times), self._transfer.path(self._burns, times)
-        )
+        return self._transfer.relative(self._burns, np.asarray(times_s, float))[0]
 
     @property
     def _transfer(self) -> Transfer:

@@ -12,8 +12,8 @@ from gnc.planning.constrained import Constrained
 from gnc.planning.dual import solve_dual
 from gnc.planning.engine import IDEAL, Engine
 from gnc.planning.grid import BurnGrid, Intervals, allowed_intervals, even_nodes, only_allowed
-from gnc.planning.keep_out import KeepOut
 from gnc.planning.limits import Limits
+from gnc.planning.paths.hazards import NO_HAZARDS, Hazards, Rules
 from gnc.planning.plan import Plan
 from gnc.planning.primal import least_multiple
 from gnc.planning.scaled import Scaled
@@ -36,9 +36,10 @@ class Planner:
     """A burn that saves less than this is left out."""
     slots_s: Array | None = None
     """The only times at which it may burn."""
+    hazards: Hazards = NO_HAZARDS
 
     def optimum(self, hint_s: Array = NO_BURNS.times_s) -> Plan:
-        """With impulses of any size, and no sphere. Earlier burn times make the search quicker."""
+        """With impulses of any size, and no hazard. Earlier burn times make the search quicker."""
         scaled, transfer = self._on_grid, self.transfer
         size_m = transfer.size_m(transfer.path(NO_BURNS, np.array([transfer.time_s])))
         if scaled.unit_mps <= 1e-11 * size_m / transfer.basis.period_s:  # there, to rounding
@@ -47,14 +48,13 @@ class Planner:
         return Plan._of(scaled, burns.times(scaled.unit_mps), eta, self.engine, None)
 
     def solve(self, earlier: Burns = NO_BURNS, optimum: Plan | None = None) -> Plan:
-        """Under every limit. `earlier` burns keep the same way round a sphere."""
+        """Under every limit. `earlier` burns keep the same way round each hazard."""
         optimum = optimum or self.optimum(earlier.times_s)
         free, limited = optimum._burns, self._limited(self._on_grid, self._grid)
         if not len(free.times_s):
             if not limited.allows(free):
-                raise PlanError(
-                    "coasting meets the goal, but passes through the sphere", "keep_out"
-                )
+                key = limited.survey(free).key
+                raise PlanError("coasting meets the goal, but breaks this limit on the way", key)
             return optimum
         if free.cost > self.engine.left_mps:
             raise self._out_of_propellant(free.cost)
@@ -83,7 +83,7 @@ class Planner:
         return Plan._of(scaled, found, eta, self.engine, limited if like.local else None)
 
     def clears(self, burns: Burns) -> bool:
-        return self._sphere is None or self._sphere.clears(self._sphere.survey(burns))
+        return self._rules is None or self._rules.clears(burns)
 
     @cached_property
     def _allowed(self) -> Intervals:
@@ -104,8 +104,8 @@ class Planner:
         return bool(self.limits.nodes) or self.slots_s is not None
 
     @cached_property
-    def _sphere(self) -> KeepOut | None:
-        return KeepOut(self.transfer, self.limits.keep_out_m) if self.limits.keep_out_m else None
+    def _rules(self) -> Rules | None:
+        return self.hazards.rules(self.transfer, self._grid.times_s[0], self.engine)
 
     @cached_property
     def _on_grid(self) -> Scaled:
@@ -146,12 +146,13 @@ class Planner:
         return burns, optimum.eta
 
     def _limited(self, scaled: Scaled, grid: BurnGrid, largest: Array | None = None) -> Constrained:
+        rules = self.hazards.rules(self.transfer, grid.times_s[0], self.engine)
         # What the thrusters cannot fire is carried into a later burn, if the plan is corrected.
         least = max(
             self.limits.min_burn_mps or 0.0, 0.0 if self.worth_mps else self.engine.least_mps
         )
         key = "min_burn" if least == self.limits.min_burn_mps else "thrusters.min_impulse"
-        return Constrained(scaled, grid, largest, least, self._sphere, key)
+        return Constrained(scaled, grid, largest, least, rules, key)
 
     def _limited_like(self, like: Plan, burns: Burns) -> Constrained:
         known = like._limited

@@ -1,14 +1,17 @@
 """The primal problem:  minimize the sum of |u_k|,  with  sum of B(t_k) u_k = change."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gnc.numerics.arrays import Array, norms
+from gnc.planning.paths.walls import Walls
 from gnc.planning.scaled import Scaled
 from gnc.planning.solvers import InfeasibleError, solve_checked
+from gnc.planning.transfer import NO_BURNS
 
 _INSIDE = 1e-6  # solved this far inside each size limit, so that rounding cannot cross it
+_BREACH_PRICE = 100.0
 
 
 class Primal(NamedTuple):
@@ -16,6 +19,8 @@ class Primal(NamedTuple):
     eta: Array
     pressures: Array
     """The walls' multipliers."""
+    value: float
+    """The cost, and the price of any walls that it breaks."""
 
 
 def least_delta_v(
@@ -23,38 +28,97 @@ def least_delta_v(
     times_s: Array,
     largest: Array | None,
     least: tuple[Array, float] | None,
-    walls: tuple[Array, Array],
+    walls: Walls,
 ) -> Primal | None:
     """None if it cannot be done. `least` gives directions, and each burn's least part along its
-    own. `walls` are A and b of  A u >= b."""
+    own. Walls may be broken at a high price, so those that disagree still lead somewhere."""
     import cvxpy as cp
 
     control, count = scaled.control(times_s), len(times_s)
     flat, sizes = cp.Variable(3 * count), cp.Variable(count)
     burns = cp.reshape(flat, (3, count), order="F")
     goal = np.swapaxes(control, 0, 1).reshape(control.shape[1], -1) @ flat == scaled.change
-    rules = [goal, cp.SOC(sizes, burns, axis=0)]
+    rules, cost = [goal, cp.SOC(sizes, burns, axis=0)], cp.sum(sizes)
     if largest is not None:
         rules.append(sizes <= largest * (1.0 - _INSIDE) - 1e-8)
     if least is not None:
         along, size = least
         rules.append(cp.sum(cp.multiply(along.T, burns), axis=0) >= size * (1.0 + _INSIDE) + 1e-8)
-    rows, floors = walls[0].reshape(-1, 3 * count), walls[1]
-    scale = np.maximum(norms(rows), 1.0)
-    if len(rows):
-        rules.append(rows / scale[:, None] @ flat >= floors / scale)
+    if len(walls.rows):
+        chain, sums = _Chain.of(scaled, times_s, walls), cp.Variable(6 * (count + 1))
+        breaches = cp.Variable(len(walls.rows), nonneg=True)
+        rules.append(chain.steps @ sums == chain.kicks @ flat)
+        rules.append(chain.rows @ sums - chain.doubts @ sizes + breaches >= chain.floors)
+        cost += _BREACH_PRICE * cp.sum(breaches)
+    problem = cp.Problem(cp.Minimize(cost), rules)
 
     def answer() -> Primal | None:
         found = np.reshape(flat.value, (count, 3))
         if np.linalg.norm(scaled.residual(control, found)) > 1e-6:
             return None
-        pressures = np.ravel(rules[-1].dual_value) / scale if len(rows) else np.zeros(0)
-        return Primal(found, -np.ravel(goal.dual_value), pressures)
+        pressures = np.ravel(rules[-1].dual_value) / chain.sizes if len(walls.rows) else np.zeros(0)
+        return Primal(found, -np.ravel(goal.dual_value), pressures, float(problem.value))
 
     try:
-        return solve_checked(cp.Problem(cp.Minimize(cp.sum(sizes)), rules), answer)
+        return solve_checked(problem, answer)
     except InfeasibleError:
         return None
+
+
+class _Chain(NamedTuple):
+    """The walls, in terms of what the burns so far add to the constants. Written in the burns
+    themselves they would be dense, and ten times as slow to solve."""
+
+    steps: Any
+    kicks: Any
+    rows: Any
+    doubts: Any
+    floors: Array
+    sizes: Array
+    """What each wall was divided by."""
+
+    @classmethod
+    def of(cls, scaled: Scaled, times_s: Array, walls: Walls) -> "_Chain":
+        from scipy.sparse import csr_array
+
+        def sparse(values: Array, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
+            values, rows, columns = (
+                each.ravel() for each in np.broadcast_arrays(values, rows, columns)
+            )
+            return csr_array((values, (rows, columns)), shape=shape)
+
+        transfer, count = scaled.transfer, len(times_s)
+        control, backwards = transfer.basis.inverse(times_s)[..., 3:], transfer._from_the_end
+        # Each sum is measured in the largest of its terms, since modes grow and shrink.
+        terms = np.maximum(
+            norms(control), 1e-7 * norms(control).max(axis=0) * ~transfer.growth.astype(bool)
+        )
+        so_far, to_come = np.maximum.accumulate(terms), np.maximum.accumulate(terms[::-1])[::-1]
+        units = np.where(
+            backwards, np.vstack([to_come, to_come[-1]]), np.vstack([so_far[0], so_far])
+        )
+        units, index = np.maximum(units, 1e-300), np.arange(6 * (count + 1)).reshape(-1, 6)
+        # A sum's own row says that it differs from its neighbour by one burn; the first is zero.
+        own, other = (
+            np.where(backwards, index[:-1], index[1:]),
+            np.where(backwards, index[1:], index[:-1]),
+        )
+        own_units, square = units.ravel()[own], (index.size, index.size)
+        steps = sparse(np.ones(1), index, index, square)
+        steps -= sparse(units.ravel()[other] / own_units, own, other, square)
+        effects = control * (np.where(backwards, -1.0, 1.0) / own_units)[..., None]
+        columns = np.arange(3 * count).reshape(count, 1, 3)
+        kicks = sparse(effects, own[..., None], columns, (index.size, 3 * count))
+
+        largest = norms(transfer.response(walls.times_s, walls.rows, times_s)).max(axis=1)
+        sizes = np.maximum(largest, 0.05 / transfer.rate_radps)[:, None]
+        done, each = np.searchsorted(times_s, walls.times_s, side="right"), np.arange(len(sizes))
+        rows = sparse(
+            walls.rows * units[done] / sizes, each[:, None], index[done], (len(sizes), index.size)
+        )
+        floors = -walls.slacks_m(transfer, NO_BURNS) / sizes[:, 0] / (scaled.unit_mps or 1.0)
+        doubts = csr_array(walls.doubts(transfer, times_s) / sizes)
+        return cls(steps, kicks, rows, doubts, floors, sizes[:, 0])
 
 
 def least_multiple(scaled: Scaled, largest: Array) -> float:

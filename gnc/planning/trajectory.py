@@ -1,13 +1,14 @@
 """A plan flown through the nonlinear model, and kept at knots."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gnc.astro.drifting import drifted, step_ns
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, apply, to_ns
@@ -15,7 +16,7 @@ from gnc.planning.engine import IDEAL, Engine
 from gnc.planning.transfer import Burns, PlanError
 
 STEP_RAD = 0.08
-_LEAST_KNOTS, _MOST_KNOTS = 40, 200_000
+_MOST_KNOTS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,29 @@ class Trajectory:
     def relative(self) -> Array:
         return apply(self.model.relative_map(self.references, self.times_s), self.leaving)
 
+    def abandoned(self, horizon_s: float) -> "Abandoned":
+        """The drift from its start, each burn and each restart, to a horizon past its end."""
+        departure, last_ns = self.departure, int(self.times_ns[-1])
+        ends_ns = departure.engine.spans_ns(self.burns, departure.time_s, self.times_s[-1])[1]
+        cuts = sorted({0, *self.gaps})
+        from_s = np.append(self.times_s[cuts], self.burns.times_s)
+        order = np.argsort(from_s, kind="stable")
+        ready_ns = np.maximum.accumulate(np.append(self.times_ns[cuts], ends_ns)[order])
+        knots = np.minimum(np.searchsorted(self.times_ns, ready_ns), len(self.times_ns) - 1)
+        starts = self.leaving[knots]
+
+        fleet = departure.fleet(np.zeros_like(starts))
+        times, rows = drifted(fleet, ready_ns, starts, [last_ns, last_ns + to_ns(horizon_s)])
+        return Abandoned(times, rows, from_s[order], ready_ns / NS_PER_S)
+
+
+class Abandoned(NamedTuple):
+    times_s: Array
+    rows: Array
+    """The reference and each drift's offset, shaped (times, 1 + drifts, 6)."""
+    from_s: Array
+    ready_s: Array
+
 
 @dataclass(frozen=True, eq=False)
 class Departure:
@@ -85,13 +109,18 @@ class Departure:
         """To start a fleet at another time."""
         return replace(self, time_s=time_s, reference=reference)
 
-    def fleet(self, offset: Array) -> Fleet:
-        fleet = Fleet(self.model, to_ns(self.time_s), self.reference, offset[None], offsets=True)
-        if self.model.surfaces is not None:
-            fleet.lighten(np.array([self.engine.mass_share]))
+    def fleet(self, offsets: Array) -> Fleet:
+        """This spacecraft at one offset, or a copy of it at each of many."""
+        offsets = np.atleast_2d(offsets)
+        model = self.model.for_rows([0] * len(offsets)) if len(offsets) > 1 else self.model
+        fleet = Fleet(model, to_ns(self.time_s), self.reference, offsets, offsets=True)
+        if model.surfaces is not None:
+            fleet.lighten(np.full(len(offsets), self.engine.mass_share))
         return fleet
 
-    def fly(self, burns: Burns, end_s: float, restarts: Mapping[int, Array] = {}) -> Trajectory:
+    def fly(
+        self, burns: Burns, end_s: float, restarts: Mapping[int, Array] = {}, least_knots: int = 40
+    ) -> Trajectory:
         """`restarts` are offsets to go on from, by time: an unstable path is flown in pieces."""
         starts, ends = self.engine.spans_ns(burns, self.time_s, end_s)
         kicks: dict[int, Array] = {}
@@ -103,15 +132,19 @@ class Departure:
                 thrusts[start], thrusts[end] = vector * NS_PER_S / (end - start), np.zeros(3)
 
         fleet, end_ns = self.fleet(self.offset), to_ns(end_s)
-        longest_ns = max(1, (end_ns - fleet.time_ns) // _LEAST_KNOTS)
+        longest_ns = max(1, (end_ns - fleet.time_ns) // least_knots)
         times, knots, gaps = [], [], {}
         edges = {fleet.time_ns, end_ns, *kicks, *thrusts, *restarts}
         if own := self.model.origin.manoeuvres:  # offsets jump where the reference burns
             jumps_ns = [to_ns(time_s) for time_s in own.burn_edges_s]
             edges.update(jump_ns + side for jump_ns in jumps_ns for side in (-1000, 0))
         for edge in sorted(each for each in edges if fleet.time_ns <= each <= end_ns):
-            while (step_ns := min(longest_ns, self._step_ns(fleet))) < edge - fleet.time_ns:
-                fleet.advance(fleet.time_ns + min(step_ns, (edge - fleet.time_ns + 1) // 2))
+            while (
+                stride_ns := min(
+                    longest_ns, step_ns(fleet, fleet.rows[0] + fleet.rows[1], STEP_RAD)
+                )
+            ) < edge - fleet.time_ns:
+                fleet.advance(fleet.time_ns + min(stride_ns, (edge - fleet.time_ns + 1) // 2))
                 times.append(fleet.time_ns)
                 knots.append(fleet.rows[[0, 1, 1]])
                 if len(times) > _MOST_KNOTS:
@@ -129,12 +162,3 @@ class Departure:
         references, arriving, leaving = np.swapaxes(np.array(knots), 0, 1)
         on_the_clock = Burns(np.rint(burns.times_s * NS_PER_S) / NS_PER_S, burns.vectors)
         return Trajectory(self, np.array(times), references, arriving, leaving, gaps, on_the_clock)
-
-    def _step_ns(self, fleet: Fleet) -> int:
-        position = (fleet.rows[0, :3] + fleet.rows[1, :3]).tolist()
-        dynamics, tide = self.model.dynamics, 0.0
-        centres = dynamics.centres(fleet.time_ns / NS_PER_S).tolist()
-        for body, centre in zip(dynamics.bodies, centres, strict=True):
-            distance = max(math.dist(position, centre), body.radius_m / 2)
-            tide += body.mu_m3_per_s2 / distance**3
-        return max(1, to_ns(STEP_RAD / math.sqrt(tide)))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, Mask, apply, norms
+from gnc.planning.drifts import Drifts
 
 
 class PlanError(SetupError):
@@ -59,6 +60,8 @@ class Basis(Protocol):
     def times_between(self, start_s: float, end_s: float, step_rad: float, least: int) -> Array:
         """At least `least` steps, each at most `step_rad` of the local motion."""
 
+    def drifts(self, horizon_s: float) -> Drifts: ...
+
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
@@ -98,22 +101,15 @@ class Transfer:
         return np.asarray(self.change - effects.sum(axis=0))
 
     def matrix(self, times_s: ArrayLike) -> Array:
-        """Psi. Its inverse is balanced first, since its rows can be of any size."""
-        inverse = self.basis.inverse(times_s) / self._lengths
-        sizes = norms(inverse)[..., None]
-        return np.linalg.inv(inverse / sizes) / np.swapaxes(sizes, -1, -2) / self._lengths[:, None]
-
-    @cached_property
-    def _lengths(self) -> Array:
-        return np.repeat([1.0, self.basis.period_s / (2 * np.pi)], 3)
+        return matrix_of(self.basis, times_s)
 
     @cached_property
     def _from_the_end(self) -> Mask:
         """An unstable constant is summed back from its goal, so that rounding decays with it."""
         return (self.growth > 0.0) & (np.arange(6) < len(self.wanted))
 
-    def path(self, burns: Burns, times_s: Array) -> Array:
-        """States at each time, after any burn at that time, for burns that meet the goal."""
+    def constants(self, burns: Burns, times_s: Array) -> Array:
+        """At each time, after any burn at that time, for burns that meet the goal."""
         kicks = apply(self.basis.inverse(burns.times_s)[..., 3:], burns.vectors)
         when = np.append(self.jump_times_s, burns.times_s)
         order = np.argsort(when, kind="stable")
@@ -121,19 +117,35 @@ class Transfer:
         so_far, to_come = np.cumsum(jumps[:-1], axis=0), np.cumsum(jumps[:0:-1], axis=0)[::-1]
         goal = np.append(self.wanted, np.zeros(6 - len(self.wanted)))
         constants = np.where(self._from_the_end, goal - to_come, so_far)
-        done = np.searchsorted(when[order], times_s, side="right")
-        return self.basis.baseline(times_s) + apply(self.matrix(times_s), constants[done])
+        return np.asarray(constants[np.searchsorted(when[order], times_s, side="right")])
 
-    def response(self, times_s: Array, directions: Array, burn_times_s: Array) -> Array:
-        """How each burn moves `path` along the direction at each time: (times, burns, 3)."""
-        rows = (directions[:, None] @ self.matrix(times_s)[:, :3])[:, 0]
-        control, before = (
-            self.basis.inverse(burn_times_s)[..., 3:],
-            burn_times_s <= times_s[:, None],
-        )
+    def path(self, burns: Burns, times_s: Array) -> Array:
+        """The states that go with them, in the basis's axes."""
+        moved = apply(self.matrix(times_s), self.constants(burns, times_s))
+        return np.asarray(self.basis.baseline(times_s) + moved)
+
+    def relative(self, burns: Burns, times_s: Array) -> tuple[Array, Array]:
+        """The same as relative states, and the matrices by which constants move those."""
+        to_relative = self.basis.to_relative(times_s)
+        maps = to_relative @ self.matrix(times_s)
+        baseline = apply(to_relative, self.basis.baseline(times_s))
+        return baseline + apply(maps, self.constants(burns, times_s)), maps
+
+    def response(self, times_s: Array, rows: Array, burn_times_s: Array) -> Array:
+        """How each burn changes a row times the constants, at each time: (times, burns, 3)."""
+        control = self.basis.inverse(burn_times_s)[..., 3:]
         forward = np.tensordot(rows * ~self._from_the_end, control, (1, 1))
         backward = np.tensordot(rows * self._from_the_end, control, (1, 1))
-        return np.where(before[..., None], forward, -backward)
+        return np.where((burn_times_s <= times_s[:, None])[..., None], forward, -backward)
+
+    def aimless(self, end_s: float) -> Self:
+        """Up to that time, for burns that need not meet the goal."""
+        return replace(self, end_s=min(end_s, self.end_s), growth=np.zeros(6))
+
+    @property
+    def rate_radps(self) -> float:
+        """The orbit's, or a radian over a shorter window."""
+        return max(2 * np.pi / self.basis.period_s, 1.0 / max(self.end_s - self.time_s, 1.0))
 
     @cached_property
     def miss_map(self) -> Array:
@@ -143,6 +155,16 @@ class Transfer:
 
     def size_m(self, state: Array) -> float:
         return size_m(state, self.basis.period_s)
+
+
+def matrix_of(basis: Basis, times_s: ArrayLike) -> Array:
+    """Psi. Its inverse is balanced first, since its rows can be of any size."""
+    lengths = np.repeat([1.0, basis.period_s / (2 * np.pi)], 3)
+    inverse = basis.inverse(times_s) / lengths
+    sizes = norms(inverse)[..., None]
+    return np.asarray(
+        np.linalg.inv(inverse / sizes) / np.swapaxes(sizes, -1, -2) / lengths[:, None]
+    )
 
 
 def size_m(states: Array, period_s: float) -> float:

@@ -22,7 +22,7 @@ from sim.report.page import Page, Section
 from sim.results.formatting import quantity
 from sim.results.tables import Table
 from sim.scenario.building import Scenario
-from sim.scenario.itinerary import Leg, NoPlanError, itinerary, planner_settings
+from sim.scenario.itinerary import Itineraries, Leg, NoPlanError, planner_settings
 from sim.scenario.load import Source, load_for_analysis
 
 _PAIR_NODES, _MOST_DRAWN = 100, 6
@@ -86,10 +86,10 @@ def plan(
 
 
 def _plan_all(scenario: Scenario, linear: bool) -> list[Leg]:
-    legs = []
+    legs, itineraries = [], Itineraries(scenario.flight, scenario.start, reaim=not linear)
     for row in range(len(scenario.spacecraft)):
         try:
-            legs += itinerary(scenario.flight, row, scenario.start[row], reaim=not linear)
+            legs += itineraries.of(row)
         except NoPlanError as error:
             raise InputError(scenario.source, [Problem(error.key, str(error))]) from None
     if not legs:

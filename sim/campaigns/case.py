@@ -33,7 +33,9 @@ class Envelopes:
                 np.fmin.at(low, bins, np.fmin.reduce(columns[name], axis=1))
                 np.fmax.at(high, bins, np.fmax.reduce(columns[name], axis=1))
 
-    def write_burns(self, time_s: Array, rows: Integers, columns: dict[str, Array]) -> None:
+    def write_rows(
+        self, name: str, time_s: Array, rows: Integers, columns: dict[str, Array]
+    ) -> None:
         """Their total is a series already."""
 
     def write_events(self, events: Iterable[Event]) -> None:

@@ -12,6 +12,7 @@ from gnc.runtime.computer import Channel, Telemetry
 from sim.flight.causes import Causes
 from sim.observers.base import Block
 from sim.observers.metrics import Scorecard, available_metrics
+from sim.results.folder import BURNS
 from sim.results.layout import STATE
 from sim.scenario.building import Scenario
 from sim.world.ledger import BURN_COLUMNS
@@ -29,7 +30,9 @@ class Sink(Protocol):
     def write_telemetry(self, time_s: Array, columns: dict[str, Array]) -> None:
         """Each column is shaped (samples, spacecraft)."""
 
-    def write_burns(self, time_s: Array, rows: Integers, columns: dict[str, Array]) -> None: ...
+    def write_rows(
+        self, name: str, time_s: Array, rows: Integers, columns: dict[str, Array]
+    ) -> None: ...
 
     def write_events(self, events: Iterable[Event]) -> None: ...
 
@@ -102,7 +105,8 @@ class Recorder:
 
     def add_burns(self, table: Array) -> None:
         columns = dict(zip(BURN_COLUMNS, table, strict=True))
-        self._sink.write_burns(columns.pop("time_s"), columns.pop("row").astype(np.int64), columns)
+        times_s, rows = columns.pop("time_s"), columns.pop("row").astype(np.int64)
+        self._sink.write_rows(BURNS, times_s, rows, columns)
 
     def add_events(self, events: list[Event]) -> None:
         self.causes.hear(events)
@@ -130,6 +134,8 @@ class Recorder:
         )
         for observer in self.observers:
             series.update(observer.observe(block))
+            for name, rows in observer.tables():
+                self._sink.write_rows(name, *rows)
         for k, channel in enumerate(self._scenario.channels):
             series[channel.name] = records["channels"][:, k]
         self.scorecard.add(time_ns, series | {"burn_count": totals[:, 1]})

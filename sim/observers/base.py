@@ -1,8 +1,10 @@
 """What an observer is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.runtime.computer import Channel
@@ -20,6 +22,20 @@ class Block(NamedTuple):
     covariance: Array | None
     series: dict[str, Array]
     """Delta-v spent, and what earlier observers derived."""
+
+
+class Rows(NamedTuple):
+    """Of a table in the run folder."""
+
+    time_s: Array
+    spacecraft: Integers
+    columns: dict[str, Array]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        times, rows, columns = zip(*parts, strict=True)
+        whole = {name: np.concatenate([own[name] for own in columns]) for name in columns[0]}
+        return cls(np.concatenate(times), np.concatenate(rows), whole)
 
 
 class Metric(NamedTuple):
@@ -45,3 +61,7 @@ class Observer(ABC):
     def findings(self) -> dict[str, Any]:
         """Entries for the run's summary."""
         return {}
+
+    def tables(self) -> Sequence[tuple[str, Rows]]:
+        """New rows for files of its own, by name."""
+        return ()

@@ -13,8 +13,9 @@ from sim.observers.modal import modal_observers
 from sim.observers.navigation import Navigation
 from sim.observers.orbits import Orbits
 from sim.observers.propellant import Propellant
+from sim.observers.safety import Safety
 from sim.observers.separation import Separation
-from sim.observers.settings import ImagingTable, ModesTable
+from sim.observers.settings import ImagingTable, ModesTable, SafetyTable
 from sim.observers.timing import Timing
 from sim.observers.tracking import Tracking
 from sim.observers.verdicts import Verdicts
@@ -27,6 +28,7 @@ def observers_for(
     imaging: ImagingTable,
     realtime: bool,
     elements: bool,
+    safety: SafetyTable | None,
 ) -> list[Observer]:
     """Fresh observers for one run. `elements` says that a start is in relative elements."""
     observers: list[Observer] = [
@@ -51,6 +53,8 @@ def observers_for(
         observers.append(MeanElements(truth, context.goals))
     if "line" in kinds:
         observers.append(Lines(truth, context))
+    if safety is not None:
+        observers.append(Safety(truth, safety))
     if realtime:
         observers.append(Timing())
     observers += modal_observers(context, modes)

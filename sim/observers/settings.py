@@ -5,7 +5,8 @@ from pydantic import Field
 from gnc.astro.modes import Basis
 from gnc.astro.modes.coordinates import LastAxis, StateForm
 from gnc.params import Params
-from gnc.quantities import Span
+from gnc.planning.limits import Corridor
+from gnc.quantities import Size, Span
 
 
 class ModesTable(Params):
@@ -21,3 +22,16 @@ class ModesTable(Params):
 class ImagingTable(Params):
     cell_m: float | None = Field(default=None, gt=0)
     """The side of a cell in the u-v plane."""
+
+
+class SafetyTable(Params):
+    """What is left out is taken from the planner's own settings."""
+
+    horizon_s: Span | None = None
+    """How long each drift is followed; two orbits if left out."""
+    radius_m: Size | None = Field(default=None, gt=0)
+    """The sphere to draw."""
+    corridor: Corridor | None = None
+
+    def horizon_or_default_s(self, period_s: float) -> float:
+        return self.horizon_s or 2.0 * period_s

@@ -20,7 +20,8 @@ from sim.basics.errors import InputError
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
 TELEMETRY, BURNS, EVENTS = "telemetry.parquet", "burns.parquet", "events.jsonl"
 RECORDING, CAMPAIGN, CASES = "recording.bin", "campaign.json", "cases.parquet"
-RUN_FILES = (SUMMARY, SCENARIO, REPORT, TELEMETRY, BURNS, EVENTS, RECORDING)
+DRIFTS = "drifts.parquet"
+RUN_FILES = (SUMMARY, SCENARIO, REPORT, TELEMETRY, BURNS, EVENTS, RECORDING, DRIFTS)
 
 
 def default_folder(name: str, force: bool) -> Path:
@@ -108,9 +109,11 @@ class RunWriter:
         rows = np.tile(np.arange(count), len(time_s))
         self._write(TELEMETRY, np.repeat(time_s, count), rows, columns)
 
-    def write_burns(self, time_s: Array, rows: Integers, columns: dict[str, Array]) -> None:
-        if len(rows) or BURNS not in self._writers:
-            self._write(BURNS, time_s, rows, columns)
+    def write_rows(
+        self, name: str, time_s: Array, rows: Integers, columns: dict[str, Array]
+    ) -> None:
+        if len(rows) or name not in self._writers:
+            self._write(name, time_s, rows, columns)
 
     def write_events(self, events: Iterable[Event]) -> None:
         self._events.writelines(json.dumps(event.record()) + "\n" for event in events)

@@ -27,6 +27,7 @@ from sim.scenario.names import respell
 from sim.scenario.prospects import Prospects, foresee
 from sim.scenario.reference import Reference
 from sim.scenario.requirements import read_requirements
+from sim.scenario.safety import with_safety
 from sim.scenario.schema import FORMAT, ScenarioFile, Spacecraft
 from sim.scenario.start import starting_states, told_start
 from sim.scenario.validation import Validator
@@ -92,6 +93,7 @@ def build(
     if not file.link.realtime and file.link.model_fields_set & {"deadline_s", "on_miss"}:
         validator.warnings.append("link.deadline and link.on_miss do nothing without --realtime")
     check_size(file, len(fleet), model, validator)
+    file = with_safety(file, document, flight.planner_tables(document, file), model, validator)
     validator.raise_problems()
     model, onboard = models(document, world, file, fleet, validator)
     context = _brief_flight_side(file, fleet, onboard, reference)
@@ -212,7 +214,7 @@ def _coasting(config: FlightConfig) -> FlightConfig:
 def _observers(truth: Model, context: Context, file: ScenarioFile) -> list[Observer]:
     elements = any(craft.start.relative_elements for craft in file.spacecraft)
     return observers_for(
-        truth, context, file.modes, file.imaging, bool(file.link.realtime), elements
+        truth, context, file.modes, file.imaging, bool(file.link.realtime), elements, file.safety
     )
 
 

@@ -18,14 +18,16 @@ FaultKind = Literal[
     "thruster-dead",
     "thruster-stuck",
     "crosslink-loss",
+    "missed-burn",
     "component-throws",
 ]
 _NEEDS = {
     "sensor-bias": {"sensor", "size"},
     "thruster-weak": {"factor"},
     "thruster-stuck": {"direction"},
+    "component-throws": {"component"},
+    "missed-burn": {"burn"},
 }
-_NEEDS["component-throws"] = {"component"}
 Bias = Vector | float
 
 
@@ -87,6 +89,10 @@ class Fault(Goal):
     factor: float | None = Field(default=None, ge=0, le=10)
     direction: Direction | None = None
     component: Literal["navigator", "guidance", "controller"] | None = None
+    burn: int | None = Field(default=None, ge=1, le=10**9)
+    """Which burn is missed, counted from 1 and from the fault's start."""
+    all_later: bool = False
+    """Whether every burn after that one is missed too."""
 
     @model_validator(mode="before")
     @classmethod
@@ -95,9 +101,11 @@ class Fault(Goal):
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
-        if (self.start_s is None) == (self.window_s is None):
+        missed = self.kind == "missed-burn"
+        if (self.start_s is None) == (self.window_s is None) and (self.window_s or not missed):
             raise ValueError("give a `window`, or a `start` for a fault that never ends")
         given = self.model_fields_set - {"kind", "spacecraft", "start_s", "window_s"}
+        given -= {"all_later"} if missed else set()
         needed = _NEEDS.get(self.kind, set())
         if wrong := sorted(
             needed ^ (given - ({"sensor"} - needed if self.kind.startswith("sensor") else set()))

@@ -21,6 +21,7 @@ from gnc.runtime.plugins import (
 from sim.basics.errors import InputError
 from sim.scenario import units
 from sim.scenario.document import Document
+from sim.scenario.safety import measured_by
 from sim.scenario.schema import ComponentChoice, ScenarioFile
 from sim.scenario.validation import Validator
 
@@ -52,6 +53,8 @@ def swap_controller(document: Document, name: str) -> list[str]:
     new = {"name": name} | as_table(presets.get(name.lower()))
     same = str(old.get("name")).lower() == str(new["name"]).lower()
     if name.lower() in presets or not same:
+        if "passive_safety" in old and isinstance(document.get("safety", {}), dict):
+            document["safety"] = measured_by(old) | document.get("safety", {})  # to compare alike
         flight["controller"] = {key: old[key] for key in old.keys() & {"period"}} | new
     if same or not isinstance(document.get("require"), list):
         return kept
@@ -65,6 +68,16 @@ def swap_controller(document: Document, name: str) -> list[str]:
 def _presets(document: Document) -> dict[str, Any]:
     tables = as_table(as_table(document.get("flight")).get("controllers"))
     return {key.lower(): table for key, table in tables.items()}
+
+
+def planner_tables(document: Document, file: ScenarioFile) -> list[Document]:
+    """Of the controllers that fly and take the planner's limits."""
+    presets, named = _presets(document), (goal.controller for goal in file.goal if goal.controller)
+    tables = [{"name": name} | as_table(presets.get(name.lower())) for name in named]
+    tables.append(as_table(as_table(document.get("flight")).get("controller")))
+    return [
+        own for own in tables if str(own.get("name")).lower() in ("impulsive-planner", "tracking")
+    ]
 
 
 def choose_components(

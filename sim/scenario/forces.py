@@ -83,6 +83,8 @@ class _Making:
         windows_s = (getattr(goal, "window_s", None) or (0.0, 0.0) for goal in self.file.goal)
         last_s = max([self.file.duration_s, *(end_s for _, end_s in windows_s)])
         ahead_s = max(min(8.0 * period_s, 120 * _DAY_S), 2.5 * period_s, _DAY_S)
+        if self.file.safety and self.file.safety.horizon_s:
+            ahead_s = max(ahead_s, 2.5 * period_s + self.file.safety.horizon_s)
         return -max(1.5 * period_s, _DAY_S), last_s + ahead_s
 
     def model(self, environment: Any, real: bool) -> Model:

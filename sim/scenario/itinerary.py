@@ -2,14 +2,19 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
+from gnc.control.rendezvous.lookout import Lookout
 from gnc.control.rendezvous.pilot import is_there
 from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.settings import PilotParams, engine_of
+from gnc.control.rendezvous.traffic import Intent
 from gnc.errors import ConvergenceError, SetupError
 from gnc.guidance.targets import TargetGoal, target_lists
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
+from gnc.planning.paths.hazards import Passage
 from gnc.planning.plan import Plan
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
@@ -22,6 +27,7 @@ class Leg:
     target: Target
     departure: Departure
     plan: Plan
+    passage: Passage
 
     @property
     def window_s(self) -> tuple[float, float]:
@@ -36,7 +42,8 @@ class NoPlanError(Exception):
         self.reason, self.goal, self.singular = str(error), goal, getattr(error, "singular", False)
         key = getattr(error, "key", None) or "window"
         table = f"spacecraft.{spacecraft}" if key.startswith("thrusters") else "flight.controller"
-        self.key = f"goal[{goal}].window" if key == "window" else f"{table}.{key}"
+        own = key == "window" or self.reason.startswith("the goal cannot be safe")
+        self.key = f"goal[{goal}]" + ".window" * (key == "window") if own else f"{table}.{key}"
 
 
 def planner_settings(flight: FlightConfig, goal: int | None = None) -> PilotParams:
@@ -46,7 +53,41 @@ def planner_settings(flight: FlightConfig, goal: int | None = None) -> PilotPara
     return next((own.params for own in slots if isinstance(own.params, PilotParams)), PilotParams())
 
 
-def itinerary(flight: FlightConfig, row: int, state: Array, **changes: bool) -> list[Leg]:
+class Itineraries:
+    """Each spacecraft gives way to those planned before it."""
+
+    def __init__(self, flight: FlightConfig, start: Array, **changes: bool) -> None:
+        self._flight, self._start, self._changes = flight, start, changes
+        self._legs: dict[int, list[Leg]] = {}
+
+    def of(self, row: int) -> list[Leg]:
+        self._legs[row] = _itinerary(
+            self._flight, row, self._start[row], self._changes, self._traffic
+        )
+        return self._legs[row]
+
+    def _traffic(self, own: int, time_s: float) -> dict[str, Intent]:
+        """Where the others are bound at that time, as far as that is known yet."""
+        context, found = self._flight.context, {}
+        aimless = [row for row, targets in enumerate(target_lists(context)) if not targets]
+        for row in (row for row in aimless if row != own):
+            model = context.model.for_rows([row])
+            found[row] = Intent(Departure(model, 0.0, model.reference(0.0), self._start[row]))
+        for row, legs in self._legs.items():
+            for leg in (each for each in legs if each.departure.time_s <= time_s):
+                found[row] = Intent(
+                    leg.departure, (leg.plan._transfer, leg.plan._burns), leg.target
+                )
+        return {context.spacecraft[row]: intent for row, intent in found.items()}
+
+
+def _itinerary(
+    flight: FlightConfig,
+    row: int,
+    state: Array,
+    changes: dict[str, bool],
+    traffic: Callable[[int, float], dict[str, Intent]],
+) -> list[Leg]:
     """Each goal is held until the next one's window opens. It stops at a goal of another kind,
     after which the state is not known, and after a line's second window."""
     context, legs = flight.context, list[Leg]()
@@ -67,14 +108,16 @@ def itinerary(flight: FlightConfig, row: int, state: Array, **changes: bool) -> 
             state = before.states_at(time_s, state, end_s)
         before = target
         here = Departure(model, time_s, model.reference(time_s), state, engine_of(vehicle, mass_kg))
-        router = Router.towards(target, here, params, vehicle)
+        lookout = Lookout(params, vehicle, traffic=cache(partial(traffic, row, time_s)))
+        router = Router.towards(target, here, lookout, [])
         try:
             if target.end_ns <= target.start_ns or is_there(router, target, here):
                 continue
             plan = router.first(here, target)
         except (SetupError, ConvergenceError) as error:
             raise NoPlanError(error, target.goal, context.spacecraft[row]) from None
-        legs.append(Leg(context.spacecraft[row], target, here, plan))
+        passage = router.lookout.passage or Passage()
+        legs.append(Leg(context.spacecraft[row], target, here, plan, passage))
         mass_kg *= math.exp(-plan.delta_v_mps / here.engine.exhaust_mps)
         state = plan.path([target.end_ns / NS_PER_S])[0]
     return legs

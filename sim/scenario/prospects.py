@@ -18,7 +18,7 @@ from gnc.planning.engine import Engine
 from gnc.runtime.computer import FlightConfig
 from sim.observers.duties import Duty, duties_of
 from sim.results.formatting import quantity
-from sim.scenario.itinerary import NoPlanError, itinerary
+from sim.scenario.itinerary import Itineraries, NoPlanError
 from sim.scenario.validation import Validator
 
 Prospects = dict[tuple[int, str], str]
@@ -28,7 +28,7 @@ _MOST_PLANNED, _MOST_WARNINGS = 12, 10
 
 
 def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospects:
-    """Singular burn times are refused. The rest may be just what a user wants to study."""
+    """Singular burn times and unsafe goals are refused. A user may want to study the rest."""
     context, found = flight.context, Prospects()
     if flight.controller.component.name == "none" and not flight.crews:
         return found
@@ -42,9 +42,10 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
     plans = any(isinstance(slot.params, PilotParams) for slot in slots)
     spent_mps = np.zeros(len(engines))
     rows = range(len(engines)) if plans else limited
-    for row in sorted(rows, key=lambda row: -norms(start[row, :3]))[:_MOST_PLANNED]:
+    itineraries = Itineraries(flight, start)
+    for row in sorted(sorted(rows, key=lambda row: -norms(start[row, :3]))[:_MOST_PLANNED]):
         try:
-            legs = itinerary(flight, row, start[row])
+            legs = itineraries.of(row)
             spent_mps[row] = sum(leg.plan.delta_v_mps for leg in legs)
         except NoPlanError as error:
             if error.singular:

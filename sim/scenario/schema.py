@@ -14,7 +14,7 @@ from gnc.numerics.arrays import Array
 from gnc.params import Params
 from gnc.quantities import Constants, Instant, Span, Vector, Window
 from gnc.runtime.protection.settings import Protection
-from sim.observers.settings import ImagingTable, ModesTable
+from sim.observers.settings import ImagingTable, ModesTable, SafetyTable
 from sim.scenario.dispersions import CampaignTable, Disperse
 from sim.scenario.environment import Atmosphere, GravityField, Perturbation
 from sim.scenario.faults import Fault, SensorTable
@@ -192,4 +192,5 @@ class ScenarioFile(Params):
     telemetry: Telemetry = Telemetry()
     modes: ModesTable = ModesTable()
     imaging: ImagingTable = ImagingTable()
+    safety: SafetyTable | None = None
     integration: Integration = Integration()

@@ -13,6 +13,7 @@ from gnc.messages import Command
 from gnc.numerics.arrays import NEVER_NS, Array, Integers, Mask, norms
 from gnc.quantities import LONGEST_S
 from sim.scenario.building import Scenario
+from sim.world.missed_burns import MissedBurns
 from sim.world.motion import Motion
 from sim.world.thruster_health import ThrusterHealth
 
@@ -26,7 +27,8 @@ class Thrusters:
         self._names, count = scenario.spacecraft, len(scenario.spacecraft)
         self._propulsion = Propulsion(scenario.flight.context.vehicles)
         self._health = ThrusterHealth(scenario)
-        self._ideal = self._propulsion.ideal and self._health.perfect
+        self._missed = MissedBurns(scenario, events)
+        self._ideal = self._propulsion.ideal and self._health.perfect and not self._missed.faults
         self._has_surfaces = scenario.model.surfaces is not None
         self._no_limit_s = np.full(count, LONGEST_S / 4)
         self._shares = np.ones(count)
@@ -104,6 +106,7 @@ class Thrusters:
     def shut_down(self) -> None:
         self._stop(np.ones(len(self._names), dtype=bool))
         self._motion.flush()
+        self._missed.note_the_unused()
 
     def _widened(self, command: Command, rows: list[int]) -> Command:
         """The same command, for the whole fleet."""
@@ -117,6 +120,8 @@ class Thrusters:
     def _as_fired(self, asked: Array, asked_s: Array | None) -> tuple[Array, Array]:
         sizes, spent_mps = norms(asked) * ~self._stuck, self._motion.spent_mps
         fired, durations = self._propulsion.firable(sizes, spent_mps, self._no_limit_s)
+        if self._missed.faults:
+            fired = fired * ~self._missed.lost(self._motion.time_ns, fired > 0.0)
         delta_v = asked * (fired / np.maximum(sizes, 1e-300))[:, None]
         if not (self._health.perfect and self._shares.all()):
             delta_v = self._health.delivered(delta_v, self._shares)

@@ -22,6 +22,7 @@ class Truth:
         edges = [
             (time_ns, k, fault)
             for fault in scenario.file.fault
+            if fault.kind != "missed-burn"  # which strikes at a burn, not at a time
             for k, time_ns in zip((1, 0), fault.span_ns, strict=True)
         ]
         self._fault_edges = sorted(edges, key=lambda edge: edge[:2], reverse=True)

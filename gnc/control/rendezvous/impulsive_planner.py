@@ -1,13 +1,16 @@
 """Burnett and Schaub's impulsive planner, flown closed loop."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gnc.components import Controller
+from gnc.control.rendezvous.lookout import Knowledge, Lookout
 from gnc.control.rendezvous.pilot import Pilot
 from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.settings import PilotParams, engine_of
+from gnc.control.rendezvous.traffic import Intent
 from gnc.errors import SetupError
 from gnc.guidance.targets import TargetSetpoint
 from gnc.messages import Command, Estimate
@@ -31,6 +34,8 @@ class ImpulsivePlanner(Controller):
         self._models = [context.model.for_rows([row]) for row in range(len(context.spacecraft))]
         self._pilots: dict[int, Pilot] = {}
         self._fired_s: list[list[float]] = [[] for _ in context.spacecraft]
+        self._knowledge = [Knowledge() for _ in context.spacecraft]
+        self._coasting: dict[int, Intent] = {}
         schedule, sky = self.params.schedule, context.model.dynamics.sky
         if schedule and not schedule.eclipse and not (context.model.sun or sky):
             raise SetupError("there are no eclipses here; remove this", "schedule.eclipse")
@@ -44,6 +49,8 @@ class ImpulsivePlanner(Controller):
         due = [(row, target) for row, target in goals if self._is_due(row, target, due_ns)]
         if not due:
             return None
+        if self.params.separation_m:
+            self._note_the_idle(estimate, setpoint)
         delta_v, times = np.zeros((count, 3)), np.full(count, due_ns)
         for row, target in due:
             delta_v[row], times[row] = self._fly(row, target, estimate, due_ns)
@@ -57,6 +64,22 @@ class ImpulsivePlanner(Controller):
         for row in np.flatnonzero(delta_v.any(axis=1)).tolist():
             self._fired_s[row].append(due_ns / NS_PER_S)
         return Command(time_ns=now, frame=estimate.frame, delta_v_mps=delta_v, burn_time_ns=times)
+
+    def _note_the_idle(self, estimate: Estimate, setpoint: TargetSetpoint) -> None:
+        """Those with no goal coast. Those with a new one have not yet decided."""
+        for row, target in enumerate(setpoint.targets):
+            pilot = self._pilots.get(row)
+            if target is None:
+                self._coasting[row] = Intent(self._departure(estimate, row))
+            else:
+                self._coasting.pop(row, None)
+            if pilot is not None and pilot.target is not target:
+                pilot.intent = None
+
+    def _traffic(self, own: int) -> dict[str, Intent]:
+        intents = {row: pilot.intent for row, pilot in self._pilots.items()} | self._coasting
+        names = self.context.spacecraft
+        return {names[row]: each for row, each in intents.items() if each and row != own}
 
     def _is_due(self, row: int, target: Target, now_ns: int) -> bool:
         pilot = self._pilots.get(row)
@@ -73,7 +96,9 @@ class ImpulsivePlanner(Controller):
             pilot = self._pilots.get(row)
             if pilot is None or (pilot.target is not target and not pilot.is_burning(now_ns)):
                 vehicle = self.context.vehicles[row]
-                router = Router.towards(target, here, self.params, vehicle, self._fired_s[row])
+                known = self._knowledge[row], partial(self._traffic, row)
+                lookout = Lookout(self.params, vehicle, *known)
+                router = Router.towards(target, here, lookout, self._fired_s[row])
                 log = self.log.bind(spacecraft=self.context.spacecraft[row])
                 free_ns = (
                     pilot.busy_until_ns if pilot and pilot.busy_until_ns > now_ns + 1 else now_ns

@@ -5,14 +5,17 @@ import math
 from structlog.typing import FilteringBoundLogger
 
 from gnc.control.rendezvous.course import Burn, Course, Logbook
+from gnc.control.rendezvous.guard import LOOKS_PER_ORBIT, Guard
 from gnc.control.rendezvous.lapping import MOST_LAPS, lap_burn
 from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.steering import Steering
+from gnc.control.rendezvous.traffic import Intent
 from gnc.control.rendezvous.upkeep import Upkeep, trimmed
 from gnc.control.rendezvous.watch import Watch
 from gnc.errors import ConvergenceError, SetupError
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
 from gnc.planning.moving import ElementsTarget
+from gnc.planning.paths.corridor import in_cone
 from gnc.planning.plan import Plan
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
@@ -46,6 +49,11 @@ class Pilot:
         self._slot_ns = self._settled_ns = -1
         self._aimed_until_ns = -1
         """Burns that start by then have had their last check."""
+        safety = router.params.passive_safety
+        self._guard = None if safety is None else Guard(router.lookout, safety)
+        self._guarded_until_ns, self._escapes = 0, 0
+        self.intent: Intent | None = None
+        """Where the others should expect it, once it has decided."""
 
     @property
     def planned_mps(self) -> float:
@@ -67,10 +75,13 @@ class Pilot:
     def step(self, now_ns: int, here: Departure, spread: Array | None) -> Burn | None:
         """The burn that starts now. `spread` is the covariance of the relative state."""
         params, burning = self._router.params, self.is_burning(now_ns)
-        if norms(here.relative[:3]) < 0.999 * (params.keep_out_m or 0.0):
-            self._logbook.note(
-                "inside_keep_out", "it believes that it is inside the keep-out sphere"
-            )
+        self._router.lookout.knowledge.note(spread, here)
+        self._note_trespass(here)
+        window_s = (self.target.end_ns - self.target.start_ns) / NS_PER_S
+        if self._guard and (settled_ns := to_ns(self._guard.settled_s(here, window_s))) > now_ns:
+            self._review_ns = min(settled_ns, now_ns + to_ns(self._review_s(now_ns)))
+            return None
+        before, self._steering.flight = self._course.plan, None
         try:
             if self._there is None:
                 self._there = is_there(self._router, self.target, here)
@@ -88,11 +99,69 @@ class Pilot:
             self._logbook.back_off(now_ns, 2 * self._review_s(now_ns))
             if now_ns <= self.target.end_ns:  # a failure on the way must not delay station keeping
                 self._logbook.retry_ns = min(self._logbook.retry_ns, self.target.end_ns + 1)
-        if not self.is_burning(now_ns):
-            return None
-        burn = self._course.burns.pop(0)
-        self.busy_until_ns = burn.end_ns + 1  # the estimate lacks a burn until it is over
+        if params.separation_m:
+            self.intent = self._intent(now_ns, here, before)
+        burn = self._course.burns.pop(0) if self.is_burning(now_ns) else None
+        if self._guard and params.replan:
+            burn = self._guarded(self._guard, now_ns, here, burn)
+        if burn is not None:
+            self.busy_until_ns = burn.end_ns + 1  # the estimate lacks a burn until it is over
         return burn
+
+    def _note_trespass(self, here: Departure) -> None:
+        params, position = self._router.params, here.relative[:3]
+        range_m, corridor = float(norms(position)), params.corridor
+        if corridor and (in_cone(corridor, position) or range_m < 0.01 * corridor.range_m):
+            return
+        if range_m < 0.999 * (params.keep_out_m or 0.0):
+            message = "it believes that it is inside the keep-out sphere"
+            self._logbook.note("inside_keep_out", message)
+        elif corridor and range_m < 0.98 * corridor.range_m:
+            message = "it believes that it is within the corridor's range, but outside its cone"
+            self._logbook.note("outside_corridor", message)
+
+    def _intent(self, now_ns: int, here: Departure, before: Plan | None) -> Intent:
+        plan, params = self._course.plan, self._router.params
+        kept = self.target if params.keep_station and params.replan else None
+        if plan is None or not self._course.burns:
+            arrived = plan is not None or self._there or now_ns >= self.target.end_ns
+            if plan is None or now_ns >= self._course.end_ns:
+                return Intent(here, None, kept if arrived and not self._logbook.failures else None)
+        flight = self._steering.flight if plan is before else None
+        restarted = flight[0] if flight else plan._transfer.restarted(here.time_s, here.relative)
+        return Intent(here, (restarted, self._course.left), kept)
+
+    def _guarded(
+        self, guard: Guard, now_ns: int, here: Departure, burn: Burn | None
+    ) -> Burn | None:
+        if burn is not None and guard.allows(here, burn):
+            return burn
+        if burn is not None:
+            self._logbook.note("burn_withheld", "the drift after this burn would not be safe")
+        elif now_ns < self._guarded_until_ns:
+            return None
+        wait_s = min(here.model.period_s, guard.safety.horizon_s) / LOOKS_PER_ORBIT
+        self._guarded_until_ns = now_ns + to_ns(wait_s)
+        burns_ns = [each.start_ns for each in self._course.burns[:1]]
+        span_s = min([1.5 * wait_s, *((each - now_ns) / NS_PER_S for each in burns_ns)])
+        if not guard.is_exposed(here, span_s):
+            self._review_ns, self._escapes = min(self._review_ns, self._guarded_until_ns), 0
+            return None
+        # If escapes do not work, as with no thrust, they are tried ever more seldom.
+        self._guarded_until_ns = now_ns + to_ns(wait_s * 2 ** min(self._escapes, 20))
+        self._escapes += 1
+        bans = [*self._router.params.no_burn_s, *self._router.roster.bans(here, here.time_s + 1.0)]
+        banned = any(start < here.time_s < end for start, end in bans)
+        if (delta_v := None if banned else guard.escape(here)) is None:
+            self._logbook.note(
+                "unsafe_drift", "its drift is unsafe, and no one burn now mends that"
+            )
+            return None
+        self._logbook.note("escape", "its drift had become unsafe, so it burns to leave it", "info")
+        escape = Burn.starting(now_ns, delta_v, here.engine)
+        if now_ns >= self.target.end_ns or any(each <= escape.end_ns for each in burns_ns):
+            self._course = Course(self.target.end_ns)
+        return escape
 
     def _review_s(self, now_ns: int) -> float:
         target = self.target
@@ -163,8 +232,9 @@ class Pilot:
     def _keep_elements(self, now_ns: int, upkeep: Upkeep) -> None:
         here = upkeep.watch.here
         wait_s = self._router.params.review_s or here.model.period_s / _ELEMENT_REVIEWS_PER_ORBIT
+        resting = now_ns < self._settled_ns and not upkeep.has_strayed(self.miss_m)
         self._review_ns, self.miss_m = now_ns + to_ns(wait_s), upkeep.worst_m
-        if self._course.burns or now_ns < self._settled_ns or not upkeep.is_due:
+        if self._course.burns or resting or not upkeep.is_due:
             return
         if (plan := upkeep.plan()) is None:
             self._logbook.note("burns_used_up", "the schedule leaves too few burns today")

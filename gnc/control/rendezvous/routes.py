@@ -2,18 +2,17 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from gnc.control.rendezvous.lookout import Lookout
 from gnc.control.rendezvous.roster import DAY_S, Roster
-from gnc.control.rendezvous.settings import PilotParams, Schedule, clearance_m
+from gnc.control.rendezvous.settings import PilotParams, Schedule
 from gnc.errors import ConvergenceError
-from gnc.hardware import Vehicle
 from gnc.numerics.arrays import NS_PER_S, Array, norms
 from gnc.planning.aiming import Aim
-from gnc.planning.keep_out import KeepOut
 from gnc.planning.limits import Limits
 from gnc.planning.linearization import linearized
 from gnc.planning.modal import modal_transfer
@@ -21,7 +20,7 @@ from gnc.planning.plan import Plan
 from gnc.planning.planner import Planner
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure, Trajectory
-from gnc.planning.transfer import Burns, PlanError, Transfer
+from gnc.planning.transfer import Burns, PlanError
 
 _MOST_RESCHEDULING = 8
 _BARELY = 5e-3
@@ -31,68 +30,64 @@ _SHADE_S = 2.0  # an eclipse's ban is a little wider than its shadow
 @dataclass(frozen=True, eq=False)
 class Router:
     params: PilotParams
-    vehicle: Vehicle
-    roster: Roster = field(default_factory=Roster)
+    lookout: Lookout
+    roster: Roster
 
     @classmethod
     def towards(
-        cls,
-        target: Target,
-        here: Departure,
-        params: PilotParams,
-        vehicle: Vehicle,
-        fired_s: list[float] | None = None,
+        cls, target: Target, here: Departure, lookout: Lookout, fired_s: list[float]
     ) -> "Router":
         """With the goal's own clearance, as far as the start leaves room, unless one is set."""
+        params = lookout.params
         clear_m = min(target.clearance_m, float(norms(here.relative[:3])) / 2)
         if not params.keep_out_m and clear_m > 1e-2 * target.clearance_m:
             params = params.model_copy(update={"keep_out_m": clear_m})
-        return cls(
-            params,
-            vehicle,
-            Roster(params.schedule or Schedule(), [] if fired_s is None else fired_s),
-        )
+        roster = Roster(params.schedule or Schedule(), fired_s)
+        return cls(params, replace(lookout, params=params), roster)
 
     def first(self, here: Departure, target: Target) -> Plan:
         end_s = target.end_ns / NS_PER_S
+        hazards = self.lookout.for_plan(here, target, end_s, afresh=True, forgiving=here.time_s > 0)
 
         def plan(limits: Limits, slots_s: Array | None) -> Plan:
-            if self.params.reaim:
-                return _aimed(Aim(here, target, end_s, limits, 0.0, slots_s), Aim.plan)
-            return self._linear(here, target, limits, 0.0, slots_s).solve()
+            aim = Aim(here, target, end_s, limits, 0.0, slots_s, hazards=hazards)
+            return _aimed(aim, Aim.plan) if self.params.reaim else _linear(aim).solve()
 
-        return self._scheduled(here, end_s, self._limits(here, target), plan)
+        return self._scheduled(here, end_s, self.params, plan)
 
     def corrected(
         self, here: Departure, target: Target, plan: Plan, left: Burns, worth_mps: float
     ) -> Plan:
         end_s = plan._transfer.end_s
+        hazards = self.lookout.for_plan(here, target, end_s, afresh=False, forgiving=True)
 
         def better(limits: Limits, slots_s: Array | None) -> Plan:
+            aim = Aim(here, target, end_s, limits, worth_mps, slots_s, hazards=hazards)
             if self.params.reaim:
-                return _aimed(
-                    Aim(here, target, end_s, limits, worth_mps, slots_s),
-                    lambda aim: aim.corrected(plan, left),
-                )
-            return self._linear(here, target, limits, worth_mps, slots_s).solve(left)
+                return _aimed(aim, lambda aim: aim.corrected(plan, left))
+            return _linear(aim).solve(left)
 
-        return self._scheduled(here, end_s, self._limits(here, target, forgiving=True), better)
+        return self._scheduled(here, end_s, self.params, better)
 
     def keeping(self, here: Departure, target: Target, end_s: float, worth_mps: float) -> Plan:
-        def plan(limits: Limits, slots_s: Array | None) -> Plan:
-            return Aim(here, target, end_s, limits, worth_mps, slots_s).plan()
+        hazards = self.lookout.for_plan(here, target, end_s, afresh=True, forgiving=True)
 
-        return self._scheduled(here, end_s, self._keeping_limits(here, target), plan)
+        def plan(limits: Limits, slots_s: Array | None) -> Plan:
+            return Aim(here, target, end_s, limits, worth_mps, slots_s, hazards=hazards).plan()
+
+        return self._scheduled(here, end_s, self._keeping_limits, plan)
 
     def trimming(
         self, coast: Trajectory, target: Target, window_s: tuple[float, float], worth_mps: float
     ) -> Plan:
         """Small burns within that window, for which the motion about the coast is linear."""
         here, transfer = coast.departure, linearized(coast, target)[0]
-        limits, after = self._keeping_limits(here, target), (window_s[1], transfer.end_s + 1.0)
+        limits, after = self._keeping_limits, (window_s[1], transfer.end_s + 1.0)
+        hazards = self.lookout.for_plan(here, target, transfer.end_s, afresh=True, forgiving=True)
 
         def plan(limits: Limits, slots_s: Array | None) -> Plan:
-            return Planner(transfer, window_s[0], limits, here.engine, worth_mps, slots_s).solve()
+            given = here.engine, worth_mps, slots_s, hazards
+            return Planner(transfer, window_s[0], limits, *given).solve()
 
         bans = (*limits.no_burn_s, *[after] * int(window_s[1] < transfer.end_s))
         return self._scheduled(
@@ -153,54 +148,18 @@ class Router:
             "no plan was found that fits it; widen the window, or allow more", "schedule"
         )
 
-    def intrudes(self, transfer: Transfer, target: Target, left: Burns) -> bool:
-        """Whether the next orbit of the path has used up half of its margin from the sphere."""
-        if not (radius_m := self.params.keep_out_m):
-            return False
-        # It is summed from the start alone, since these burns no longer quite meet the goal.
-        end_s = min(transfer.end_s, transfer.time_s + transfer.basis.period_s)
-        ahead = replace(transfer, end_s=end_s, growth=np.zeros(6))
-        survey = KeepOut(ahead, radius_m).survey(left.where(left.times_s <= end_s))
-        widened_m = self._widened_m(survey.ranges_m[0], target.distance_m)
-        least_m = min(survey.ranges_m[0], (radius_m + widened_m) / 2) * (1.0 - 1e-6)
-        return bool(survey.closest_m.min() < least_m)
+    @property
+    def _keeping_limits(self) -> Limits:
+        return self.params.model_copy(update={"nodes": None})
 
-    def _widened_m(self, start_m: float, goal_m: float) -> float:
-        """The sphere, with as much of its margin as the start and the goal leave room for."""
-        radius_m = self.params.keep_out_m or 0.0
-        room_m = (radius_m + min(start_m, goal_m)) / 2
-        return max(radius_m, min(clearance_m(self.params, self.vehicle), room_m))
 
-    def _linear(
-        self,
-        here: Departure,
-        target: Target,
-        limits: Limits,
-        worth_mps: float,
-        slots_s: Array | None,
-    ) -> Planner:
-        start_s, end_s = target.start_ns / NS_PER_S, target.end_ns / NS_PER_S
-        transfer = modal_transfer(
-            target, end_s, here.time_s, here.relative, here.model, here.reference
-        )
-        return Planner(transfer, start_s, limits, here.engine, worth_mps, slots_s)
-
-    def _keeping_limits(self, here: Departure, target: Target) -> Limits:
-        return self._limits(here, target, forgiving=True).model_copy(update={"nodes": None})
-
-    def _limits(self, here: Departure, target: Target, forgiving: bool = False) -> Limits:
-        """If `forgiving`, one that has strayed into the sphere is only kept from going deeper."""
-        if not self.params.keep_out_m:
-            return self.params
-        start_m, end_s = float(norms(here.relative[:3])), target.end_ns / NS_PER_S
-        references = (
-            here.model.reference(end_s, here.reference, here.time_s) if target.moving else None
-        )
-        goal_m = float(norms(target.states_at(end_s, here.relative, here.time_s, references)[:3]))
-        widened_m = self._widened_m(start_m, goal_m)
-        if forgiving:
-            widened_m = max(1e-9, min(widened_m, 0.999 * start_m))
-        return self.params.model_copy(update={"keep_out_m": widened_m})
+def _linear(aim: Aim) -> Planner:
+    here, target = aim.departure, aim.target
+    state = here.time_s, here.relative, here.model, here.reference
+    transfer, start_s = modal_transfer(target, aim.end_s, *state), target.start_ns / NS_PER_S
+    return Planner(
+        transfer, start_s, aim.limits, here.engine, aim.worth_mps, aim.slots_s, aim.hazards
+    )
 
 
 def _aimed(aim: Aim, make: Callable[[Aim], Plan]) -> Plan:

@@ -8,7 +8,7 @@ from pydantic import Field
 from gnc.hardware import Propulsion, Vehicle
 from gnc.params import Params
 from gnc.planning.engine import Engine
-from gnc.planning.limits import Limits
+from gnc.planning.limits import Limits, optional
 from gnc.quantities import Size, Span
 
 
@@ -42,9 +42,14 @@ class PilotParams(Limits):
     """How far station keeping looks and plans ahead; one orbit if left out."""
     review_s: Span | None = None
     """How often the miss is predicted; 1/40 orbit if left out."""
-    # Left out of a link's configuration unless set, so that a host of the first release reads it.
-    schedule: Schedule | None = Field(default=None, exclude_if=lambda value: value is None)
+    schedule: Schedule | None = optional()
     """At most `per_day` burns; or one a lap `at` an apsis; and none if `eclipse` is false."""
+    separation_m: Size | None = optional(gt=0)
+    """The least distance between the spacecraft that it plans for."""
+
+    @property
+    def has_hazards(self) -> bool:
+        return bool(self.keep_out_m or self.passive_safety or self.corridor or self.separation_m)
 
 
 def engine_of(vehicle: Vehicle, mass_kg: float | None = None) -> Engine:
@@ -60,14 +65,3 @@ def engine_of(vehicle: Vehicle, mass_kg: float | None = None) -> Engine:
         left_mps=max(0.0, float(sheet.capacity_mps[0]) - spent_mps),
         mass_share=mass_kg / first_kg,
     )
-
-
-def clearance_m(limits: Limits, vehicle: Vehicle) -> float:
-    """The sphere that plans go round: the user's, with room for burn and sensor errors."""
-    if not limits.keep_out_m:
-        return 0.0
-    thrusters = vehicle.thrusters
-    error = math.hypot(thrusters.magnitude_error, thrusters.pointing_error_rad)
-    lengths = ("position", "relative-position", "range")
-    noise_m = min((each.noise for each in vehicle.sensors if each.kind in lengths), default=0.0)
-    return limits.keep_out_m * (1.0 + 8.0 * error) + 3.0 * noise_m

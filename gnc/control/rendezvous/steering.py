@@ -11,6 +11,7 @@ from gnc.control.rendezvous.routes import Router
 from gnc.numerics.arrays import NS_PER_S, Array, norms
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
+from gnc.planning.transfer import Burns, Transfer
 
 _WORTH = 0.01  # of the first plan's delta-v: what a burn must save, to be worth making
 _MOST_FOR_SAFETY = 50  # times that
@@ -22,6 +23,8 @@ class Steering:
     target: Target
     logbook: Logbook
     miss_m: float = math.nan
+    flight: tuple[Transfer, Burns] | None = None
+    """As it last looked."""
     _worth_mps: float = 0.0
     _accepted_m: float = 0.0
     """The miss that the first plan was content with."""
@@ -34,6 +37,7 @@ class Steering:
         if course.plan is None:
             return self._first(here) if now_ns >= self.logbook.retry_ns else course
         transfer, left = course.plan._transfer.restarted(here.time_s, here.relative), course.left
+        self.flight = transfer, left
         forecast = Forecast(transfer, self.target, self._worth_mps)
         shortfall = transfer.shortfall(left)
         self.miss_m = miss_m = forecast.miss_m(shortfall)
@@ -52,7 +56,7 @@ class Steering:
             noise_m = 0.0 if self.router.params.threshold_m else forecast.spread_m(spread)
             wanted = miss_m > max(self._threshold_m, 3 * noise_m) and forecast.is_urgent(shortfall)
             wanted = wanted and forecast.price_mps(shortfall) >= here.engine.least_mps
-        intruding = self.router.intrudes(transfer, self.target, left)
+        intruding = self.router.lookout.intrudes(transfer, left, burning)
         if now_ns < self.logbook.retry_ns or not (wanted or intruding):
             return course
         return self._corrected_course(course, now_ns, here, intruding)

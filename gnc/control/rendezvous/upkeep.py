@@ -24,7 +24,7 @@ _DA, _DL, _SHAPE, _TILT = 0, 1, slice(2, 4), slice(4, 6)
 _SHORTEST, _SETTLING, _LONGEST = 1.6, 3.0, 8.0  # orbits in a cycle
 _SWING, _LEFT_ALONE = 0.45, 0.25  # of the deadband
 _WINDOWS = (0.0, 1.02), (0.5, 1.52), (0.0, 2.5)  # in orbits; the last is for when the others fail
-_ENOUGH_BURNS = 3
+_ENOUGH_BURNS, _STRAYED = 3, 0.85  # and of the tolerance
 _NEAR = 20.0  # deadbands, within which one linearization will do
 
 
@@ -95,6 +95,11 @@ class Upkeep:
         """How long to leave a plan be. It may pass outside the deadband, on its way back."""
         settling_s = min(0.7 * self._cycle_s, _SETTLING * self.watch.here.model.period_s)
         return max(settling_s, len(plan.times_s) * self._ration_s)
+
+    def has_strayed(self, earlier_m: float) -> bool:
+        """Whether a plan that should be left be is heading out of the tolerance instead."""
+        spare = self.watch.router.roster.left(self.watch.here.time_s // DAY_S) >= _ENOUGH_BURNS
+        return spare and self.worst_m > max(earlier_m, _STRAYED * self.target.tolerance_m)
 
     @property
     def _ration_s(self) -> float:

@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gnc.control.rendezvous.course import Burn
+from gnc.control.rendezvous.guard import Guard
 from gnc.control.rendezvous.roster import DAY_S
 from gnc.control.rendezvous.routes import Router
 from gnc.errors import ConvergenceError
-from gnc.numerics.arrays import NS_PER_S, Array, Mask, apply, norms
+from gnc.numerics.arrays import NS_PER_S, Array, Mask, apply, norms, to_ns
 from gnc.planning.linearization import PathBasis
 from gnc.planning.plan import Plan
 from gnc.planning.target import Target
@@ -71,7 +73,7 @@ class Watch:
         """When it will first be out of bounds beyond doubt; infinite if not within the horizon."""
         noise_m = 0.0 if self.router.params.deadband_m else 4.0 * self._spreads_m
         out = self._errors_m > np.maximum(self._bound_m, noise_m)
-        return self._first_s(out | self._intruding(self._path.relative[:, :3]))
+        return self._first_s(out | self._intruding(self._path.times_s, self._path.relative[:, :3]))
 
     @property
     def patience_s(self) -> float:
@@ -103,6 +105,8 @@ class Watch:
             return unplanned.act(failures) if unplanned.exit_s < math.inf else unplanned._wait()
         now_s, error_m = self.here.time_s, float(self._errors_m[0])
         hop = None if self.target.free.any() else self._best_hop()
+        if hop is not None and not self._is_safe(hop):
+            hop = None
         lost = error_m > 4.0 * self.deadband_m
         if hop is None or lost or hop.until_s - now_s > 0.25 * self.horizon_s:
             # A quick recovery strays less from a point that is no natural motion.
@@ -135,6 +139,12 @@ class Watch:
         if insist and not plans:
             raise errors[0]
         return min(plans, key=self.swing_m) if insist else None
+
+    def _is_safe(self, hop: Hop) -> bool:
+        lookout, here = self.router.lookout, self.here
+        safety = self.router.params.passive_safety
+        burn = Burn.starting(to_ns(here.time_s), hop.delta_v_mps, here.engine)
+        return safety is None or Guard(lookout, safety).allows(here, burn)
 
     def _wait(self) -> Hop:
         return Hop(np.zeros(3), self.here.time_s + self.patience_s)
@@ -170,11 +180,8 @@ class Watch:
         own = self.here.model.origin.manoeuvres
         return own.burn_edges_s[own.burn_edges_s > self.here.time_s + 1e-6] if own else np.zeros(0)
 
-    def _intruding(self, positions: Array) -> Mask:
-        """Whether each is in the keep-out sphere, or near it and nearer than the spacecraft is."""
-        radius_m = self.router.params.keep_out_m or 0.0
-        margin_m = np.clip((self.target.distance_m - radius_m) / 4, 0.0, 0.02 * radius_m)
-        return norms(positions) < min(radius_m + margin_m, 0.9999 * norms(self.here.relative[:3]))
+    def _intruding(self, times_s: Array, positions: Array) -> Mask:
+        return self.router.lookout.intruding(self.here, self.target, times_s, positions)
 
     def _transitions(self, times_s: Array) -> Array:
         """From the relative state now to that at each time."""
@@ -243,7 +250,7 @@ class Watch:
             possible &= (now_s + lengths_s <= start) & ((times <= start) | (times >= end))
         if not possible.any():
             return None
-        clear = possible & ~(during & self._intruding(states[:, :3] + moved)).any(axis=1)
+        clear = possible & ~(during & self._intruding(times, states[:, :3] + moved)).any(axis=1)
         swings[~(clear if clear.any() else possible)] = math.inf
         best = np.flatnonzero(
             swings <= max(_SWING * self.deadband_m, self._errors_m[0], swings.min())

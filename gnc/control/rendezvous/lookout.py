@@ -1,0 +1,219 @@
+"""Gathers what one spacecraft must stay clear of, with the margins that its hardware calls for."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gnc.control.rendezvous.settings import PilotParams, engine_of
+from gnc.control.rendezvous.traffic import Traffic
+from gnc.hardware import Vehicle
+from gnc.numerics.arrays import Array, Mask, norms
+from gnc.planning.engine import IDEAL, Engine
+from gnc.planning.limits import Corridor
+from gnc.planning.paths.corridor import angles_rad, in_cone
+from gnc.planning.paths.doubt import Doubt
+from gnc.planning.paths.hazards import NO_HAZARDS, Hazards, Passage
+from gnc.planning.paths.passage import Approach
+from gnc.planning.paths.spheres import Sphere
+from gnc.planning.target import Target
+from gnc.planning.trajectory import Departure
+from gnc.planning.transfer import Burns, Transfer
+
+_MORE_SIGMAS = 1.1  # in a plan, so that it still has its margin when each burn is checked
+_LEAST_MARGIN, _NARROWEST = 0.02, 0.6  # of a separation or a cone; and of a cone
+
+
+@dataclass(eq=False)
+class Knowledge:
+    """How well a spacecraft knows its relative state: now, and at best. It outlasts its goals."""
+
+    present: Array = field(default_factory=lambda: np.zeros((6, 6)))
+    settled: Array = field(default_factory=lambda: np.zeros((6, 6)))
+    settled_at_m: float = 0.0
+
+    def note(self, covariance: Array | None, here: Departure) -> None:
+        """The best is slowly forgotten. Velocity matters most to a drift, so that is compared."""
+        if covariance is not None:
+            self.present, self.settled = covariance, self.settled * 1.002
+            if not 0.0 < self.settled[3:, 3:].trace() < covariance[3:, 3:].trace():
+                self.settled, self.settled_at_m = covariance, float(norms(here.relative[:3]))
+
+
+@dataclass(eq=False)
+class Lookout:
+    params: PilotParams
+    vehicle: Vehicle
+    knowledge: Knowledge = field(default_factory=Knowledge)
+    traffic: Traffic = dict
+    passage: Passage | None = None
+    """Of the latest plan that was started afresh."""
+
+    @property
+    def doubt(self) -> Doubt:
+        known, thrusters = self.knowledge, self.vehicle.thrusters
+        kinds = {sensor.kind for sensor in self.vehicle.sensors}
+        nears = "bearing" in kinds and not kinds & {"position", "relative-position"}
+        return Doubt(
+            known.present,
+            known.settled,
+            known.settled_at_m * nears,
+            thrusters.magnitude_error,
+            thrusters.pointing_error_rad,
+            not self.params.replan,
+        )
+
+    def for_plan(
+        self, here: Departure, target: Target, end_s: float, afresh: bool, forgiving: bool
+    ) -> Hazards:
+        """If `forgiving`, one that has strayed into a sphere is only kept from going deeper."""
+        params = self.params
+        if not params.has_hazards:
+            return NO_HAZARDS
+        if safety := params.passive_safety:
+            safety = safety.model_copy(update={"sigmas": _MORE_SIGMAS * safety.sigmas})
+        limits = params.model_copy(update={"passive_safety": safety})
+        approach = Approach(here, target, end_s, limits, self.doubt)
+        if afresh or self.passage is None:
+            self.passage = approach.passage()
+        ends = np.array([here.relative[:3], approach.arrival.relative[:3]])
+        hazards = self._widened(ends, np.array([here.time_s, end_s]), 1.0, forgiving)
+        return replace(hazards, safety=safety)
+
+    def intrudes(self, transfer: Transfer, left: Burns, burning: bool) -> bool:
+        """Whether the coming path has used up half of a margin. Drifts and the corridor are
+        looked at only up to the burn after this one, since that will be aimed afresh."""
+        if not self.params.has_hazards:
+            return False
+        times = np.array([transfer.time_s, transfer.end_s])
+        hazards = self._widened(transfer.relative(left, times)[0][:, :3], times, 0.5, True)
+        lap_s, later_s = transfer.time_s + transfer.basis.period_s, left.times_s[int(burning) :]
+        spheres = replace(hazards, safety=None, corridor=None)
+        rest = replace(hazards, keep_out_m=0.0, ring_m=0.0, others=())
+        for own, end_s in ((spheres, lap_s), (rest, min([lap_s, *(later_s[:1] - 1e-2)]))):
+            ahead = transfer.aimless(max(end_s, transfer.time_s + 1e-2))
+            rules = own.rules(ahead, transfer.time_s, self._engine(burning))
+            if rules and not rules.clears(left.where(left.times_s <= ahead.end_s)):
+                return True
+        return False
+
+    def intruding(self, here: Departure, target: Target, times_s: Array, positions: Array) -> Mask:
+        """Whether each is past a bound, or near it and nearer than the spacecraft is now.
+
+        `positions` is shaped (..., times, 3).
+        """
+        params, start = self.params, here.relative[:3]
+        radius_m, ranges_m = params.keep_out_m or 0.0, norms(positions)
+        margin_m = np.clip((target.distance_m - radius_m) / 4, 0.0, 0.02 * radius_m)
+        found = ranges_m < min(radius_m + margin_m, 0.9999 * norms(start))
+        if corridor := params.corridor:
+            widest_rad = max(0.9 * corridor.half_angle_rad, 1.0001 * angles_rad(corridor, start))
+            wide = angles_rad(corridor, positions) > min(widest_rad, corridor.half_angle_rad)
+            found = (
+                (found | (ranges_m < corridor.range_m))
+                & wide
+                & (ranges_m > 0.01 * corridor.range_m)
+            )
+        for sphere in self._others(times_s[0], times_s[-1]):
+            near_m = 0.9999 * norms(start - sphere.places(np.array([here.time_s]))[0])
+            limit_m = min(sphere.radius_m * (1.0 + _LEAST_MARGIN / 2), near_m)
+            found = found | (norms(positions - sphere.places(times_s)) < limit_m)
+        return np.asarray(found)
+
+    def is_committed(self, here: Departure) -> bool:
+        """Whether it is on the way through the sphere, where no drift can be safe."""
+        corridor, position = self.params.corridor, here.relative[:3]
+        if corridor is None:
+            return False
+        mouth_m = corridor.range_m if self.passage is None else self.passage.mouth_m
+        if self.passage is not None and (
+            mouth_m == math.inf or here.time_s < self.passage.from_s - self._lead_s(here)
+        ):
+            return False
+        radius_m = self.params.passive_safety.radius_m if self.params.passive_safety else 0.0
+        along = in_cone(corridor, position) and norms(position) <= 1.02 * mouth_m
+        return bool(along or norms(position) < radius_m)
+
+    @staticmethod
+    def _lead_s(here: Departure) -> float:
+        """A burn starts before its time."""
+        return 0.35 / here.rate_radps
+
+    def _engine(self, burning: bool) -> Engine:
+        return engine_of(self.vehicle) if burning else IDEAL
+
+    def _others(self, start_s: float, end_s: float) -> list[Sphere]:
+        if not (radius_m := self.params.separation_m):
+            return []
+        return [
+            Sphere(
+                radius_m,
+                f"the {radius_m:.6g} m separation from {name}",
+                intent.curve(start_s, end_s),
+            )
+            for name, intent in self.traffic().items()
+        ]
+
+    def _widened(self, ends: Array, times_s: Array, share: float, forgiving: bool) -> Hazards:
+        """With that share of each margin, as far as the start and the goal leave room for it."""
+        params, passage = self.params, self.passage or Passage()
+        thrusters = self.vehicle.thrusters
+        error = math.hypot(thrusters.magnitude_error, thrusters.pointing_error_rad)
+        lengths = ("position", "relative-position", "range")
+        noise_m = min(
+            (each.noise for each in self.vehicle.sensors if each.kind in lengths), default=0.0
+        )
+
+        def widened_m(radius_m: float, ranges_m: Array, least: float = 0.0) -> float:
+            margin_m = min(
+                radius_m * max(8.0 * error, least) + 3.0 * noise_m, (ranges_m.min() - radius_m) / 2
+            )
+            wide_m = radius_m + share * max(0.0, margin_m)
+            return float(max(1e-9, min(wide_m, 0.999 * ranges_m[0])) if forgiving else wide_m)
+
+        passing = np.array(
+            [
+                passage.from_s <= times_s[0] < passage.until_s,
+                passage.from_s < passage.until_s == math.inf,
+            ]
+        )
+        ranges_m, corridor = np.where(passing, math.inf, norms(ends)), params.corridor
+        others = [
+            replace(
+                own,
+                radius_m=widened_m(own.radius_m, norms(ends - own.places(times_s)), _LEAST_MARGIN),
+            )
+            for own in self._others(*times_s)
+        ]
+        ring_m = 0.0
+        if corridor is not None:
+            ring_m = min(corridor.range_m, 0.999 * ranges_m[0]) if forgiving else corridor.range_m
+            ring_m *= 1.0 - (1.0 - share) * _LEAST_MARGIN  # so near its mouth, it is in the cone
+            corridor = _narrowed(corridor, ends[passing], share, error, noise_m)
+        keep_out_m = widened_m(params.keep_out_m, ranges_m) if params.keep_out_m else 0.0
+        if passing[0] and passage.mouth_m < math.inf:
+            passage = passage._replace(mouth_m=max(passage.mouth_m, 1.001 * float(norms(ends[0]))))
+        if share < 1.0:
+            passage = passage._replace(mouth_m=1.01 * passage.mouth_m)
+        return Hazards(
+            keep_out_m, params.passive_safety, corridor, passage, self.doubt, others, ring_m
+        )
+
+
+def _narrowed(
+    corridor: Corridor, ends: Array, share: float, error: float, noise_m: float
+) -> Corridor:
+    """It always holds the ends of the path that are in it."""
+    half_rad, ranges_m = corridor.half_angle_rad, norms(ends)
+    nearest_m = max(ranges_m.min(initial=corridor.range_m), 0.01 * corridor.range_m)
+    margin = min(
+        1.0 - _NARROWEST, _LEAST_MARGIN + 10.0 * error + 3.0 * noise_m / (nearest_m * half_rad)
+    )
+    widest_rad = angles_rad(corridor, ends[ranges_m > 0.01 * corridor.range_m]).max(initial=0.0)
+    kept_rad = max(half_rad * (1.0 - share * margin), 1.01 * widest_rad)
+    speed_mps = corridor.closing_speed_mps and corridor.closing_speed_mps * (
+        1.0 - share * min(0.3, 6.0 * error)
+    )
+    return corridor.model_copy(
+        update={"half_angle_rad": min(kept_rad, 1.5), "closing_speed_mps": speed_mps}
+    )

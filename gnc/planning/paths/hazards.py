@@ -1,0 +1,108 @@
+"""Everything that a plan must stay clear of, as one set of rules."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gnc.numerics.arrays import Array
+from gnc.planning.engine import Engine
+from gnc.planning.limits import Corridor, PassiveSafety
+from gnc.planning.paths.corridor import Cone
+from gnc.planning.paths.doubt import Doubt
+from gnc.planning.paths.passive import Passive
+from gnc.planning.paths.spheres import Sphere, Spheres
+from gnc.planning.paths.walls import NEAREST, NO_WALLS, SIDES, Rule, Side, Survey, Walls
+from gnc.planning.transfer import Burns, Transfer
+
+
+class Passage(NamedTuple):
+    """When the path is in the corridor: from the start, or to the end, or both."""
+
+    from_s: float = math.inf
+    until_s: float = math.inf
+    mouth_m: float = math.inf
+    """If it goes where no drift is safe, the distance within which that is not asked."""
+
+    def during(self, start_s: float, end_s: float) -> tuple[float, float]:
+        return max(start_s, self.from_s), min(end_s, self.until_s)
+
+    def outside(self, start_s: float, end_s: float) -> tuple[float, float]:
+        if self.from_s == -math.inf:
+            return max(start_s, self.until_s), end_s
+        return start_s, min(end_s, self.from_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Hazards:
+    keep_out_m: float = 0.0
+    safety: PassiveSafety | None = None
+    corridor: Corridor | None = None
+    passage: Passage = field(default_factory=Passage)
+    doubt: Doubt = field(default_factory=Doubt)
+    others: Sequence[Sphere] = ()
+    ring_m: float = 0.0
+    """The corridor's range, or as much of it as can be kept to."""
+
+    def rules(self, transfer: Transfer, first_s: float, engine: Engine) -> "Rules | None":
+        """No burn may come before `first_s`."""
+        whole, passage, rules = (transfer.time_s, transfer.end_s), self.passage, list[Rule]()
+        outside, inside = passage.outside(*whole), passage.during(*whole)
+        if outside[0] < outside[1] and max(self.keep_out_m, self.ring_m):
+            key = "keep_out" if self.keep_out_m >= self.ring_m else "corridor"
+            radius_m = max(self.keep_out_m, self.ring_m)
+            name = "keep-out sphere" if key == "keep_out" else "range of the corridor, off its cone"
+            sphere = Sphere(radius_m, f"the {radius_m:.6g} m {name}")
+            rules.append(Spheres(transfer, key, [sphere], outside, first_s))
+        if self.others:
+            rules.append(Spheres(transfer, "separation", self.others, whole, first_s))
+        if self.corridor and inside[0] < inside[1]:
+            rules.append(Cone(transfer, self.corridor, inside, passage.mouth_m))
+        start_s, end_s = outside if passage.mouth_m < math.inf else whole
+        if self.safety and max(start_s, first_s) <= end_s and start_s < end_s:
+            span_s = max(start_s, first_s), end_s
+            rules.append(Passive(transfer, self.safety, span_s, self.doubt, engine))
+        return Rules(rules) if rules else None
+
+
+NO_HAZARDS = Hazards()
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    rules: Sequence[Rule]
+
+    def survey(self, burns: Burns) -> Survey:
+        """It takes the key of the rule with the least room."""
+        surveys = [rule.survey(burns) for rule in self.rules]
+        worst = min(surveys, key=lambda each: each.slack)
+
+        def walls(nodes_s: Array, side: Side = NEAREST) -> Walls:
+            return NO_WALLS.plus(*(each.walls(nodes_s, side) for each in surveys))
+
+        return Survey(worst.key, worst.slack, walls)
+
+    def clears(self, burns: Burns) -> bool:
+        return all(rule.survey(burns).slack >= 0.0 for rule in self.rules)
+
+    def guesses(self, burns: Burns, nodes_s: Array) -> list[Walls]:
+        """Each way round what these burns meet; and each rule's own, with the others' walls."""
+        surveys = [rule.survey(burns) for rule in self.rules]
+        ways = [[each.walls(nodes_s, side) for each in surveys] for side in SIDES]
+        found = [NO_WALLS.plus(*walls) for walls in ways]
+        for k, rule in enumerate(self.rules):
+            others = ways[0][:k] + ways[0][k + 1 :]
+            found += [walls.plus(*others) for walls in rule.guesses(burns, nodes_s)]
+        return found
+
+    def refuse_the_impossible(self, burns: Burns) -> None:
+        for rule in self.rules:
+            rule.refuse_the_impossible(burns)
+
+    def nodes_s(self) -> Array:
+        """Burn times that the rules call for: a corridor is followed in short hops."""
+        cones = [rule for rule in self.rules if isinstance(rule, Cone)]
+        found = [own.transfer.basis.times_between(*own.span_s, 0.25, 14) for own in cones]
+        return np.concatenate([np.zeros(0), *found])

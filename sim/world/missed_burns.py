@@ -1,0 +1,39 @@
+"""Burns that are commanded and never fire."""
+
+import numpy as np
+
+from gnc.events import EventLog
+from gnc.numerics.arrays import Mask
+from sim.scenario.building import Scenario
+
+
+class MissedBurns:
+    def __init__(self, scenario: Scenario, events: EventLog) -> None:
+        self._names, self._log = scenario.spacecraft, events.logger("truth")
+        self.faults = [fault for fault in scenario.file.fault if fault.kind == "missed-burn"]
+        self._counts = np.zeros((len(self.faults), len(self._names)), dtype=np.int64)
+        self._struck = np.zeros(self._counts.shape, dtype=bool)
+        for struck, fault in zip(self._struck, self.faults, strict=True):
+            struck[fault.rows(self._names)] = True
+
+    def lost(self, now_ns: int, firing: Mask) -> Mask:
+        """Which of the burns that start now are missed."""
+        lost = np.zeros(len(firing), dtype=bool)
+        for counts, struck, fault in zip(self._counts, self._struck, self.faults, strict=True):
+            if fault.span_ns[0] <= now_ns < fault.span_ns[1]:
+                counts += firing & struck
+                first = firing & (counts == fault.burn)
+                lost |= first | firing & fault.all_later & (counts > (fault.burn or 0))
+                if first.any():
+                    names = [self._names[row] for row in np.flatnonzero(first)[:10]]
+                    self._log.warning(
+                        "fault_started", kind=fault.kind, spacecraft=names, burn=fault.burn
+                    )
+        return lost
+
+    def note_the_unused(self) -> None:
+        """Or a fault that never struck would pass for one that was survived."""
+        for counts, fault in zip(self._counts, self.faults, strict=True):
+            if counts.max() < (fault.burn or 0):
+                message = f"no burn was missed: there was no burn {fault.burn}, only {counts.max()}"
+                self._log.warning("fault_unused", kind=fault.kind, message=message)
