@@ -99,7 +99,7 @@ class Aim(Shooting):
                     return best
                 plan, fresh_starts, last_m = fresh, fresh_starts - 1, math.inf
                 continue
-            if slow > 8:
+            if slow > 8 or (slow > 2 and flown.miss_m <= floor_m):  # or it arrives, but never clear
                 break
             laps = laps if far else None
             last_m, nearest = flown.miss_m, min(nearest, flown.miss_m)
@@ -130,6 +130,8 @@ class Aim(Shooting):
         nudged = planner.nudged(burns, plan)
         if nudged and plan.local and nudged.delta_v_mps <= burns.cost + 3 * self.worth_mps:
             return nudged
+        if plan.local:
+            planner = replace(planner, hazards=self.hazards.settled())
         try:
             fresh = planner.solve(burns)
         except PlanError:

@@ -3,6 +3,7 @@
 The rules are not convex, so the optimum is local, and several first guesses are tried.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,9 +17,11 @@ from gnc.planning.primal import least_delta_v
 from gnc.planning.scaled import Scaled
 from gnc.planning.transfer import Burns, PlanError
 
-_FIRST_NODES, _NEW_NODES, _MOST_ROUNDS = 24, 8, 25
-_SETTLED = 2e-3  # of the cost
-_SCOUTING_ROUNDS, _FOLLOWED = 5, 3
+_FIRST_NODES, _MOST_NODES, _NEW_NODES, _MOST_ROUNDS = 24, 80, 8, 20
+_SETTLED, _STUCK, _PATIENCE = 4e-3, 1.0, 2  # of the cost, twice; and rounds that gain nothing
+_SCOUTING_ROUNDS, _FOLLOWED = 4, 3
+_HOPELESS, _PROMISING = 2.5, 1.2  # times the best so far
+_ABSURD = 60.0  # times the free plan and a detour of the hazard's size
 _ADVICE = {
     "keep_out": "no path round the sphere was found; shrink it, or widen the window",
     "separation": "no path clear of the others was found; shorten it, or widen the window",
@@ -62,31 +65,55 @@ class Avoiding:
     def way_round(self, through: Burns, earlier: Burns | None) -> Burns:
         """From burns that break a rule; or from an earlier plan, which keeps the same way round."""
         assert self.rules is not None
-        times = self.grid.times_s
+        times, found = self.grid.times_s, list[Burns]()
         if self.largest_mps is None:
-            known = [through.times_s, earlier.times_s if earlier else [], self.rules.nodes_s()]
+            known = [self.rules.nodes_s(), earlier.times_s if earlier else [], through.times_s]
             orbits = np.ptp(times) / self.scaled.transfer.basis.period_s
-            spread = self.grid.first_working_set(
-                np.zeros(0), int(np.clip(8 * orbits, _FIRST_NODES, 80))
+            count = int(np.clip(8 * orbits, _FIRST_NODES, _MOST_NODES))
+            spread = self.grid.first_working_set(np.zeros(0), count)
+            times = self._with_nodes(
+                times[[0, -1]], self.grid.snap(np.concatenate([*known, spread]))
             )
-            times = np.union1d(spread, self.grid.snap(np.concatenate(known)))
-        if earlier and (same_way := self.clear_of(times, earlier, searching=True)):
-            return same_way
-        sides = self.rules.guesses(through.times(self.scaled.unit_mps), times)
-        tries = (self.solved(times, walls) for walls in sides)
-        ways = {round(way.value, 4): way.burns for way in tries if way}
+        if earlier:
+            rounds = _MOST_ROUNDS if self.rules.searching else 2 * _SCOUTING_ROUNDS
+            found += filter(None, [self.clear_of(times, earlier, rounds=rounds, searching=True)])
+            if found and found[0].cost <= _HOPELESS * max(earlier.cost, through.cost):
+                return found[0]
+        if self.rules.searching or not earlier:
+            found += self._searched(times, through)
+        if not found:
+            key = self.survey(earlier or through).key
+            raise PlanError(_ADVICE[key], key)
+        return min(found, key=_cost)
+
+    def _with_nodes(self, times_s: Array, more_s: Array) -> Array:
+        """Without those that nearly repeat an earlier one, where two burns would overlap."""
+        for time_s, (low_s, high_s) in zip(more_s, self.grid.nearest(more_s), strict=True):
+            if np.abs(times_s - time_s).min() > 0.02 * (high_s - low_s):
+                times_s = np.append(times_s, time_s)
+        return np.unique(times_s)
+
+    def _searched(self, times_s: Array, through: Burns) -> list[Burns]:
+        """One round shows which way round a sphere is likely cheapest. Drifts take a few more."""
+        assert self.rules is not None
+        guesses = self.rules.guesses(through.times(self.scaled.unit_mps), times_s)
+        tries = filter(None, (self.solved(times_s, walls) for walls in guesses))
+        ways = {round(each.value, 4): each.burns for each in tries}
         scouted, rest = list[Burns](), list[Burns]()
-        # One round shows which way round a sphere is likely cheapest. Drifts take a few more.
-        for _, way in sorted(ways.items()):
-            found = self.clear_of(times, way, rounds=_SCOUTING_ROUNDS) if len(sides) > 3 else None
+        for way in (ways[value] for value in sorted(ways)):
+            if scouted and way.cost > _HOPELESS * min(map(_cost, scouted)):
+                continue
+            found = (
+                self.clear_of(times_s, way, rounds=_SCOUTING_ROUNDS) if len(guesses) > 3 else None
+            )
             (scouted if found else rest).append(found or way)
         scouted = sorted({round(way.cost, 3): way for way in scouted}.values(), key=_cost)
-        followed = [self.clear_of(times, way, searching=True) or way for way in scouted[:_FOLLOWED]]
-        others = (self.clear_of(times, way, searching=True) for way in rest[: 2 * _FOLLOWED])
-        if found := min(followed, key=_cost, default=None) or next(filter(None, others), None):
-            return found
-        key = self.survey(rest[0]).key if rest else self.survey(through).key
-        raise PlanError(_ADVICE[key], key)
+        near = [way for way in scouted[:_FOLLOWED] if way.cost < _PROMISING * scouted[0].cost]
+        followed = (self.clear_of(times_s, way, searching=True) for way in near or rest[:_FOLLOWED])
+        size_m = max(walls.sizes_m.max(initial=0.0) for walls in guesses)
+        detour = size_m * self.scaled.transfer.rate_radps / self.scaled.unit_mps
+        found_ways = [*near, *itertools.islice(filter(None, followed), len(near) or 1)]
+        return [way for way in found_ways if way.cost < _ABSURD * (through.cost + detour)]
 
     def solved(
         self, times_s: Array, walls: Walls, along: Array | None = None, searching: bool = False
@@ -123,7 +150,7 @@ class Avoiding:
         if self.rules is None:
             found = self.solved(times_s, NO_WALLS, along)
             return found.burns if found else None
-        best, standing, survey = None, NO_WALLS, self.survey(burns)
+        best, standing, survey, idle = None, NO_WALLS, self.survey(burns), 0
         for _ in range(rounds):
             walls = standing.plus(survey.walls(times_s, NEAREST))
             try:
@@ -132,16 +159,21 @@ class Avoiding:
                 break
             if found is None:
                 break
-            settled = found.burns.cost > burns.cost * (1.0 - _SETTLED)
-            burns, times_s = found.burns, np.union1d(times_s, found.promising_s)
+            if found.value > (1.0 + _STUCK) * found.burns.cost and rounds == _SCOUTING_ROUNDS:
+                idle += 1  # its walls disagree
+            if best is not None:
+                idle = idle + 1 if found.burns.cost > best.cost * (1.0 - _SETTLED) else 0
+            burns, times_s = found.burns, self._with_nodes(times_s, found.promising_s)
             survey, standing = self.survey(burns), NO_WALLS
             if survey.slack >= 0.0:
                 best = burns if best is None or burns.cost < best.cost else best
-                if eager or (settled and not found.promising_s.size):
+                if eager or (idle and not found.promising_s.size):
                     break
             else:  # the walls that it leans on stop the next path from swinging back
                 slacks = walls.slacks_m(self.scaled.transfer, burns.times(self.scaled.unit_mps))
                 standing = walls.where(np.abs(slacks / walls.sizes_m - 0.009) < 0.01)
+            if idle >= _PATIENCE:
+                break
         return best
 
 

@@ -97,7 +97,7 @@ def tidied(scaled: Scaled, control: Array, cloud: Burns, grid: BurnGrid) -> Burn
         if result := exact(joined.where(sizes >= least)):
             return result
     # Merging everything left too few burns to meet the goal, so merge what can be, pair by pair.
-    best = exact(few) or exact(cloud)
+    best = exact(few) or exact(cloud) or made_exact(scaled, few, BurnGrid.fixed(few.times_s))
     if best is None:
         raise PlanError("the solver's burns could not be made to meet the goal")
     for k in reversed(range(len(best.times_s) - 1)):

@@ -3,12 +3,11 @@
 A smallest burn is not convex. It is met by successive convexification, so the optimum is local.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from gnc.numerics.arrays import apply, norms
+from gnc.numerics.arrays import Array, Integers, apply, norms
 from gnc.planning.avoiding import Avoiding
 from gnc.planning.burns import made_exact, merged
 from gnc.planning.grid import BurnGrid
@@ -61,26 +60,28 @@ class Constrained(Avoiding):
 
     def _simplified(self, burns: Burns) -> Burns:
         """Merge and drop burns while that costs little; many at a time, while there are many."""
-        burns, budget, most_dropped = _significant(burns), burns.cost, len(burns.times_s)
-        if self.largest_mps is not None and len(burns.times_s) > _MOST_SIMPLIFIED:
+        burns, budget = _significant(burns), burns.cost
+        first_count = most = len(burns.times_s)
+        if self.largest_mps is not None and first_count > _MOST_SIMPLIFIED:
             return burns
         while (count := len(burns.times_s)) > 1:
             sizes, joined = norms(burns.vectors), merged(burns, self.grid)
-            allowed = budget * (1.0 + (_WORTH_AN_EXTRA_BURN if count > 6 else _WORTH_A_BURN))
             options = [joined] * (len(joined.times_s) < count and self._small_enough(joined))
-            padded = np.concatenate([[math.inf], sizes, [math.inf]])
-            slight = np.flatnonzero((sizes < padded[:-2]) & (sizes <= padded[2:]))
-            slight = slight[np.argsort(sizes[slight])]
-            dropped = min(most_dropped, len(slight), (count - 4) // 3)
-            batches = [slight[: dropped >> k] for k in range(dropped.bit_length() - 1)]
+            slight = _slightest(sizes)[: min(most, (count - 4) // 2)]
+            batches = [slight[: len(slight) >> k] for k in range(len(slight).bit_length() - 1)]
             if count > 6 or sizes.min() < 0.02 * budget:
-                batches += list(np.argsort(sizes)[: 2 + 2 * (count > 8), None])
+                batches += list(np.argsort(sizes)[:2, None])
             options += [burns.where(~np.isin(np.arange(count), batch)) for batch in batches]
-            tried = (self.clear_of(each.times_s, burns, rounds=3, eager=True) for each in options)
-            simpler = next((each for each in tried if each and each.cost <= allowed), None)
-            if simpler is None:
+            for option in options:
+                saved = first_count - len(option.times_s)
+                worth = _WORTH_A_BURN * saved + _WORTH_AN_EXTRA_BURN if count > 6 else _WORTH_A_BURN
+                simpler = self.clear_of(option.times_s, burns, rounds=4, eager=True)
+                if simpler and simpler.cost <= budget * (1.0 + worth):
+                    break
+            else:
                 break
-            most_dropped, burns = max(1, 2 * (count - len(simpler.times_s))), _significant(simpler)
+            assert simpler is not None
+            most, burns = 2 * (count - len(simpler.times_s)), _significant(simpler)
         return burns
 
     def _large_enough(self, burns: Burns) -> Burns:
@@ -146,3 +147,12 @@ class Constrained(Avoiding):
 
 def _significant(burns: Burns) -> Burns:
     return burns.where(norms(burns.vectors) > _NEGLIGIBLE * burns.cost)
+
+
+def _slightest(sizes: Array) -> Integers:
+    """The smallest burns first, but never two in a row."""
+    chosen = list[int]()
+    for k in np.argsort(sizes).tolist():
+        if k - 1 not in chosen and k + 1 not in chosen and sizes[k] < 2.0 * sizes.mean():
+            chosen.append(k)
+    return np.array(chosen, dtype=np.int64)

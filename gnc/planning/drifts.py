@@ -1,14 +1,13 @@
 """Where a spacecraft would drift to, if its thrust were lost."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gnc.numerics.arrays import Array, Integers, apply
 
 
-@dataclass(frozen=True, eq=False)
-class Drifts:
+class Drifts(NamedTuple):
     """The free drift from each arc of a baseline, and how a change of constants moves it.
 
     States are relative ones, at knots that run a horizon past the baseline's end.
@@ -26,9 +25,6 @@ class Drifts:
 
     def arcs_at(self, times_s: Array) -> Integers:
         return np.maximum(0, np.searchsorted(self.from_s, times_s, side="right") - 1)
-
-    def at_knots(self, arcs: Integers, constants: Array, knots: Integers) -> Array:
-        return np.asarray(self.free[arcs, knots] + apply(self.modes[knots], constants))
 
     def at(self, arcs: Integers, constants: Array, times_s: Array) -> tuple[Array, Array]:
         """Positions, and the matrices (..., 3, 6) by which constants move them."""

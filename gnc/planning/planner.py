@@ -42,7 +42,9 @@ class Planner:
         """With impulses of any size, and no hazard. Earlier burn times make the search quicker."""
         scaled, transfer = self._on_grid, self.transfer
         size_m = transfer.size_m(transfer.path(NO_BURNS, np.array([transfer.time_s])))
-        if scaled.unit_mps <= 1e-11 * size_m / transfer.basis.period_s:  # there, to rounding
+        if (
+            scaled.unit_mps <= max(1e-11 * size_m, 1e-9) / transfer.basis.period_s
+        ):  # there, to rounding
             return Plan._of(scaled, NO_BURNS, 0.0 * scaled.change, self.engine, None)
         burns, eta = self._free(scaled, self._grid, hint_s)
         return Plan._of(scaled, burns.times(scaled.unit_mps), eta, self.engine, None)

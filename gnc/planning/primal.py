@@ -11,7 +11,7 @@ from gnc.planning.solvers import InfeasibleError, solve_checked
 from gnc.planning.transfer import NO_BURNS
 
 _INSIDE = 1e-6  # solved this far inside each size limit, so that rounding cannot cross it
-_BREACH_PRICE = 100.0
+_BREACH_PRICE, _MANY_WALLS = 100.0, 80
 
 
 class Primal(NamedTuple):
@@ -49,7 +49,9 @@ def least_delta_v(
         breaches = cp.Variable(len(walls.rows), nonneg=True)
         rules.append(chain.steps @ sums == chain.kicks @ flat)
         rules.append(chain.rows @ sums - chain.doubts @ sizes + breaches >= chain.floors)
-        cost += _BREACH_PRICE * cp.sum(breaches)
+        # An early burn has much leverage, but a wall may have to be met by a late one.
+        leverage = np.clip(chain.sizes * scaled.transfer.rate_radps, 1.0, 100.0)
+        cost += _BREACH_PRICE * leverage @ breaches
     problem = cp.Problem(cp.Minimize(cost), rules)
 
     def answer() -> Primal | None:
@@ -60,7 +62,7 @@ def least_delta_v(
         return Primal(found, -np.ravel(goal.dual_value), pressures, float(problem.value))
 
     try:
-        return solve_checked(problem, answer)
+        return solve_checked(problem, answer, large=len(walls.rows) > _MANY_WALLS)
     except InfeasibleError:
         return None
 

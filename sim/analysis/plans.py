@@ -86,7 +86,7 @@ def plan(
 
 
 def _plan_all(scenario: Scenario, linear: bool) -> list[Leg]:
-    legs, itineraries = [], Itineraries(scenario.flight, scenario.start, reaim=not linear)
+    legs, itineraries = [], Itineraries(scenario.flight, scenario.start, linear=linear)
     for row in range(len(scenario.spacecraft)):
         try:
             legs += itineraries.of(row)

@@ -10,9 +10,9 @@ from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, Mask, apply, norms, to_ns
 from gnc.numerics.hermite import Hermite
-from gnc.planning.paths.corridor import angles_rad, in_cone
+from gnc.planning.paths.corridor import APEX, angles_rad, in_cone
 from gnc.planning.paths.passage import MOUTH
-from gnc.planning.paths.walls import directions, nearest_on
+from gnc.planning.paths.walls import directions
 from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Metric, Observer, Rows
 from sim.observers.settings import SafetyTable
@@ -35,14 +35,18 @@ class Safety(Observer):
         self.headline = ("closest_drift_m",)
         if settings.corridor is not None:
             self.series += (
-                Channel("drift_before_corridor_m", "The same, outside the corridor", GROUP),
+                Channel("drift_outside_corridor_m", "The same, outside the corridor", GROUP),
+                Channel("range_outside_corridor_m", "", GROUP),
                 Channel(
                     "corridor_angle_rad", "Angle from the corridor's axis, in its range", GROUP
                 ),
                 Channel("closing_speed_mps", "Closing speed, in the corridor's range", GROUP),
             )
-            self.metrics = {"closest_drift_m": Metric("min", "drift_before_corridor_m")}
-            self.headline += ("max_corridor_angle_rad", "max_closing_speed_mps")
+            self.metrics = {
+                "closest_drift_m": Metric("min", "drift_outside_corridor_m"),
+                "closest_outside_corridor_m": Metric("min", "range_outside_corridor_m"),
+            }
+            self.headline = (*self.metrics, "max_corridor_angle_rad", "max_closing_speed_mps")
         self._spent_mps: Array | None = None
         self._drawn, self._room = list[Rows](), _MOST_DRAWN
 
@@ -67,12 +71,12 @@ class Safety(Observer):
             positions = block.relative[..., :3]
             ranges_m, cone = norms(positions), in_cone(corridor, positions)
             mouth_m = 1.01 * MOUTH * max(corridor.range_m, self._settings.radius_m or 0.0)
-            within, apex = ranges_m < corridor.range_m, ranges_m < 0.01 * corridor.range_m
+            within, apex = ranges_m < corridor.range_m, ranges_m < APEX * corridor.range_m
+            inside = cone & (ranges_m < mouth_m)
             closing_mps = -np.vecdot(directions(positions), block.relative[..., 3:])
             found |= {
-                "drift_before_corridor_m": np.where(
-                    cone & (ranges_m < mouth_m) | apex, np.nan, clearances_m
-                ),
+                "drift_outside_corridor_m": np.where(inside, np.nan, clearances_m),
+                "range_outside_corridor_m": np.where(inside, np.nan, block.series["clearance_m"]),
                 "corridor_angle_rad": np.where(
                     within & ~apex, angles_rad(corridor, positions), np.nan
                 ),
@@ -134,6 +138,8 @@ def _least_m(curve: Hermite, starts_s: Array, horizon_s: float) -> Array:
     times = np.interp(np.arange(_CHORDS * knots[-1] + 1) / _CHORDS, knots, curve.knots)
     times = np.union1d(times, np.append(starts_s, starts_s + horizon_s))
     places = curve.at(times)
-    chords_m = np.append(norms(nearest_on(places[:-1], places[1:])), np.inf)
+    chords = np.diff(places, axis=0)
+    shares = -np.vecdot(places[:-1], chords) / np.maximum(np.vecdot(chords, chords), 1e-300)
+    chords_m = np.append(norms(places[:-1] + np.clip(shares, 0, 1)[:, None] * chords), np.inf)
     edges = np.searchsorted(times, np.column_stack([starts_s, starts_s + horizon_s]))
     return np.asarray(np.minimum.reduceat(chords_m, edges.ravel())[::2])

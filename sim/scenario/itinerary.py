@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from gnc.control.rendezvous.lookout import Lookout
@@ -54,70 +54,84 @@ def planner_settings(flight: FlightConfig, goal: int | None = None) -> PilotPara
 
 
 class Itineraries:
-    """Each spacecraft gives way to those planned before it."""
+    """Each spacecraft gives way to those planned before it.
 
-    def __init__(self, flight: FlightConfig, start: Array, **changes: bool) -> None:
-        self._flight, self._start, self._changes = flight, start, changes
+    With `quick`, goals are checked against passive safety and the corridor, but the slow search
+    for a path that keeps to them is left out.
+    """
+
+    def __init__(
+        self, flight: FlightConfig, start: Array, *, linear: bool = False, quick: bool = False
+    ) -> None:
+        self._flight, self._start, self._linear, self._quick = flight, start, linear, quick
+        self._targets = target_lists(flight.context)
         self._legs: dict[int, list[Leg]] = {}
 
     def of(self, row: int) -> list[Leg]:
-        self._legs[row] = _itinerary(
-            self._flight, row, self._start[row], self._changes, self._traffic
-        )
-        return self._legs[row]
+        """Each goal is held until the next one's window opens."""
+        context, state, legs = self._flight.context, self._start[row], list[Leg]()
+        vehicle = context.vehicles[row]
+        time_s, mass_kg, before = 0.0, vehicle.mass_kg or 1.0, None
+        for target in self._foreseeable(row):
+            params = planner_settings(self._flight, target.goal)
+            params = params.model_copy(update={"reaim": params.reaim and not self._linear})
+            model = (context.model if params.reaim else context.modes.model).for_rows([row])
+            if before is not None:
+                end_s, time_s = before.end_ns / NS_PER_S, target.start_ns / NS_PER_S
+                state = before.states_at(time_s, state, end_s)
+            before, engine = target, engine_of(vehicle, mass_kg)
+            here = Departure(model, time_s, model.reference(time_s), state, engine)
+            lookout = Lookout(params, vehicle, traffic=cache(partial(self._traffic, row, time_s)))
+            try:
+                leg = self._leg(context.spacecraft[row], target, here, lookout)
+            except (SetupError, ConvergenceError) as error:
+                raise NoPlanError(error, target.goal, context.spacecraft[row]) from None
+            if leg is not None:
+                legs.append(leg)
+                mass_kg *= math.exp(-leg.plan.delta_v_mps / engine.exhaust_mps)
+                state = leg.plan.path([target.end_ns / NS_PER_S])[0]
+        self._legs[row] = legs
+        return legs
+
+    def _foreseeable(self, row: int) -> Iterator[Target]:
+        """Up to a goal of another kind, after which the state is not known; and of a line's
+        windows, two."""
+        context, seen = self._flight.context, Counter[int]()
+        others = (goal for goal in context.goals if not isinstance(goal, TargetGoal))
+        starts_ns = (goal.start_ns for goal in others if row in goal.rows(context.fleet))
+        last_ns = min(starts_ns, default=NEVER_NS)
+        for target in (own for own in self._targets[row] if own.start_ns < last_ns):
+            seen[target.goal] += 1
+            if seen[target.goal] <= 2:
+                yield target
+
+    def _leg(self, name: str, target: Target, here: Departure, lookout: Lookout) -> Leg | None:
+        if target.end_ns <= target.start_ns:
+            return None
+        params, end_s = lookout.params, target.end_ns / NS_PER_S
+        if params.passive_safety or params.corridor:
+            lookout.for_plan(here, target, end_s, afresh=True, forgiving=False)
+            if self._quick:
+                without = ("passive_safety", "corridor", *["keep_out_m"] * bool(params.corridor))
+                lookout = replace(
+                    lookout, params=params.model_copy(update=dict.fromkeys(without)), passage=None
+                )
+        router = Router.towards(target, here, lookout, [])
+        if is_there(router, target, here):
+            return None
+        plan = router.first(here, target)
+        return Leg(name, target, here, plan, router.lookout.passage or Passage())
 
     def _traffic(self, own: int, time_s: float) -> dict[str, Intent]:
         """Where the others are bound at that time, as far as that is known yet."""
         context, found = self._flight.context, {}
-        aimless = [row for row, targets in enumerate(target_lists(context)) if not targets]
-        for row in (row for row in aimless if row != own):
+        for row, targets in enumerate(self._targets):
             model = context.model.for_rows([row])
-            found[row] = Intent(Departure(model, 0.0, model.reference(0.0), self._start[row]))
+            here = Departure(model, 0.0, model.reference(0.0), self._start[row])
+            if row != own and (intent := Intent.undecided(here, targets[0] if targets else None)):
+                found[row] = intent
         for row, legs in self._legs.items():
             for leg in (each for each in legs if each.departure.time_s <= time_s):
-                found[row] = Intent(
-                    leg.departure, (leg.plan._transfer, leg.plan._burns), leg.target
-                )
+                flight = leg.plan._transfer, leg.plan._burns
+                found[row] = Intent(leg.departure, flight, leg.target)
         return {context.spacecraft[row]: intent for row, intent in found.items()}
-
-
-def _itinerary(
-    flight: FlightConfig,
-    row: int,
-    state: Array,
-    changes: dict[str, bool],
-    traffic: Callable[[int, float], dict[str, Intent]],
-) -> list[Leg]:
-    """Each goal is held until the next one's window opens. It stops at a goal of another kind,
-    after which the state is not known, and after a line's second window."""
-    context, legs = flight.context, list[Leg]()
-    others = (goal for goal in context.goals if not isinstance(goal, TargetGoal))
-    last_ns = min(
-        (goal.start_ns for goal in others if row in goal.rows(context.fleet)), default=NEVER_NS
-    )
-    vehicle, seen = context.vehicles[row], Counter[int]()
-    time_s, mass_kg, before = 0.0, vehicle.mass_kg or 1.0, None
-    for target in (own for own in target_lists(context)[row] if own.start_ns < last_ns):
-        seen[target.goal] += 1
-        if seen[target.goal] > 2:
-            continue
-        params = planner_settings(flight, target.goal).model_copy(update=changes)
-        model = (context.model if params.reaim else context.modes.model).for_rows([row])
-        if before is not None:
-            end_s, time_s = before.end_ns / NS_PER_S, target.start_ns / NS_PER_S
-            state = before.states_at(time_s, state, end_s)
-        before = target
-        here = Departure(model, time_s, model.reference(time_s), state, engine_of(vehicle, mass_kg))
-        lookout = Lookout(params, vehicle, traffic=cache(partial(traffic, row, time_s)))
-        router = Router.towards(target, here, lookout, [])
-        try:
-            if target.end_ns <= target.start_ns or is_there(router, target, here):
-                continue
-            plan = router.first(here, target)
-        except (SetupError, ConvergenceError) as error:
-            raise NoPlanError(error, target.goal, context.spacecraft[row]) from None
-        passage = router.lookout.passage or Passage()
-        legs.append(Leg(context.spacecraft[row], target, here, plan, passage))
-        mass_kg *= math.exp(-plan.delta_v_mps / here.engine.exhaust_mps)
-        state = plan.path([target.end_ns / NS_PER_S])[0]
-    return legs

@@ -42,7 +42,7 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
     plans = any(isinstance(slot.params, PilotParams) for slot in slots)
     spent_mps = np.zeros(len(engines))
     rows = range(len(engines)) if plans else limited
-    itineraries = Itineraries(flight, start)
+    itineraries = Itineraries(flight, start, quick=True)
     for row in sorted(sorted(rows, key=lambda row: -norms(start[row, :3]))[:_MOST_PLANNED]):
         try:
             legs = itineraries.of(row)

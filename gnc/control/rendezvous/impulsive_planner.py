@@ -35,7 +35,7 @@ class ImpulsivePlanner(Controller):
         self._pilots: dict[int, Pilot] = {}
         self._fired_s: list[list[float]] = [[] for _ in context.spacecraft]
         self._knowledge = [Knowledge() for _ in context.spacecraft]
-        self._coasting: dict[int, Intent] = {}
+        self._intents: dict[int, Intent | None] = {}
         schedule, sky = self.params.schedule, context.model.dynamics.sky
         if schedule and not schedule.eclipse and not (context.model.sun or sky):
             raise SetupError("there are no eclipses here; remove this", "schedule.eclipse")
@@ -50,7 +50,7 @@ class ImpulsivePlanner(Controller):
         if not due:
             return None
         if self.params.separation_m:
-            self._note_the_idle(estimate, setpoint)
+            self._note_the_undecided(estimate, setpoint)
         delta_v, times = np.zeros((count, 3)), np.full(count, due_ns)
         for row, target in due:
             delta_v[row], times[row] = self._fly(row, target, estimate, due_ns)
@@ -65,21 +65,14 @@ class ImpulsivePlanner(Controller):
             self._fired_s[row].append(due_ns / NS_PER_S)
         return Command(time_ns=now, frame=estimate.frame, delta_v_mps=delta_v, burn_time_ns=times)
 
-    def _note_the_idle(self, estimate: Estimate, setpoint: TargetSetpoint) -> None:
-        """Those with no goal coast. Those with a new one have not yet decided."""
+    def _note_the_undecided(self, estimate: Estimate, setpoint: TargetSetpoint) -> None:
         for row, target in enumerate(setpoint.targets):
-            pilot = self._pilots.get(row)
-            if target is None:
-                self._coasting[row] = Intent(self._departure(estimate, row))
-            else:
-                self._coasting.pop(row, None)
-            if pilot is not None and pilot.target is not target:
-                pilot.intent = None
+            if row not in self._pilots or self._pilots[row].target is not target:
+                self._intents[row] = Intent.undecided(self._departure(estimate, row), target)
 
     def _traffic(self, own: int) -> dict[str, Intent]:
-        intents = {row: pilot.intent for row, pilot in self._pilots.items()} | self._coasting
         names = self.context.spacecraft
-        return {names[row]: each for row, each in intents.items() if each and row != own}
+        return {names[row]: each for row, each in self._intents.items() if each and row != own}
 
     def _is_due(self, row: int, target: Target, now_ns: int) -> bool:
         pilot = self._pilots.get(row)
@@ -105,6 +98,7 @@ class ImpulsivePlanner(Controller):
                 )
                 pilot = self._pilots[row] = Pilot(router, target, log, self.period_s, free_ns)
             burn = pilot.step(now_ns, here, spread) if pilot.is_due(now_ns) else None
+            self._intents[row] = pilot.intent or self._intents.get(row)
             if burn is None:
                 if pilot.target is target:
                     return total, now_ns

@@ -1,17 +1,17 @@
-"""Gathers what one spacecraft must stay clear of, with the margins that its hardware calls for."""
+"""Gathers what one spacecraft must stay clear of."""
 
 import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gnc.control.rendezvous.margins import CHECK, CORRECTION, FIRST, LEAST_MARGIN, Margins, Use
 from gnc.control.rendezvous.settings import PilotParams, engine_of
 from gnc.control.rendezvous.traffic import Traffic
 from gnc.hardware import Vehicle
 from gnc.numerics.arrays import Array, Mask, norms
 from gnc.planning.engine import IDEAL, Engine
-from gnc.planning.limits import Corridor
-from gnc.planning.paths.corridor import angles_rad, in_cone
+from gnc.planning.paths.corridor import APEX, angles_rad, in_cone
 from gnc.planning.paths.doubt import Doubt
 from gnc.planning.paths.hazards import NO_HAZARDS, Hazards, Passage
 from gnc.planning.paths.passage import Approach
@@ -21,7 +21,6 @@ from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import Burns, Transfer
 
 _MORE_SIGMAS = 1.1  # in a plan, so that it still has its margin when each burn is checked
-_LEAST_MARGIN, _NARROWEST = 0.02, 0.6  # of a separation or a cone; and of a cone
 
 
 @dataclass(eq=False)
@@ -48,6 +47,7 @@ class Lookout:
     traffic: Traffic = dict
     passage: Passage | None = None
     """Of the latest plan that was started afresh."""
+    roomy: bool = False
 
     @property
     def doubt(self) -> Doubt:
@@ -63,6 +63,16 @@ class Lookout:
             not self.params.replan,
         )
 
+    @property
+    def lengthened(self) -> str | None:
+        """A warning, if the corridor has had to begin beyond its range."""
+        if not (self.roomy and self.passage and self.passage.mouth_m < math.inf):
+            return None
+        return (
+            f"no safe way into the corridor was found at its range, so a loss of thrust is safe "
+            f"only beyond {self.passage.mouth_m:.4g} m; give it that `range`"
+        )
+
     def for_plan(
         self, here: Departure, target: Target, end_s: float, afresh: bool, forgiving: bool
     ) -> Hazards:
@@ -73,12 +83,22 @@ class Lookout:
         if safety := params.passive_safety:
             safety = safety.model_copy(update={"sigmas": _MORE_SIGMAS * safety.sigmas})
         limits = params.model_copy(update={"passive_safety": safety})
-        approach = Approach(here, target, end_s, limits, self.doubt)
+        approach = Approach(here, target, end_s, limits, self.doubt, self.roomy)
         if afresh or self.passage is None:
             self.passage = approach.passage()
         ends = np.array([here.relative[:3], approach.arrival.relative[:3]])
-        hazards = self._widened(ends, np.array([here.time_s, end_s]), 1.0, forgiving)
+        use = FIRST if afresh else CORRECTION
+        hazards = self._hazards(ends, np.array([here.time_s, end_s]), use, forgiving)
         return replace(hazards, safety=safety)
+
+    def make_room(self, here: Departure, target: Target, end_s: float) -> bool:
+        """Let the corridor begin farther out, if that would change anything."""
+        before = self.passage
+        if self.roomy or before is None or before.mouth_m == math.inf:
+            return False
+        self.roomy = True
+        self.for_plan(here, target, end_s, afresh=True, forgiving=True)
+        return self.passage != before
 
     def intrudes(self, transfer: Transfer, left: Burns, burning: bool) -> bool:
         """Whether the coming path has used up half of a margin. Drifts and the corridor are
@@ -86,7 +106,7 @@ class Lookout:
         if not self.params.has_hazards:
             return False
         times = np.array([transfer.time_s, transfer.end_s])
-        hazards = self._widened(transfer.relative(left, times)[0][:, :3], times, 0.5, True)
+        hazards = self._hazards(transfer.relative(left, times)[0][:, :3], times, CHECK, True)
         lap_s, later_s = transfer.time_s + transfer.basis.period_s, left.times_s[int(burning) :]
         spheres = replace(hazards, safety=None, corridor=None)
         rest = replace(hazards, keep_out_m=0.0, ring_m=0.0, others=())
@@ -112,11 +132,11 @@ class Lookout:
             found = (
                 (found | (ranges_m < corridor.range_m))
                 & wide
-                & (ranges_m > 0.01 * corridor.range_m)
+                & (ranges_m > APEX * corridor.range_m)
             )
         for sphere in self._others(times_s[0], times_s[-1]):
             near_m = 0.9999 * norms(start - sphere.places(np.array([here.time_s]))[0])
-            limit_m = min(sphere.radius_m * (1.0 + _LEAST_MARGIN / 2), near_m)
+            limit_m = min(sphere.radius_m * (1.0 + LEAST_MARGIN / 2), near_m)
             found = found | (norms(positions - sphere.places(times_s)) < limit_m)
         return np.asarray(found)
 
@@ -154,66 +174,37 @@ class Lookout:
             for name, intent in self.traffic().items()
         ]
 
-    def _widened(self, ends: Array, times_s: Array, share: float, forgiving: bool) -> Hazards:
-        """With that share of each margin, as far as the start and the goal leave room for it."""
+    def _hazards(self, ends: Array, times_s: Array, use: Use, forgiving: bool) -> Hazards:
+        """`ends` are the path's first and last positions, at those times."""
         params, passage = self.params, self.passage or Passage()
-        thrusters = self.vehicle.thrusters
-        error = math.hypot(thrusters.magnitude_error, thrusters.pointing_error_rad)
-        lengths = ("position", "relative-position", "range")
-        noise_m = min(
-            (each.noise for each in self.vehicle.sensors if each.kind in lengths), default=0.0
-        )
-
-        def widened_m(radius_m: float, ranges_m: Array, least: float = 0.0) -> float:
-            margin_m = min(
-                radius_m * max(8.0 * error, least) + 3.0 * noise_m, (ranges_m.min() - radius_m) / 2
+        margins = Margins(self.vehicle, use)
+        starts_in = passage.from_s <= times_s[0] < passage.until_s
+        passing = np.array([starts_in, passage.from_s < passage.until_s == math.inf])
+        ranges_m = np.where(passing, math.inf, norms(ends))
+        most_m = 0.999 * ranges_m[0] if forgiving else math.inf
+        others = []
+        for own in self._others(*times_s):
+            apart_m = norms(ends - own.places(times_s))
+            radius_m = margins.sphere_m(own.radius_m, apart_m.min(), LEAST_MARGIN)
+            others.append(
+                replace(
+                    own, radius_m=min(radius_m, 0.999 * apart_m.min()) if forgiving else radius_m
+                )
             )
-            wide_m = radius_m + share * max(0.0, margin_m)
-            return float(max(1e-9, min(wide_m, 0.999 * ranges_m[0])) if forgiving else wide_m)
-
-        passing = np.array(
-            [
-                passage.from_s <= times_s[0] < passage.until_s,
-                passage.from_s < passage.until_s == math.inf,
-            ]
+        keep_out_m = (
+            min(margins.sphere_m(params.keep_out_m, ranges_m.min()), most_m)
+            if params.keep_out_m
+            else 0.0
         )
-        ranges_m, corridor = np.where(passing, math.inf, norms(ends)), params.corridor
-        others = [
-            replace(
-                own,
-                radius_m=widened_m(own.radius_m, norms(ends - own.places(times_s)), _LEAST_MARGIN),
-            )
-            for own in self._others(*times_s)
-        ]
-        ring_m = 0.0
-        if corridor is not None:
-            ring_m = min(corridor.range_m, 0.999 * ranges_m[0]) if forgiving else corridor.range_m
-            ring_m *= 1.0 - (1.0 - share) * _LEAST_MARGIN  # so near its mouth, it is in the cone
-            corridor = _narrowed(corridor, ends[passing], share, error, noise_m)
-        keep_out_m = widened_m(params.keep_out_m, ranges_m) if params.keep_out_m else 0.0
-        if passing[0] and passage.mouth_m < math.inf:
-            passage = passage._replace(mouth_m=max(passage.mouth_m, 1.001 * float(norms(ends[0]))))
-        if share < 1.0:
-            passage = passage._replace(mouth_m=1.01 * passage.mouth_m)
-        return Hazards(
-            keep_out_m, params.passive_safety, corridor, passage, self.doubt, others, ring_m
+        hazards = Hazards(keep_out_m, params.passive_safety, None, passage, self.doubt, others)
+        if params.corridor is None:
+            return hazards
+        # Once on its way, it may enter a little early or late.
+        give = (1.0 - use.corridor) * LEAST_MARGIN / 2
+        mouth_m = max(passage.mouth_m * (1.0 + give), 1.001 * norms(ends[0]) * starts_in)
+        return replace(
+            hazards,
+            corridor=margins.corridor(params.corridor, ends[passing]),
+            passage=passage._replace(mouth_m=float(mouth_m)),
+            ring_m=min(params.corridor.range_m * (1.0 - give), most_m),
         )
-
-
-def _narrowed(
-    corridor: Corridor, ends: Array, share: float, error: float, noise_m: float
-) -> Corridor:
-    """It always holds the ends of the path that are in it."""
-    half_rad, ranges_m = corridor.half_angle_rad, norms(ends)
-    nearest_m = max(ranges_m.min(initial=corridor.range_m), 0.01 * corridor.range_m)
-    margin = min(
-        1.0 - _NARROWEST, _LEAST_MARGIN + 10.0 * error + 3.0 * noise_m / (nearest_m * half_rad)
-    )
-    widest_rad = angles_rad(corridor, ends[ranges_m > 0.01 * corridor.range_m]).max(initial=0.0)
-    kept_rad = max(half_rad * (1.0 - share * margin), 1.01 * widest_rad)
-    speed_mps = corridor.closing_speed_mps and corridor.closing_speed_mps * (
-        1.0 - share * min(0.3, 6.0 * error)
-    )
-    return corridor.model_copy(
-        update={"half_angle_rad": min(kept_rad, 1.5), "closing_speed_mps": speed_mps}
-    )

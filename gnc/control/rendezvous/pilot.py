@@ -96,7 +96,8 @@ class Pilot:
             key = getattr(error, "key", None)
             keeping = "; the last valid plan stays" * bool(self._course.burns)
             self._logbook.note("plan_failed", f"{key}: " * bool(key) + f"{error}{keeping}")
-            self._logbook.back_off(now_ns, 2 * self._review_s(now_ns))
+            searched = key in ("passive_safety", "corridor")  # which takes long, and seldom changes
+            self._logbook.back_off(now_ns, (6 if searched else 2) * self._review_s(now_ns))
             if now_ns <= self.target.end_ns:  # a failure on the way must not delay station keeping
                 self._logbook.retry_ns = min(self._logbook.retry_ns, self.target.end_ns + 1)
         if params.separation_m:
@@ -111,7 +112,7 @@ class Pilot:
     def _note_trespass(self, here: Departure) -> None:
         params, position = self._router.params, here.relative[:3]
         range_m, corridor = float(norms(position)), params.corridor
-        if corridor and (in_cone(corridor, position) or range_m < 0.01 * corridor.range_m):
+        if corridor and in_cone(corridor, position):
             return
         if range_m < 0.999 * (params.keep_out_m or 0.0):
             message = "it believes that it is inside the keep-out sphere"

@@ -16,6 +16,7 @@ from gnc.planning.aiming import Aim
 from gnc.planning.limits import Limits
 from gnc.planning.linearization import linearized
 from gnc.planning.modal import modal_transfer
+from gnc.planning.paths.hazards import Hazards
 from gnc.planning.plan import Plan
 from gnc.planning.planner import Planner
 from gnc.planning.target import Target
@@ -47,19 +48,36 @@ class Router:
 
     def first(self, here: Departure, target: Target) -> Plan:
         end_s = target.end_ns / NS_PER_S
-        hazards = self.lookout.for_plan(here, target, end_s, afresh=True, forgiving=here.time_s > 0)
 
-        def plan(limits: Limits, slots_s: Array | None) -> Plan:
+        def plan(limits: Limits, slots_s: Array | None, hazards: Hazards) -> Plan:
             aim = Aim(here, target, end_s, limits, 0.0, slots_s, hazards=hazards)
             return _aimed(aim, Aim.plan) if self.params.reaim else _linear(aim).solve()
 
-        return self._scheduled(here, end_s, self.params, plan)
+        return self._afresh(here, target, end_s, self.params, plan)
+
+    def _afresh(
+        self,
+        here: Departure,
+        target: Target,
+        end_s: float,
+        limits: Limits,
+        make: Callable[..., Plan],
+    ) -> Plan:
+        """A corridor that begins too near the sphere to be entered safely is lengthened."""
+        while True:
+            hazards = self.lookout.for_plan(here, target, end_s, True, forgiving=here.time_s > 0)
+            try:
+                return self._scheduled(here, end_s, limits, partial(make, hazards=hazards))
+            except PlanError as error:
+                blocked = error.key in ("passive_safety", "corridor")
+                if not (blocked and self.lookout.make_room(here, target, end_s)):
+                    raise
 
     def corrected(
         self, here: Departure, target: Target, plan: Plan, left: Burns, worth_mps: float
     ) -> Plan:
         end_s = plan._transfer.end_s
-        hazards = self.lookout.for_plan(here, target, end_s, afresh=False, forgiving=True)
+        hazards = self.lookout.for_plan(here, target, end_s, afresh=False, forgiving=True).settled()
 
         def better(limits: Limits, slots_s: Array | None) -> Plan:
             aim = Aim(here, target, end_s, limits, worth_mps, slots_s, hazards=hazards)
@@ -70,12 +88,10 @@ class Router:
         return self._scheduled(here, end_s, self.params, better)
 
     def keeping(self, here: Departure, target: Target, end_s: float, worth_mps: float) -> Plan:
-        hazards = self.lookout.for_plan(here, target, end_s, afresh=True, forgiving=True)
-
-        def plan(limits: Limits, slots_s: Array | None) -> Plan:
+        def plan(limits: Limits, slots_s: Array | None, hazards: Hazards) -> Plan:
             return Aim(here, target, end_s, limits, worth_mps, slots_s, hazards=hazards).plan()
 
-        return self._scheduled(here, end_s, self._keeping_limits, plan)
+        return self._afresh(here, target, end_s, self._keeping_limits, plan)
 
     def trimming(
         self, coast: Trajectory, target: Target, window_s: tuple[float, float], worth_mps: float

@@ -8,13 +8,16 @@ import numpy as np
 from gnc.control.rendezvous.course import Burn, Course, Logbook
 from gnc.control.rendezvous.forecast import Forecast
 from gnc.control.rendezvous.routes import Router
+from gnc.errors import ConvergenceError
 from gnc.numerics.arrays import NS_PER_S, Array, norms
+from gnc.planning.plan import Plan
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
-from gnc.planning.transfer import Burns, Transfer
+from gnc.planning.transfer import Burns, PlanError, Transfer
 
 _WORTH = 0.01  # of the first plan's delta-v: what a burn must save, to be worth making
 _MOST_FOR_SAFETY = 50  # times that
+_MOST_RESTARTS = 2
 
 
 @dataclass
@@ -29,6 +32,7 @@ class Steering:
     _accepted_m: float = 0.0
     """The miss that the first plan was content with."""
     _corrected: bool = False
+    _restarts: int = 0
 
     def review(
         self, course: Course, now_ns: int, here: Departure, spread: Array | None, burning: bool
@@ -75,6 +79,8 @@ class Steering:
 
     def _first(self, here: Departure) -> Course:
         plan = self.router.first(here, self.target)
+        if message := self.router.lookout.lengthened:
+            self.logbook.note("corridor_lengthened", message)
         cost_mps = max(plan.delta_v_mps, self.target.tolerance_m * self._rate_radps)
         self._accepted_m = plan.miss_m or 0.0
         self._worth_mps = max(_WORTH * cost_mps, here.engine.least_mps)
@@ -84,34 +90,59 @@ class Steering:
         self, course: Course, now_ns: int, here: Departure, intruding: bool
     ) -> Course:
         assert course.plan is not None
-        better = self.router.corrected(here, self.target, course.plan, course.left, self._worth_mps)
         # At leisure, a miss costs about its size times the orbit rate. Near the end, far more.
         allowed_mps = self.router.params.chase * self.miss_m * self._rate_radps
         allowed_mps += intruding * _MOST_FOR_SAFETY * self._worth_mps
+        passage = self.router.lookout.passage
+        better = self._better(here, course.plan, course.left)
         if better.delta_v_mps <= course.left.cost + allowed_mps:
             self._corrected = True
             return self.logbook.adopt(better, course.end_ns, "keep out" if intruding else "miss")
+        self.router.lookout.passage = passage
         message = "the remaining miss would cost too much to remove in time"
         self.logbook.note("chase_declined", message, "info")
         self.logbook.back_off(now_ns, (course.end_ns - now_ns) / NS_PER_S / 8)
         return course
 
-    @staticmethod
-    def _is_braking(course: Course) -> bool:
-        """Whether one burn is left, and that at the window's end."""
-        if len(course.burns) != 1:
+    def _better(self, here: Departure, plan: Plan, left: Burns) -> Plan:
+        """Where a safe plan cannot be mended, as after a lost burn, it starts again a few times."""
+        router, params = self.router, self.router.params
+        afresh = bool(params.passive_safety or params.corridor) and self._restarts < _MOST_RESTARTS
+        try:
+            found = [router.corrected(here, self.target, plan, left, self._worth_mps)]
+        except (PlanError, ConvergenceError):
+            if not afresh:
+                raise
+            found = []
+        if afresh and not (found and found[0].delta_v_mps < 1.5 * left.cost + 20 * self._worth_mps):
+            self._restarts, passage = self._restarts + 1, router.lookout.passage
+            try:
+                fresh = router.first(here, self.target)
+                if not found or fresh.delta_v_mps < found[0].delta_v_mps:
+                    return fresh
+            except (PlanError, ConvergenceError):
+                if not found:
+                    router.lookout.passage = passage
+                    raise
+            router.lookout.passage = passage
+        return found[0]
+
+    def _is_braking(self, course: Course) -> bool:
+        """Whether burns are left only at the window's end."""
+        if not course.burns:
             return False
         start_ns, end_ns, _ = course.burns[0]
-        return course.end_ns - end_ns <= end_ns - start_ns
+        moment_ns = (self.target.end_ns - self.target.start_ns) // 2000
+        lone = len(course.burns) == 1 and course.end_ns - end_ns <= end_ns - start_ns
+        return lone or course.end_ns - end_ns <= moment_ns
 
     def _trimmed(self, course: Course, excess_mps: Array, here: Departure) -> Course:
         burn, params = course.burns[0], self.router.params
         trimmed = burn.delta_v_mps - excess_mps
         if not (params.min_burn_mps or 0.0) <= norms(trimmed) <= (params.max_burn_mps or math.inf):
             return course
-        return Course(
-            course.end_ns, [Burn.starting(burn.start_ns, trimmed, here.engine)], course.plan
-        )
+        first = Burn.starting(burn.start_ns, trimmed, here.engine)
+        return Course(course.end_ns, [first, *course.burns[1:]], course.plan)
 
     def _can_skip(self, course: Course, forecast: Forecast) -> bool:
         """Whether the next burn is a correction that can wait, or changes nothing that matters."""

@@ -10,7 +10,7 @@ from gnc.numerics.hermite import Hermite
 from gnc.planning.linearization import aimless
 from gnc.planning.target import Target
 from gnc.planning.trajectory import STEP_RAD, Departure
-from gnc.planning.transfer import NO_BURNS, Burns, Transfer
+from gnc.planning.transfer import NO_BURNS, Burns, Transfer, size_m
 
 _JUST_BEFORE_S = 1e-4
 
@@ -23,6 +23,15 @@ class Intent:
     flight: tuple[Transfer, Burns] | None = None
     kept: Target | None = None
     _curve: Hermite | None = field(default=None, repr=False)
+
+    @classmethod
+    def undecided(cls, here: Departure, target: Target | None) -> "Intent | None":
+        """With no goal it coasts, and at its goal it stays. Otherwise it will give way."""
+        if target is None:
+            return cls(here)
+        wanted = target.states_at(here.time_s, here.relative, here.time_s, here.reference)
+        there = size_m(here.relative - wanted, here.model.period_s) <= target.tolerance_m
+        return cls(here, None, target) if there else None
 
     def curve(self, start_s: float, end_s: float) -> Hermite:
         """Its relative position, over at least that span."""

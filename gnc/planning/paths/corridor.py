@@ -11,6 +11,7 @@ from gnc.planning.limits import Corridor
 from gnc.planning.paths.walls import Side, Survey, Walls, directions, fading
 from gnc.planning.transfer import Burns, Transfer
 
+APEX = 0.01  # of the range: nearer than this, an angle means little
 _MARGIN = 0.02  # of the cone's width, and of the speed
 _JUST_BEFORE_S = 1e-3
 
@@ -22,7 +23,8 @@ def angles_rad(corridor: Corridor, positions: Array) -> Array:
 
 
 def in_cone(corridor: Corridor, positions: Array) -> Mask:
-    return angles_rad(corridor, positions) <= corridor.half_angle_rad
+    at_apex = norms(positions) < APEX * corridor.range_m
+    return np.asarray((angles_rad(corridor, positions) <= corridor.half_angle_rad) | at_apex)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +47,9 @@ class Cone:
         slacks = self._cone_slacks(states[:, :3])
         least = min(slacks.min(), 1.0 - (states[:, :3] @ self._axis).max() / self.mouth_m)
         if limit_mps := self.corridor.closing_speed_mps:
+            limited = (times < self.transfer.end_s) & (norms(states[:, :3]) < self.corridor.range_m)
             closing = -np.vecdot(directions(states[:, :3]), states[:, 3:])
-            least = min(
-                least, 1.0 - closing[times < self.transfer.end_s].max(initial=0) / limit_mps
-            )
+            least = min(least, 1.0 - closing[limited].max(initial=0) / limit_mps)
         padded = np.concatenate([[math.inf], slacks, [math.inf]])
         tight = (slacks <= padded[:-2]) & (slacks <= padded[2:]) & (slacks < 0.3)
 
@@ -87,7 +88,7 @@ class Cone:
             found.append(self._walls(burns, even_s, inwards, -self.mouth_m * (1.0 - margins)))
         if limit_mps := self.corridor.closing_speed_mps:
             times = self._with_edges(even_s, inside_s)
-            times = times[times < self.transfer.end_s]
+            times = times[(times >= inside_s.min(initial=math.inf)) & (times < self.transfer.end_s)]
             positions = self.transfer.relative(burns, times)[0][:, :3]
             known = in_cone(self.corridor, positions) & (norms(positions) > self._apex_m)
             lines = np.where(known[:, None], directions(positions), self._axis)
@@ -131,4 +132,4 @@ class Cone:
 
     @property
     def _apex_m(self) -> float:
-        return 1e-2 * self.corridor.range_m
+        return APEX * self.corridor.range_m

@@ -1,4 +1,4 @@
-"""How uncertain a drift is, and how far from the reference it stays in spite of that."""
+"""How uncertain a drift is."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,11 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gnc.numerics.arrays import Array, apply, norms
-from gnc.planning.paths.walls import directions, nearest_on
 from gnc.planning.transfer import Burns, Transfer
 
 _SETTLING = 1 / 18  # of an orbit: how long a filter takes to see an error
-_STRETCHES = np.array([1e6, 3.0, 0.3, 3e-2, 3e-3, 1e-4])
 
 
 def _none() -> Array:
@@ -49,45 +47,36 @@ class Doubt:
         shares = np.minimum(1.0, ranges_m / self.settled_at_m) if self.settled_at_m else 1.0
         return np.asarray(self.settled * (np.ones_like(ranges_m) * shares**2)[:, None, None])
 
-    def spreads(self, transfer: Transfer, burns: Burns, times_s: Array) -> Array:
-        """The covariance of the constants, if thrust is lost at each time."""
+    def spreads(self, transfer: Transfer, burns: Burns, times_s: Array) -> tuple[Array, Array]:
+        """The covariance of the constants from the navigation, and from the burns, if thrust is
+        lost at each time."""
         if not self.exists:
-            return np.zeros((len(times_s), 6, 6))
-        basis, done = transfer.basis, burns.times_s <= times_s[:, None]
-        aimed_s = np.where(done, burns.times_s, transfer.time_s).max(
-            axis=1, initial=transfer.time_s
-        )
+            return np.zeros((len(times_s), 6, 6)), np.zeros((len(times_s), 6, 6))
+        basis, aimed_s = transfer.basis, last_burns_s(transfer, burns, times_s)
         when = np.append(aimed_s, transfer.time_s)
         inverses = basis.inverse(when) @ np.linalg.inv(basis.to_relative(when))
-        settled = self.settled_at(norms(transfer.relative(burns, aimed_s)[0][:, :3]))
-        spreads = inverses @ np.append(settled, [self.present], axis=0) @ inverses.swapaxes(1, 2)
-        settling_s = self.memory_s(basis.period_s)
-        unseen = np.exp((transfer.time_s - aimed_s) / settling_s)[:, None, None] ** 2
-        navigation = unseen * spreads[-1] + (1.0 - unseen) * spreads[:-1]
+        ranges_m = (
+            norms(transfer.relative(burns, aimed_s)[0][:, :3]) if self.settled_at_m else aimed_s
+        )
+        spreads = np.append(self.settled_at(ranges_m), [self.present], axis=0)
+        spreads, memory_s = (
+            inverses @ spreads @ inverses.swapaxes(1, 2),
+            self.memory_s(basis.period_s),
+        )
+        unseen = np.exp(2 * (transfer.time_s - aimed_s) / memory_s)[:, None, None]
 
         control, errors = basis.inverse(burns.times_s)[..., 3:], self.of_burns(burns.vectors)
-        ages = np.maximum(0.0, aimed_s[:, None] - burns.times_s) / settling_s
-        fired = np.tensordot(done * np.exp(-2 * ages), control @ errors @ control.swapaxes(1, 2), 1)
-        return np.asarray(navigation + fired)
+        ages = np.abs(aimed_s[:, None] - burns.times_s) / memory_s
+        weights = (burns.times_s <= times_s[:, None]) * np.exp(-2 * ages)
+        fired = np.tensordot(weights, control @ errors @ control.swapaxes(1, 2), 1)
+        return unseen * spreads[-1] + (1.0 - unseen) * spreads[:-1], fired
+
+
+def last_burns_s(transfer: Transfer, burns: Burns, times_s: Array) -> Array:
+    """When the drift at each time began."""
+    began_s = np.append(transfer.time_s, burns.times_s)
+    return np.asarray(began_s[np.searchsorted(burns.times_s, times_s, side="right")])
 
 
 def margins_m(normals: Array, spreads: Array) -> Array:
     return np.asarray(np.sqrt(np.maximum(0.0, np.vecdot(normals, apply(spreads, normals)))))
-
-
-def clearances(ends: Array, spreads: Array) -> tuple[Array, Array]:
-    """How far from the origin each pair of ellipsoids, and all between them, stays; and the normal
-    of the plane that proves it. `ends` is (2, points, 3), and `spreads` their matrices.
-
-    The best normal is (S + k I)^-1 times the nearest point, for some k. A few are tried.
-    """
-    stretches = _STRETCHES if spreads.any() else _STRETCHES[:1]
-    variances, axes = np.linalg.eigh(spreads[1]) if spreads.any() else (np.zeros(3), np.eye(3))
-    largest = np.maximum(variances[..., -1:], 1e-12)
-    weights = 1.0 / (np.maximum(variances, 0.0) + stretches[:, None, None] * largest)
-    start, end = apply(axes.swapaxes(-1, -2), ends)
-    nearest = nearest_on(start, end, weights)
-    normals = directions(apply(axes, weights * nearest))
-    either = np.vecdot(normals[:, None], ends) - margins_m(normals[:, None], spreads)
-    best, points = either.min(axis=1).argmax(axis=0), np.arange(ends.shape[1])
-    return either.min(axis=1)[best, points], normals[best, points]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,12 @@ class Hazards:
     others: Sequence[Sphere] = ()
     ring_m: float = 0.0
     """The corridor's range, or as much of it as can be kept to."""
+    searching: bool = True
+    """Whether other ways round may be tried, where an earlier plan's fails."""
+
+    def settled(self) -> "Hazards":
+        """For adjusting a plan. Among drifts, the search is too slow to repeat each time."""
+        return replace(self, searching=self.safety is None)
 
     def rules(self, transfer: Transfer, first_s: float, engine: Engine) -> "Rules | None":
         """No burn may come before `first_s`."""
@@ -64,7 +70,7 @@ class Hazards:
         if self.safety and max(start_s, first_s) <= end_s and start_s < end_s:
             span_s = max(start_s, first_s), end_s
             rules.append(Passive(transfer, self.safety, span_s, self.doubt, engine))
-        return Rules(rules) if rules else None
+        return Rules(rules, self.searching) if rules else None
 
 
 NO_HAZARDS = Hazards()
@@ -73,6 +79,7 @@ NO_HAZARDS = Hazards()
 @dataclass(frozen=True, eq=False)
 class Rules:
     rules: Sequence[Rule]
+    searching: bool
 
     def survey(self, burns: Burns) -> Survey:
         """It takes the key of the rule with the least room."""

@@ -17,7 +17,7 @@ from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import PlanError
 
 MOUTH = 1.04  # times the corridor's range: room to enter it in
-_LEISURE = 1.35  # times the least time that the closing speed allows
+_LEISURE = 1.5  # times the least time that the closing speed allows
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,8 @@ class Approach:
     end_s: float
     limits: Limits
     doubt: Doubt
+    roomy: bool = False
+    """Whether the corridor may begin beyond its range, as far out as a safe stop would be."""
 
     def hazards(self) -> Hazards:
         """Raises PlanError for a goal that cannot be safe."""
@@ -72,11 +74,13 @@ class Approach:
             )
         if unsafe and not within:
             raise self._unsafe_goal()
-        entered = bool(in_cone(corridor, start)) or norms(start) < 1e-2 * ring_m
+        entered = bool(in_cone(corridor, start))
         exposed = (
             entered and norms(start) < ring_m and safety and not self._shelter(self.here).is_safe
         )
-        mouth_m = MOUTH * self._safe_on_the_axis_m(ring_m) if unsafe or exposed else math.inf
+        mouth_m = math.inf
+        if unsafe or exposed:
+            mouth_m = MOUTH * (self._safe_on_the_axis_m(ring_m) if self.roomy else ring_m)
         edge_m = mouth_m if mouth_m < math.inf else MOUTH * ring_m
         leaves, arrives = entered and norms(start) <= edge_m, aimed and norms(goal) <= edge_m
         if leaves and arrives:

@@ -10,7 +10,7 @@ from gnc.numerics.arrays import Array, apply
 from gnc.planning.limits import PassiveSafety
 from gnc.planning.linearization import aimless
 from gnc.planning.paths.doubt import Doubt
-from gnc.planning.paths.passive import Losses, drift_passes
+from gnc.planning.paths.scan import Losses, scan
 from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import Transfer
 
@@ -78,4 +78,4 @@ class Shelter:
         )
         losses, drifts = Losses(*pairs, times_s + self.span_s), basis.drifts(safety.horizon_s)
         reach_m = safety.radius_m * (1.0 + 2 * _SPARE) if len(changes) > 1 else math.inf
-        return drift_passes(drifts, losses, safety.horizon_s, reach_m)[1]
+        return scan(drifts, losses, safety.horizon_s, reach_m).least_m

@@ -22,8 +22,9 @@ class Walls(NamedTuple):
     """Of what each stands round."""
     errors: Array
     """The share of a burn's effect on it that is doubted, and so is added to the floor."""
+    aimed_s: Array
     memories_s: Array
-    """The time in which that doubt fades."""
+    """The doubt of a burn before `aimed_s` fades in this time."""
 
     @classmethod
     def about(
@@ -34,12 +35,13 @@ class Walls(NamedTuple):
         rows: Array,
         slacks_m: Array,
         size_m: float,
-        doubted: tuple[float, float] = (0.0, math.inf),
     ) -> "Walls":
-        """Those that these burns clear by so much."""
-        shared = (np.full(len(times_s), each) for each in (size_m, *doubted))
-        walls = cls(times_s, rows, slacks_m, *shared)
-        return walls._replace(floors_m=walls.slacks_m(transfer, burns))
+        """Those that these burns clear by so much, with no doubt."""
+        floors_m, ones = (
+            np.vecdot(rows, transfer.constants(burns, times_s)) - slacks_m,
+            np.ones(len(rows)),
+        )
+        return cls(times_s, rows, floors_m, size_m * ones, 0.0 * ones, times_s, ones)
 
     def plus(self, *others: "Walls") -> "Walls":
         return Walls(*map(np.concatenate, zip(self, *others, strict=True)))
@@ -52,8 +54,8 @@ class Walls(NamedTuple):
         if not self.errors.any():
             return np.zeros((len(self.rows), len(burn_times_s)))
         effects = np.tensordot(self.rows, transfer.basis.inverse(burn_times_s)[..., 3:], (1, 1))
-        ages = (self.times_s[:, None] - burn_times_s) / self.memories_s[:, None]
-        weights = np.exp(-np.abs(ages)) * (burn_times_s <= self.times_s[:, None])
+        ages = np.maximum(0.0, self.aimed_s[:, None] - burn_times_s) / self.memories_s[:, None]
+        weights = np.exp(-ages) * (burn_times_s <= self.times_s[:, None])
         return np.asarray(self.errors[:, None] * weights * (weights > 0.02) * norms(effects))
 
     def slacks_m(self, transfer: Transfer, burns: Burns) -> Array:
@@ -62,7 +64,7 @@ class Walls(NamedTuple):
         return np.asarray(present_m - doubted_m - self.floors_m)
 
 
-NO_WALLS = Walls(np.zeros(0), np.zeros((0, 6)), *np.zeros((4, 0)))
+NO_WALLS = Walls(np.zeros(0), np.zeros((0, 6)), *np.zeros((5, 0)))
 
 
 @dataclass(frozen=True)
@@ -114,14 +116,6 @@ class Rule(Protocol):
 
 def directions(vectors: Array) -> Array:
     return np.asarray(vectors / np.maximum(norms(vectors), 1e-300)[..., None])
-
-
-def nearest_on(starts: Array, ends: Array, weights: Array | float = 1.0) -> Array:
-    """The point of each segment that is nearest the origin, with the axes weighed so."""
-    chords = ends - starts
-    lengths = np.maximum(np.vecdot(weights * chords, chords), 1e-300)
-    shares = np.clip(-np.vecdot(weights * starts, chords) / lengths, 0.0, 1.0)
-    return np.asarray(starts + shares[..., None] * chords)
 
 
 def fading(transfer: Transfer, times_s: Array, nodes_s: Array) -> Array:

@@ -1,0 +1,197 @@
+"""Finds where drifts pass nearest the reference, with a margin for their uncertainty.
+
+An uncertain place is an ellipsoid, p + S^(1/2) u. A plane with normal n proves that it keeps
+n.p - sqrt(n' S n) from the origin. The best normal is (S + k I)^-1 p for some k, and a few are
+tried. Uncertainty is mostly along track, so a round margin would be far too cautious.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gnc.numerics.arrays import Array, Integers
+from gnc.numerics.compiling import kernel
+from gnc.numerics.triples import Triple, at, cross, dot, mix, scaled
+from gnc.planning.drifts import Drifts
+
+_STRETCHES = (1e9, 3.0, 0.5, 0.1, 2e-2, 3e-3, 2e-4)
+_GOLDEN, _NARROWINGS = (math.sqrt(5.0) - 1.0) / 2, 22
+Matrix = tuple[Triple, Triple, Triple]
+
+
+class Losses(NamedTuple):
+    """Ways to lose thrust. Each is a pair of drifts, with all between them: the same one twice for
+    a coast, or those before and after a burn that is cut short. Pairs are on the first axis."""
+
+    times_s: Array
+    arcs: Integers
+    constants: Array
+    spreads: Array
+    """The covariance of the constants, times the margin's sigmas squared."""
+    until_s: Array
+    """When the loss may come, at the latest."""
+
+
+class Passes(NamedTuple):
+    """Each close pass, with the knots before and after it: shaped (passes, 3, ...)."""
+
+    losses: Integers
+    times_s: Array
+    clearances_m: Array
+    normals: Array
+    least_m: Array
+    """Of each loss."""
+
+
+def scan(drifts: Drifts, losses: Losses, horizon_s: float, reach_m: float) -> Passes:
+    """Passes beyond reach are left out, and their clearance is only roughly found."""
+    first_s = np.maximum(losses.times_s[1], drifts.ready_s[losses.arcs[1]])
+    last_s = np.maximum(first_s, np.minimum(losses.until_s + horizon_s, drifts.times_s[-1]))
+    packed = (
+        kind(*map(np.ascontiguousarray, each))
+        for kind, each in ((Drifts, drifts), (Losses, losses))
+    )
+    found, least_m = _scan(*packed, first_s, last_s, float(reach_m))
+    return Passes(
+        found[:, 0, 0].astype(np.int64), found[..., 1], found[..., 2], found[..., 3:], least_m
+    )
+
+
+@kernel
+def _scan(
+    drifts: Drifts, losses: Losses, first_s: Array, last_s: Array, reach_m: float
+) -> tuple[Array, Array]:
+    knots_s, least_m = drifts.times_s, np.empty(len(first_s))
+    found, count, maps = np.empty((64, 3, 6)), 0, np.empty((3, 6))
+    for loss in range(len(first_s)):
+        inner = knots_s[(knots_s > first_s[loss]) & (knots_s < last_s[loss])]
+        times = np.concatenate((first_s[loss : loss + 1], inner, last_s[loss : loss + 1]))
+        values, places = np.empty(len(times)), np.empty((len(times), 3))
+        for i, time_s in enumerate(times):
+            values[i], _, places[i] = _look(drifts, losses, loss, time_s, maps, reach_m)
+        least_m[loss] = values.min()
+        for i in range(len(times)):
+            before, after = max(i - 1, 0), min(i + 1, len(times) - 1)
+            stride = mix(1.0, at(places[after], 0), -1.0, at(places[before], 0))
+            lowest = (values[i] < values[before] or i == 0) and values[i] <= values[after]
+            if not lowest or values[i] - math.sqrt(dot(stride, stride)) > reach_m:
+                continue
+            when_s = _lowest_s(drifts, losses, loss, times[before], times[after], maps)
+            if _look(drifts, losses, loss, when_s, maps, math.inf)[0] > values[i]:
+                when_s = times[i]
+            if count == len(found):
+                found = np.concatenate((found, found))
+            for k, time_s in enumerate((when_s, times[before], times[after])):
+                value, (x, y, z), _ = _look(drifts, losses, loss, time_s, maps, math.inf)
+                found[count, k] = float(loss), time_s, value, x, y, z
+            least_m[loss] = min(least_m[loss], found[count, 0, 2])
+            count += found[count, 0, 2] < reach_m
+    return found[:count], least_m
+
+
+@kernel
+def _lowest_s(
+    drifts: Drifts, losses: Losses, loss: int, low_s: float, high_s: float, maps: Array
+) -> float:
+    """By golden sections."""
+    inner_s = low_s + _GOLDEN * (high_s - low_s)
+    inner = _look(drifts, losses, loss, inner_s, maps, math.inf)[0]
+    for _ in range(_NARROWINGS):
+        trial_s = high_s + _GOLDEN * (low_s - high_s)
+        trial = _look(drifts, losses, loss, trial_s, maps, math.inf)[0]
+        if trial < inner:
+            high_s, inner_s, inner = inner_s, trial_s, trial
+        else:
+            low_s, high_s = high_s, trial_s
+    return inner_s
+
+
+@kernel
+def _look(
+    drifts: Drifts, losses: Losses, loss: int, time_s: float, maps: Array, reach_m: float
+) -> tuple[float, Triple, Triple]:
+    """A loss's clearance at one time, the normal that proves it, and a place on its drift."""
+    k = min(max(np.searchsorted(drifts.times_s, time_s) - 1, 0), len(drifts.times_s) - 2)
+    span_s = max(drifts.times_s[k + 1] - drifts.times_s[k], 1e-9)
+    s = (time_s - drifts.times_s[k]) / span_s
+    a, b = (1 + 2 * s) * (1 - s) ** 2, s * (1 - s) ** 2 * span_s  # a Hermite cubic's weights
+    c, d = (3 - 2 * s) * s**2, (s - 1) * s**2 * span_s
+    for i in range(3):
+        for j in range(6):
+            early = a * drifts.modes[k, i, j] + b * drifts.modes[k, 3 + i, j]
+            maps[i, j] = early + c * drifts.modes[k + 1, i, j] + d * drifts.modes[k + 1, 3 + i, j]
+
+    def place(end: int) -> Triple:
+        free, constants = drifts.free[losses.arcs[end, loss]], losses.constants[end, loss]
+        coast = mix(
+            1.0,
+            mix(a, at(free[k], 0), b, at(free[k], 3)),
+            1.0,
+            mix(c, at(free[k + 1], 0), d, at(free[k + 1], 3)),
+        )
+        return mix(1.0, coast, 1.0, _moved(maps, constants))
+
+    end, spread = place(1), _spread(maps, losses.spreads[1, loss])
+    start, start_spread = end, spread
+    if losses.times_s[0, loss] != losses.times_s[1, loss]:
+        start, start_spread = place(0), _spread(maps, losses.spreads[0, loss])
+    size = spread[0][0] + spread[1][1] + spread[2][2]
+    best, normal = -math.inf, (1.0, 0.0, 0.0)
+    for stretch in _STRETCHES:
+        trial = _normal(start, end, spread, stretch * size if size else 1.0)
+        value = min(_proven(trial, start, start_spread), _proven(trial, end, spread))
+        if value > best:
+            best, normal = value, trial
+        if not size or best > 2.0 * reach_m:
+            break
+    return best, normal, end
+
+
+@kernel
+def _moved(maps: Array, constants: Array) -> Triple:
+    x = y = z = 0.0
+    for j in range(6):
+        x, y, z = (
+            x + maps[0, j] * constants[j],
+            y + maps[1, j] * constants[j],
+            z + maps[2, j] * constants[j],
+        )
+    return x, y, z
+
+
+@kernel
+def _spread(maps: Array, covariance: Array) -> Matrix:
+    x = y = z = (0.0, 0.0, 0.0)
+    for j in range(6):
+        column = _moved(maps, covariance[j])
+        x, y, z = (
+            mix(1.0, x, maps[0, j], column),
+            mix(1.0, y, maps[1, j], column),
+            mix(1.0, z, maps[2, j], column),
+        )
+    return x, y, z
+
+
+@kernel
+def _times(matrix: Matrix, vector: Triple) -> Triple:
+    return dot(matrix[0], vector), dot(matrix[1], vector), dot(matrix[2], vector)
+
+
+@kernel
+def _normal(start: Triple, end: Triple, spread: Matrix, k: float) -> Triple:
+    """(S + k I)^-1 times the segment's nearest point in that metric, as a unit vector."""
+    x = mix(1.0 / k, spread[0], 1.0, (1.0, 0.0, 0.0))
+    y = mix(1.0 / k, spread[1], 1.0, (0.0, 1.0, 0.0))
+    z = mix(1.0 / k, spread[2], 1.0, (0.0, 0.0, 1.0))
+    metric, chord = (cross(y, z), cross(z, x), cross(x, y)), mix(1.0, end, -1.0, start)
+    weighed = _times(metric, chord)
+    share = min(1.0, max(0.0, -dot(weighed, start) / max(dot(weighed, chord), 1e-300)))
+    normal = _times(metric, mix(1.0, start, share, chord))
+    length = math.sqrt(dot(normal, normal))
+    return scaled(1.0 / length, normal) if length else (1.0, 0.0, 0.0)
+
+
+@kernel
+def _proven(normal: Triple, place: Triple, spread: Matrix) -> float:
+    return dot(normal, place) - math.sqrt(max(0.0, dot(normal, _times(spread, normal))))
