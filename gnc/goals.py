@@ -1,6 +1,7 @@
 """Goals: what a scenario asks for, on a timeline."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -304,3 +305,9 @@ AnyGoal = Annotated[
     Field(discriminator="kind"),
     tagged_by("kind"),
 ]
+
+
+def hold_points_m(goals: Iterable[Goal]) -> list[Vector3]:
+    """The places at which they ask a spacecraft to rest."""
+    states = (goal for goal in goals if isinstance(goal, StateGoal))
+    return list(dict.fromkeys(own.position_m for own in states if not any(own.velocity_mps)))

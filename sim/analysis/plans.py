@@ -14,11 +14,13 @@ from gnc.planning.modal import modal_transfer
 from gnc.planning.trajectory import STEP_RAD
 from gnc.planning.transfer import PlanError
 from gnc.runtime.plugins import Plugin
+from sim.analysis.approach import closest_drift_m, planned_scene, safety_of
 from sim.analysis.findings import Findings
 from sim.basics.errors import InputError, Problem
 from sim.report.charts import GREY, INK, Chart, Line, colour, plot
 from sim.report.motion import RELATIVE_AXES, relative_chart
 from sim.report.page import Page, Section
+from sim.report.rendezvous import rendezvous_section
 from sim.results.formatting import quantity
 from sim.results.tables import Table
 from sim.scenario.building import Scenario
@@ -60,6 +62,9 @@ def plan(
         ],
         "goals": [_describe(leg, limits) for leg in legs],
     }
+    if loaded.file.safety is not None:
+        for goal, leg in zip(summary["goals"], legs, strict=True):
+            goal["closest_drift_m"] = closest_drift_m(leg, safety_of(loaded)["horizon_s"])
     total, bound = (quantity(summary[key], "m/s", 7) for key in ("delta_v_mps", "lower_bound_mps"))
     verdict = f"{len(summary['burns'])} burns, {total}, in the {summary['model']} model."
     if bounded:
@@ -73,16 +78,36 @@ def plan(
         verdict += (
             " A limit shaped this plan, so it is a local optimum; the bound ignores the limit."
         )
+    verdict += _safety_verdict(loaded, summary)
     tables = _tables(summary)
 
     def page() -> Page:
-        sections = [Section("Burns", tables=tables)]
+        sections = [
+            rendezvous_section(planned_scene(loaded, legs)),
+            Section("Burns", tables=tables),
+        ]
         for leg in legs[:_MOST_DRAWN]:
             span = " to ".join(quantity(time_s, "s") for time_s in leg.window_s)
             sections.append(Section(f"{leg.spacecraft}, {span}", _charts(leg, limits)))
         return Page(f"{loaded.name}: plan", loaded.file.description, sections, verdict=verdict)
 
-    return Findings(summary, verdict, tables, page, loaded.warnings)
+    warnings = (f"goal[{leg.target.goal}]: {leg.warning}" for leg in legs if leg.warning)
+    return Findings(summary, verdict, tables, page, (*loaded.warnings, *warnings))
+
+
+def _safety_verdict(scenario: Scenario, summary: Mapping[str, Any]) -> str:
+    known = (goal.get("closest_drift_m") for goal in summary["goals"])
+    if (least_m := min((each for each in known if each is not None), default=None)) is None:
+        return ""
+    safety = safety_of(scenario)
+    verdict = (
+        f" If thrust is lost{' before the corridor' * bool(safety['corridor'])}, it stays out to "
+        f"{quantity(least_m, 'm')} in {quantity(safety['horizon_s'], 's')}."
+    )
+    sensing = any(craft.sensors for craft in scenario.fleet)
+    if sensing and planner_settings(scenario.flight).passive_safety:
+        verdict += " In flight, the margin also covers the filter's errors, which may cost more."
+    return verdict
 
 
 def _plan_all(scenario: Scenario, linear: bool) -> list[Leg]:
@@ -174,7 +199,7 @@ def _tables(summary: Mapping[str, Any]) -> list[Table]:
         Table(
             ["Spacecraft", *headings],
             goals,
-            "Two-burn figures are linear, and ignore thrust, size and keep-out limits.",
+            "Two-burn figures are linear, and ignore limits on thrust, size and path.",
         ),
     ]
 
@@ -195,7 +220,7 @@ def _charts(leg: Leg, limits: Limits) -> list[Chart]:
     motion = [Line("path", None, path, colour(0)), Line("", None, at_burns, colour(1), "markers")]
     caption = "An optimal plan burns along it, only where its length is 1."
     if found.local:
-        caption = "That of the problem without size and keep-out limits, which these burns leave."
+        caption = "That of the problem without limits on size and path, which these burns leave."
     return [
         plot(
             "Primer vector",

@@ -17,6 +17,8 @@ _EVENTS = {
     "component_failed": "{message}",
     "tank_empty": "its propellant ran out",
     "burns_used_up": "{message}; raise `schedule.per_day`, or the goal's `tolerance`",
+    "thrust_lost": "{message}",
+    "burn_withheld": "a burn was withheld: {message}",
     "plan_failed": "no plan was found: {message}",
     "saturated": "more thrust was asked for than there is; raise `max_thrust`, or ask for less",
     "chase_declined": "a late error would have cost too much to remove; raise `chase`",

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gnc.goals import hold_points_m
 from gnc.numerics.arrays import NS_PER_S
 from gnc.runtime.computer import FlightConfig
 from sim.flight.recorder import DELTA_V, Recorder
@@ -46,6 +47,7 @@ def summarize(scenario: Scenario, recorder: Recorder, abort_reason: str | None) 
         "environment": describe(scenario.model)
         | {"perturbations": list(scenario.environment.perturbations)},
         "series": [series._asdict() for series in (*observed, DELTA_V, *scenario.channels)],
+        **({"hold_points_m": holds} if (holds := hold_points_m(flight.context.goals)) else {}),
         **found,
     }
 

@@ -51,7 +51,7 @@ class Safety(Observer):
         self._drawn, self._room = list[Rows](), _MOST_DRAWN
 
     def findings(self) -> dict[str, Any]:
-        return {"safety": self._settings.model_dump() | {"horizon_s": self._horizon_s}}
+        return {"safety": self._settings.described(self._truth.period_s)}
 
     def tables(self) -> Sequence[tuple[str, Rows]]:
         drawn, self._drawn = self._drawn, []

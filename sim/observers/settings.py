@@ -1,5 +1,7 @@
 """The scenario's tables for what is observed."""
 
+from typing import Any
+
 from pydantic import Field
 
 from gnc.astro.modes import Basis
@@ -35,3 +37,6 @@ class SafetyTable(Params):
 
     def horizon_or_default_s(self, period_s: float) -> float:
         return self.horizon_s or 2.0 * period_s
+
+    def described(self, period_s: float) -> dict[str, Any]:
+        return self.model_dump() | {"horizon_s": self.horizon_or_default_s(period_s)}

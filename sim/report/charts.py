@@ -101,12 +101,17 @@ def plot(
     y_title: str = "",
     log: bool | None = None,
     equal: bool = False,
+    size: float | None = None,
     caption: str = "",
 ) -> Chart:
-    """A 2-D chart of SI values. With `log` unset, it is logarithmic if the values span decades."""
+    """A 2-D chart of SI values. With `log` unset, it is logarithmic if the values span decades.
+
+    `size` is that of the part in view, which then chooses the units.
+    """
     xs, ys = [np.asarray(line.x) for line in lines], [line.y for line in lines]
-    x_scale, x_axis = axis(x_title, x_unit, xs + ys * equal)
-    y_scale, y_axis = axis(y_title, unit, ys + xs * equal)
+    seen = [] if size is None else [np.array([size])]
+    x_scale, x_axis = axis(x_title, x_unit, seen or xs + ys * equal)
+    y_scale, y_axis = axis(y_title, unit, seen or ys + xs * equal)
     low, high = _extent(ys)
     if log is None:
         positive = np.concatenate([np.zeros(0), *(y[y > 0] for y in ys)])

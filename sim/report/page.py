@@ -19,6 +19,8 @@ class Section:
     charts: Sequence[Chart] = ()
     tables: Sequence[Table] = ()
     text: str = ""
+    clock: Sequence[str] = ()
+    """The time at each stop of a slider, which moves each chart's last trace."""
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from sim.report.elements import VECTORS, element_charts
 from sim.report.imaging import imaging_section
 from sim.report.motion import motion_charts
 from sim.report.page import Page, Section
+from sim.report.rendezvous import rendezvous_section
+from sim.report.scenes import flown_scenes
 from sim.report.traces import Traces, read_traces, shown_rows
 from sim.results import tables
 from sim.results.folder import REPORT, SUMMARY
@@ -60,9 +62,11 @@ def _page(result: Result) -> Page:
         Section("Goals", tables=[tables.goals_table(summary)] if result.goals else []),
         Section("Requirements", tables=requirements),
         Section("Phases", groups.pop("Phases", [])),
+        *(rendezvous_section(scene) for scene in flown_scenes(result, traces)),
         Section(
             "Motion", motion_charts(traces, summary["environment"]), text=thinned * (shown < count)
         ),
+        Section("Safety", groups.pop("Safety", [])),
         Section("Protection", groups.pop("Protection", [])),
         imaging_section(summary.get("targets", []), groups.pop("Imaging", [])),
         *(
@@ -114,6 +118,7 @@ def _key_figures(result: Result) -> list[tuple[str, str]]:
     ]
     for title, metric in (
         ("Delta-v" + worst, "delta_v_mps"),
+        ("Closest free drift", "closest_drift_m"),
         ("Last arrival", "arrival_time_s"),
         ("Propellant", "propellant_kg"),
         ("Final position error", "final_position_error_m"),

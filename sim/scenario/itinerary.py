@@ -28,6 +28,7 @@ class Leg:
     departure: Departure
     plan: Plan
     passage: Passage
+    warning: str | None
 
     @property
     def window_s(self) -> tuple[float, float]:
@@ -120,7 +121,8 @@ class Itineraries:
         if is_there(router, target, here):
             return None
         plan = router.first(here, target)
-        return Leg(name, target, here, plan, router.lookout.passage or Passage())
+        lookout = router.lookout
+        return Leg(name, target, here, plan, lookout.passage or Passage(), lookout.lengthened)
 
     def _traffic(self, own: int, time_s: float) -> dict[str, Intent]:
         """Where the others are bound at that time, as far as that is known yet."""

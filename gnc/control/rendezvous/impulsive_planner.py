@@ -8,6 +8,7 @@ import numpy as np
 from gnc.components import Controller
 from gnc.control.rendezvous.lookout import Knowledge, Lookout
 from gnc.control.rendezvous.pilot import Pilot
+from gnc.control.rendezvous.proving import Proving
 from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.settings import PilotParams, engine_of
 from gnc.control.rendezvous.traffic import Intent
@@ -35,6 +36,7 @@ class ImpulsivePlanner(Controller):
         self._pilots: dict[int, Pilot] = {}
         self._fired_s: list[list[float]] = [[] for _ in context.spacecraft]
         self._knowledge = [Knowledge() for _ in context.spacecraft]
+        self._provings = [Proving(self.period_s) for _ in context.spacecraft]
         self._intents: dict[int, Intent | None] = {}
         schedule, sky = self.params.schedule, context.model.dynamics.sky
         if schedule and not schedule.eclipse and not (context.model.sun or sky):
@@ -96,7 +98,9 @@ class ImpulsivePlanner(Controller):
                 free_ns = (
                     pilot.busy_until_ns if pilot and pilot.busy_until_ns > now_ns + 1 else now_ns
                 )
-                pilot = self._pilots[row] = Pilot(router, target, log, self.period_s, free_ns)
+                pilot = self._pilots[row] = Pilot(
+                    router, target, log, self.period_s, free_ns, self._provings[row]
+                )
             burn = pilot.step(now_ns, here, spread) if pilot.is_due(now_ns) else None
             self._intents[row] = pilot.intent or self._intents.get(row)
             if burn is None:

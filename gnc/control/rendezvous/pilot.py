@@ -7,6 +7,7 @@ from structlog.typing import FilteringBoundLogger
 from gnc.control.rendezvous.course import Burn, Course, Logbook
 from gnc.control.rendezvous.guard import LOOKS_PER_ORBIT, Guard
 from gnc.control.rendezvous.lapping import MOST_LAPS, lap_burn
+from gnc.control.rendezvous.proving import Proving
 from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.steering import Steering
 from gnc.control.rendezvous.traffic import Intent
@@ -35,6 +36,7 @@ class Pilot:
         log: FilteringBoundLogger,
         period_s: float,
         now_ns: int,
+        proving: Proving,
     ) -> None:
         self.target, self.miss_m = target, math.nan
         self._router, self._period_s, self._logbook = router, period_s, Logbook(log)
@@ -51,7 +53,7 @@ class Pilot:
         """Burns that start by then have had their last check."""
         safety = router.params.passive_safety
         self._guard = None if safety is None else Guard(router.lookout, safety)
-        self._guarded_until_ns, self._escapes = 0, 0
+        self._guarded_until_ns, self._escapes, self._proving = 0, 0, proving
         self.intent: Intent | None = None
         """Where the others should expect it, once it has decided."""
 
@@ -81,6 +83,10 @@ class Pilot:
         if self._guard and (settled_ns := to_ns(self._guard.settled_s(here, window_s))) > now_ns:
             self._review_ns = min(settled_ns, now_ns + to_ns(self._review_s(now_ns)))
             return None
+        if self._guard and params.replan:
+            self._proving.review(here, self._router.lookout.knowledge.present)
+            if self._proving.has_failed:
+                return self._fired(here, self._probe(self._guard, now_ns, here))
         before, self._steering.flight = self._course.plan, None
         try:
             if self._there is None:
@@ -105,9 +111,30 @@ class Pilot:
         burn = self._course.burns.pop(0) if self.is_burning(now_ns) else None
         if self._guard and params.replan:
             burn = self._guarded(self._guard, now_ns, here, burn)
+        return self._fired(here, burn)
+
+    def _fired(self, here: Departure, burn: Burn | None) -> Burn | None:
         if burn is not None:
             self.busy_until_ns = burn.end_ns + 1  # the estimate lacks a burn until it is over
+            self._proving.fired(here, burn)
         return burn
+
+    def _probe(self, guard: Guard, now_ns: int, here: Departure) -> Burn | None:
+        self._logbook.note("thrust_lost", "its burns have no effect, so it has stopped planning")
+        self._course, self._punctual = Course(self.target.end_ns), False
+        self._review_ns = now_ns + to_ns(self._review_s(now_ns))
+        known = self._router.lookout.knowledge.present
+        if (
+            self._is_banned(here)
+            or (delta_v := self._proving.probe(here, known, guard.safety.radius_m)) is None
+        ):
+            return None
+        burn = Burn.starting(now_ns, delta_v, here.engine)
+        return burn if guard.allows(here, burn) else None
+
+    def _is_banned(self, here: Departure) -> bool:
+        bans = [*self._router.params.no_burn_s, *self._router.roster.bans(here, here.time_s + 1.0)]
+        return any(start < here.time_s < end for start, end in bans)
 
     def _note_trespass(self, here: Departure) -> None:
         params, position = self._router.params, here.relative[:3]
@@ -151,9 +178,7 @@ class Pilot:
         # If escapes do not work, as with no thrust, they are tried ever more seldom.
         self._guarded_until_ns = now_ns + to_ns(wait_s * 2 ** min(self._escapes, 20))
         self._escapes += 1
-        bans = [*self._router.params.no_burn_s, *self._router.roster.bans(here, here.time_s + 1.0)]
-        banned = any(start < here.time_s < end for start, end in bans)
-        if (delta_v := None if banned else guard.escape(here)) is None:
+        if (delta_v := None if self._is_banned(here) else guard.escape(here)) is None:
             self._logbook.note(
                 "unsafe_drift", "its drift is unsafe, and no one burn now mends that"
             )
@@ -215,11 +240,8 @@ class Pilot:
         if not slots_s.size:
             raise PlanError("it passes no such apsis within its horizon", "schedule.at")
         self._review_ns = self._slot_ns = max(now_ns + 1, to_ns(slots_s[0]))
-        self._punctual, bans = (
-            True,
-            [*self._router.params.no_burn_s, *roster.bans(here, here.time_s + 1.0)],
-        )
-        if due and not any(start < here.time_s < end for start, end in bans):
+        self._punctual = True
+        if due and not self._is_banned(here):
             delta_v, self.miss_m = lap_burn(watch, slots_s)
             size, params = float(norms(delta_v)), self._router.params
             if size > max(
