@@ -101,6 +101,11 @@ class Causes:
             return "it was in place but moving wrongly; check the thrust, or `tolerance.velocity`"
         if not verdict["arrived"] and (verdict["closing"] or verdict["kind"] == "orbit"):
             return "it was still on its way; give it more time, or more thrust"
+        if verdict["arrived"] and planner_settings(scenario.flight, verdict["goal"]).passive_safety:
+            return (
+                "the burns that would hold it closely are not passively safe there; move the goal "
+                "out, widen its `tolerance`, or make it a natural motion"
+            )
         if unknown := unknown_forces(scenario.model, scenario.flight.context.model):
             return f"the on-board model lacks {in_words(unknown)}, or the controller falls short"
         if planner_settings(scenario.flight, verdict["goal"]).schedule:

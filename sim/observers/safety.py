@@ -10,7 +10,7 @@ from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, Mask, apply, norms, to_ns
 from gnc.numerics.hermite import Hermite
-from gnc.planning.paths.corridor import APEX, angles_rad, in_cone
+from gnc.planning.paths.corridor import APEX, angles_rad, in_mouth
 from gnc.planning.paths.passage import MOUTH
 from gnc.planning.paths.walls import directions
 from gnc.runtime.computer import Channel
@@ -69,10 +69,10 @@ class Safety(Observer):
         found = {"drift_clearance_m": clearances_m}
         if (corridor := self._settings.corridor) is not None:
             positions = block.relative[..., :3]
-            ranges_m, cone = norms(positions), in_cone(corridor, positions)
+            ranges_m = norms(positions)
             mouth_m = 1.01 * MOUTH * max(corridor.range_m, self._settings.radius_m or 0.0)
             within, apex = ranges_m < corridor.range_m, ranges_m < APEX * corridor.range_m
-            inside = cone & (ranges_m < mouth_m)
+            inside = in_mouth(corridor, positions, mouth_m)
             closing_mps = -np.vecdot(directions(positions), block.relative[..., 3:])
             found |= {
                 "drift_outside_corridor_m": np.where(inside, np.nan, clearances_m),

@@ -33,14 +33,15 @@ class Forecast:
     def miss_m(self, shortfall: Array) -> float:
         return self.transfer.size_m(self.miss(shortfall))
 
-    def spread_m(self, covariance: Array | None) -> float:
-        """The standard deviation of the predicted miss."""
+    def spread_m(self, covariance: Array | None, braking: bool) -> float:
+        """The standard deviation of the predicted miss; if `braking`, of its position alone."""
         if covariance is None:
             return 0.0
         basis, now_s = self.transfer.basis, self.transfer.time_s
         constants = basis.inverse(now_s) @ np.linalg.inv(basis.to_relative(now_s))
         effect = self._to_miss @ constants[: len(self.transfer.wanted)]
-        return self.transfer.size_m(np.sqrt(np.abs(np.diag(effect @ covariance @ effect.T))))
+        sigmas = np.sqrt(np.abs(np.diag(effect @ covariance @ effect.T)))
+        return self.transfer.size_m(sigmas * np.repeat([1.0, not braking], 3))
 
     def price_mps(self, shortfall: Array, wait_s: float = 0.0) -> float:
         """Roughly what it costs to remove, with burns that start only after a wait."""

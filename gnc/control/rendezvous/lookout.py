@@ -11,7 +11,7 @@ from gnc.control.rendezvous.traffic import Traffic
 from gnc.hardware import Vehicle
 from gnc.numerics.arrays import Array, Mask, norms
 from gnc.planning.engine import IDEAL, Engine
-from gnc.planning.paths.corridor import APEX, angles_rad, in_cone
+from gnc.planning.paths.corridor import APEX, angles_rad, in_mouth
 from gnc.planning.paths.doubt import Doubt
 from gnc.planning.paths.hazards import NO_HAZARDS, Hazards, Passage
 from gnc.planning.paths.passage import Approach
@@ -151,7 +151,7 @@ class Lookout:
         ):
             return False
         radius_m = self.params.passive_safety.radius_m if self.params.passive_safety else 0.0
-        along = in_cone(corridor, position) and norms(position) <= 1.02 * mouth_m
+        along = in_mouth(corridor, position, 1.02 * mouth_m)
         return bool(along or norms(position) < radius_m)
 
     @staticmethod
@@ -199,12 +199,12 @@ class Lookout:
         hazards = Hazards(keep_out_m, params.passive_safety, None, passage, self.doubt, others)
         if params.corridor is None:
             return hazards
-        # Once on its way, it may enter a little early or late.
+        # Once on its way, it may enter a little farther out.
         give = (1.0 - use.corridor) * LEAST_MARGIN / 2
         mouth_m = max(passage.mouth_m * (1.0 + give), 1.001 * norms(ends[0]) * starts_in)
         return replace(
             hazards,
             corridor=margins.corridor(params.corridor, ends[passing]),
             passage=passage._replace(mouth_m=float(mouth_m)),
-            ring_m=min(params.corridor.range_m * (1.0 - give), most_m),
+            ring_m=min(margins.ring_m(params.corridor.range_m, ranges_m.min()), most_m),
         )

@@ -11,6 +11,7 @@ from gnc.planning.paths.corridor import APEX, angles_rad
 
 LEAST_MARGIN = 0.02  # of a separation, or of a cone
 _MOST_MARGIN = 0.4  # of a cone, or of a speed
+_RING = 0.025
 _LENGTHS = ("position", "relative-position", "range")
 
 
@@ -42,6 +43,12 @@ class Margins:
         """Wider, as far as the start and the goal leave room."""
         margin_m = radius_m * max(8.0 * self._error, least) + 3.0 * self._noise_m
         return radius_m + self.use.sphere * max(0.0, min(margin_m, (nearest_end_m - radius_m) / 2))
+
+    def ring_m(self, range_m: float, nearest_end_m: float) -> float:
+        """The corridor's range, which must stay inside its mouth."""
+        return min(
+            self.sphere_m(range_m, nearest_end_m), range_m * (1.0 + _RING * self.use.corridor)
+        )
 
     def corridor(self, corridor: Corridor, ends: Array) -> Corridor:
         """Narrower and slower. It always holds those ends of the path."""

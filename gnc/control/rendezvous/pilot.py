@@ -116,7 +116,7 @@ class Pilot:
     def _fired(self, here: Departure, burn: Burn | None) -> Burn | None:
         if burn is not None:
             self.busy_until_ns = burn.end_ns + 1  # the estimate lacks a burn until it is over
-            self._proving.fired(here, burn)
+            self._proving.fired(here, self._router.lookout.knowledge.present, burn)
         return burn
 
     def _probe(self, guard: Guard, now_ns: int, here: Departure) -> Burn | None:

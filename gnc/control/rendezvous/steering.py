@@ -47,7 +47,7 @@ class Steering:
         self.miss_m = miss_m = forecast.miss_m(shortfall)
         if not self.router.params.replan:
             return course
-        if self._is_braking(course):  # that burn can mend the velocity, but not the position
+        if braking := self._is_braking(course):  # that mends the velocity, but not the position
             if burning:
                 return self._trimmed(course, forecast.miss(shortfall)[3:], here)
             miss_m = float(norms(forecast.miss(shortfall)[:3]))
@@ -57,7 +57,7 @@ class Steering:
         if burning:  # it burns anyway, so the best aim costs nothing more
             wanted = miss_m > self._threshold_m and forecast.is_urgent(10 * shortfall)
         else:
-            noise_m = 0.0 if self.router.params.threshold_m else forecast.spread_m(spread)
+            noise_m = 0.0 if self.router.params.threshold_m else forecast.spread_m(spread, braking)
             wanted = miss_m > max(self._threshold_m, 3 * noise_m) and forecast.is_urgent(shortfall)
             wanted = wanted and forecast.price_mps(shortfall) >= here.engine.least_mps
         intruding = self.router.lookout.intrudes(transfer, left, burning)

@@ -27,6 +27,11 @@ def in_cone(corridor: Corridor, positions: Array) -> Mask:
     return np.asarray((angles_rad(corridor, positions) <= corridor.half_angle_rad) | at_apex)
 
 
+def in_mouth(corridor: Corridor, positions: Array, mouth_m: float) -> Mask:
+    """In the cone, and no farther than that along its axis."""
+    return in_cone(corridor, positions) & (positions @ unit(corridor.axis) <= mouth_m)
+
+
 @dataclass(frozen=True, eq=False)
 class Cone:
     transfer: Transfer

@@ -8,7 +8,7 @@ import numpy as np
 
 from gnc.numerics.arrays import NS_PER_S, Array, norms, unit
 from gnc.planning.limits import Limits
-from gnc.planning.paths.corridor import angles_rad, in_cone
+from gnc.planning.paths.corridor import angles_rad, in_cone, in_mouth
 from gnc.planning.paths.doubt import Doubt
 from gnc.planning.paths.hazards import Hazards, Passage
 from gnc.planning.paths.shelter import SHIFTS, Shelter
@@ -82,7 +82,7 @@ class Approach:
         if unsafe or exposed:
             mouth_m = MOUTH * (self._safe_on_the_axis_m(ring_m) if self.roomy else ring_m)
         edge_m = mouth_m if mouth_m < math.inf else MOUTH * ring_m
-        leaves, arrives = entered and norms(start) <= edge_m, aimed and norms(goal) <= edge_m
+        leaves, arrives = bool(in_mouth(corridor, start, edge_m)), aimed and norms(goal) <= edge_m
         if leaves and arrives:
             self._transit_s(float(norms(start) - norms(goal)), 0.0, edge_m)
             return Passage(-math.inf, math.inf, mouth_m)

@@ -82,9 +82,13 @@ class Passive:
         return Losses(*pairs, np.concatenate([coasts_s[1:], [end_s], cuts_s + halves_s]))
 
     def guesses(self, burns: Burns, nodes_s: Array) -> list[Walls]:
-        """Passes pushed out along each axis; then plans of the kinds that people fly."""
-        walls = self.survey(burns).walls
-        return [walls(nodes_s, Side(lean=way)) for way in _LEANS] + self._kinds(burns, nodes_s)
+        """Passes pushed out along each axis, which only impulses can thread; then plans of the
+        kinds that people fly."""
+        walls, leans = (
+            self.survey(burns).walls,
+            _LEANS * (self.engine.acceleration_mps2 == math.inf),
+        )
+        return [walls(nodes_s, Side(lean=way)) for way in leans] + self._kinds(burns, nodes_s)
 
     def _kinds(self, burns: Burns, nodes_s: Array) -> list[Walls]:
         """Each keeps whole drifts on one side of a plane, which is convex: short of the goal all
