@@ -84,6 +84,18 @@ def two_body(_, s, j2=0.0, mu=MU_EARTH):
     return np.concatenate([s[3:], -mu * s[:3] / r**3 * (1 + oblate)])
 
 
+def circular_plant(period_s):
+    """Clohessy and Wiltshire's matrix."""
+    rate, plant = 2 * np.pi / period_s, np.eye(6, k=3)
+    plant[3, 0], plant[5, 2], plant[3, 4], plant[4, 3] = (
+        3 * rate**2,
+        -(rate**2),
+        2 * rate,
+        -2 * rate,
+    )
+    return plant
+
+
 def hill(_, s):
     x, y, z, vx, vy, vz = s
     r3 = (x * x + y * y + z * z) ** 1.5

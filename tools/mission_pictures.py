@@ -1,6 +1,7 @@
-"""Takes the pictures of docs/missions.md from the missions' own reports. Needs Chromium."""
+"""Takes the pictures of the manual from the scenarios' own reports: all, or those named."""
 
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -16,15 +17,16 @@ CHARTS = {
     "l2-interferometer": "Relative motion",
     "starshade": "Error from the line, during its windows",
     "launch-to-formation": "Range",
+    "safe-approach": "Along-track and radial, close up",
 }
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        for name, title in CHARTS.items():
+        for name in sys.argv[1:] or CHARTS:
             page = browser.new_page(viewport={"width": 700, "height": 900})
             page.goto((sim.run(name, Path(folder, name)).folder / "report.html").as_uri())
-            card = page.locator(".charts > *", has=page.get_by_text(title, exact=True)).first
+            card = page.locator(".charts > *", has=page.get_by_text(CHARTS[name], exact=True)).first
             card.scroll_into_view_if_needed()
             card.locator(".main-svg").first.wait_for()
             page.wait_for_timeout(1500)

@@ -62,7 +62,8 @@ class Table(NamedTuple):
 def evaluate(table: Table, times_s: ArrayLike, order: int = 0) -> Array:
     """That derivative of every vector, shaped (..., vectors, 3)."""
     times = np.array(times_s, dtype=np.float64)
-    return _evaluate(table, times.ravel(), order).reshape((*times.shape, -1, 3))
+    values = _evaluate(table, times.ravel(), order)
+    return values.reshape((*times.shape, math.prod(values.shape[1:]) // 3, 3))
 
 
 @kernel

@@ -3,7 +3,7 @@
 import math
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gnc.params import Params
 from gnc.quantities import Direction, Size, Span, Window
@@ -32,9 +32,16 @@ class Corridor(Params):
 
     axis: Direction
     """From the reference outwards, in the relative frame."""
-    half_angle_rad: float = Field(gt=0, lt=math.pi / 2)
+    half_angle_rad: float
     range_m: Size = Field(gt=0)
     closing_speed_mps: Size | None = Field(default=None, gt=0)
+
+    @field_validator("half_angle_rad")
+    @classmethod
+    def _is_a_cone(cls, angle_rad: float) -> float:
+        if not 0.0 < angle_rad < math.pi / 2:
+            raise ValueError(f"must lie between 0 and 90 deg, not {math.degrees(angle_rad):.6g}")
+        return angle_rad
 
 
 class Limits(Params):
@@ -59,4 +66,16 @@ class Limits(Params):
     def _burn_sizes_agree(self) -> Self:
         if self.max_burn_mps and (self.min_burn_mps or 0.0) > self.max_burn_mps:
             raise ValueError("`min_burn` is above `max_burn`")
+        return self
+
+    @model_validator(mode="after")
+    def _the_corridor_leads_through(self) -> Self:
+        radius_m = max(
+            self.keep_out_m or 0.0, self.passive_safety.radius_m if self.passive_safety else 0.0
+        )
+        if self.corridor and self.corridor.range_m < radius_m:
+            raise ValueError(
+                f"`corridor.range` ends inside the sphere, so nothing could reach it; "
+                f"make it {radius_m:.6g} m or more"
+            )
         return self

@@ -70,7 +70,7 @@ class Safety(Observer):
         if (corridor := self._settings.corridor) is not None:
             positions = block.relative[..., :3]
             ranges_m = norms(positions)
-            mouth_m = 1.01 * MOUTH * max(corridor.range_m, self._settings.radius_m or 0.0)
+            mouth_m = 1.01 * MOUTH * corridor.range_m
             within, apex = ranges_m < corridor.range_m, ranges_m < APEX * corridor.range_m
             inside = in_mouth(corridor, positions, mouth_m)
             closing_mps = -np.vecdot(directions(positions), block.relative[..., 3:])

@@ -15,10 +15,12 @@ from gnc.guidance.orbits import orbit_stages
 from gnc.guidance.targets import target_lists
 from gnc.numerics.arrays import NS_PER_S, Array, apply, norms, to_ns
 from gnc.planning.engine import Engine
+from gnc.planning.paths.doubt import Doubt
+from gnc.planning.paths.passage import Approach
 from gnc.runtime.computer import FlightConfig
 from sim.observers.duties import Duty, duties_of
 from sim.results.formatting import quantity
-from sim.scenario.itinerary import Itineraries, NoPlanError
+from sim.scenario.itinerary import Itineraries, Leg, NoPlanError, planner_settings
 from sim.scenario.validation import Validator
 
 Prospects = dict[tuple[int, str], str]
@@ -47,6 +49,7 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
         try:
             legs = itineraries.of(row)
             spent_mps[row] = sum(leg.plan.delta_v_mps for leg in legs)
+            found |= _unsafe_holds(flight, legs)
         except NoPlanError as error:
             if error.singular:
                 validator.add(error.key, str(error))
@@ -69,6 +72,26 @@ def starting_orbits(model: Model, start: Array) -> Array:
     """Each spacecraft's mean orbit, from its relative state at time 0."""
     reference = model.reference(0.0)
     return mean_orbits(model.dynamics, reference + model.origin.offsets(0.0, reference, start))
+
+
+def _unsafe_holds(flight: FlightConfig, legs: list[Leg]) -> Prospects:
+    """Off a circular orbit, a point that is safe on arrival may not be so for long."""
+    found, ends_s = Prospects(), [leg.window_s[0] for leg in legs[1:]]
+    for leg, until_s in zip(legs, [*ends_s, flight.context.duration_ns / NS_PER_S], strict=False):
+        params, end_s = planner_settings(flight, leg.target.goal), leg.window_s[1]
+        held = params.keep_station and leg.target.held and until_s > end_s
+        if (
+            held
+            and params.passive_safety
+            and not (params.corridor and leg.target.distance_m < params.corridor.range_m)
+        ):
+            approach = Approach(leg.departure, leg.target, end_s, params, Doubt())
+            if (when_s := approach.unsafe_hold_s(until_s)) is not None:
+                found[leg.target.goal, leg.spacecraft] = (
+                    f"it is passively safe on arrival, but not at {quantity(when_s, 's')}, so it "
+                    "will leave its place; move it out, or make the goal a natural motion"
+                )
+    return found
 
 
 def _late_starts(context: Context, start: Array) -> Prospects:

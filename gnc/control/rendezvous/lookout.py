@@ -14,13 +14,14 @@ from gnc.planning.engine import IDEAL, Engine
 from gnc.planning.paths.corridor import APEX, angles_rad, in_mouth
 from gnc.planning.paths.doubt import Doubt
 from gnc.planning.paths.hazards import NO_HAZARDS, Hazards, Passage
-from gnc.planning.paths.passage import Approach
+from gnc.planning.paths.passage import MOUTH, Approach
 from gnc.planning.paths.spheres import Sphere
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import Burns, Transfer
 
 _MORE_SIGMAS = 1.1  # in a plan, so that it still has its margin when each burn is checked
+_MORE_TIME = 0.06  # of an orbit, so that it still has its horizon when a lost burn is noticed
 
 
 @dataclass(eq=False)
@@ -66,11 +67,12 @@ class Lookout:
     @property
     def lengthened(self) -> str | None:
         """A warning, if the corridor has had to begin beyond its range."""
-        if not (self.roomy and self.passage and self.passage.mouth_m < math.inf):
+        corridor, mouth_m = self.params.corridor, (self.passage or Passage()).mouth_m
+        if not (corridor and 1.001 * MOUTH * corridor.range_m < mouth_m < math.inf):
             return None
         return (
             f"no safe way into the corridor was found at its range, so a loss of thrust is safe "
-            f"only beyond {self.passage.mouth_m:.4g} m; give it that `range`"
+            f"only beyond {mouth_m:.4g} m; give it that `range`"
         )
 
     def for_plan(
@@ -81,7 +83,10 @@ class Lookout:
         if not params.has_hazards:
             return NO_HAZARDS
         if safety := params.passive_safety:
-            safety = safety.model_copy(update={"sigmas": _MORE_SIGMAS * safety.sigmas})
+            longer_s = safety.horizon_s + _MORE_TIME * min(here.model.period_s, safety.horizon_s)
+            safety = safety.model_copy(
+                update={"sigmas": _MORE_SIGMAS * safety.sigmas, "horizon_s": longer_s}
+            )
         limits = params.model_copy(update={"passive_safety": safety})
         approach = Approach(here, target, end_s, limits, self.doubt, self.roomy)
         if afresh or self.passage is None:

@@ -17,7 +17,6 @@ from gnc.planning.transfer import Burns, PlanError, Transfer
 
 _WORTH = 0.01  # of the first plan's delta-v: what a burn must save, to be worth making
 _MOST_FOR_SAFETY = 50  # times that
-_MOST_RESTARTS = 2
 
 
 @dataclass
@@ -32,7 +31,7 @@ class Steering:
     _accepted_m: float = 0.0
     """The miss that the first plan was content with."""
     _corrected: bool = False
-    _restarts: int = 0
+    _restarted: bool = False
 
     def review(
         self, course: Course, now_ns: int, here: Departure, spread: Array | None, burning: bool
@@ -105,9 +104,9 @@ class Steering:
         return course
 
     def _better(self, here: Departure, plan: Plan, left: Burns) -> Plan:
-        """Where a safe plan cannot be mended, as after a lost burn, it starts again a few times."""
+        """Where a safe plan cannot be mended, as after a lost burn, it starts again, once."""
         router, params = self.router, self.router.params
-        afresh = bool(params.passive_safety or params.corridor) and self._restarts < _MOST_RESTARTS
+        afresh = bool(params.passive_safety or params.corridor) and not self._restarted
         try:
             found = [router.corrected(here, self.target, plan, left, self._worth_mps)]
         except (PlanError, ConvergenceError):
@@ -115,7 +114,7 @@ class Steering:
                 raise
             found = []
         if afresh and not (found and found[0].delta_v_mps < 1.5 * left.cost + 20 * self._worth_mps):
-            self._restarts, passage = self._restarts + 1, router.lookout.passage
+            self._restarted, passage = True, router.lookout.passage
             try:
                 fresh = router.first(here, self.target)
                 if not found or fresh.delta_v_mps < found[0].delta_v_mps:

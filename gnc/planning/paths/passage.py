@@ -56,13 +56,22 @@ class Approach:
         start, goal = self.here.relative[:3], self.arrival.relative[:3]
         known = not self.target.free.any()
         unsafe = bool(safety and known and not self._shelter(self.arrival).is_safe)
+        if (
+            safety
+            and norms(start) < safety.radius_m
+            and not (corridor and in_cone(corridor, start))
+        ):
+            raise PlanError(
+                f"it is {norms(start):.4g} m from the reference, inside the `radius`, where no "
+                "drift is safe; start it outside, or in a `corridor`, which leads out",
+                "passive_safety",
+                singular=not self.here.time_s,
+            )
         if corridor is None:
             if unsafe:
                 raise self._unsafe_goal()
             return Passage()
-        ring_m = max(
-            corridor.range_m, self.limits.keep_out_m or 0.0, safety.radius_m if safety else 0.0
-        )
+        ring_m = corridor.range_m
         within, aimed = norms(goal) < 0.999 * ring_m, known and bool(in_cone(corridor, goal))
         if within and known and not aimed:
             raise PlanError(
@@ -97,6 +106,14 @@ class Approach:
         if arrives:
             return Passage(self.end_s - transit_s, math.inf, mouth_m)
         return Passage(-math.inf, self._opens_s + transit_s, mouth_m)
+
+    def unsafe_hold_s(self, until_s: float) -> float | None:
+        """The first of some times after it arrives, at which the goal's own drift is unsafe."""
+        last_s = min(until_s, self.end_s + self.here.model.period_s)
+        for time_s in np.linspace(self.end_s, last_s, 13)[1:].tolist():
+            if not self._shelter(replace(self, end_s=time_s).arrival).is_safe:
+                return time_s
+        return None
 
     @property
     def _opens_s(self) -> float:

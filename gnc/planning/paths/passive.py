@@ -45,7 +45,8 @@ class Passive:
             self.safety.radius_m,
         )
         losses = self.losses(burns)
-        found = scan(self.drifts, losses, self.safety.horizon_s, _NEARBY * radius_m)
+        # Even a far pass gets a wall, or the next solve could throw it to the other side.
+        found = scan(self.drifts, losses, self.safety.horizon_s, _NEARBY * radius_m, 1.5)
         radii_m = self._radii_m(losses)
 
         def walls(nodes_s: Array, side: Side) -> Walls:

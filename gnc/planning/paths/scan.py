@@ -17,6 +17,7 @@ from gnc.planning.drifts import Drifts
 
 _STRETCHES = (1e9, 3.0, 0.5, 0.1, 2e-2, 3e-3, 2e-4)
 _GOLDEN, _NARROWINGS = (math.sqrt(5.0) - 1.0) / 2, 22
+_MOST_PASSES = 4000  # that are returned; all count towards the clearance
 Matrix = tuple[Triple, Triple, Triple]
 
 
@@ -44,15 +45,18 @@ class Passes(NamedTuple):
     """Of each loss."""
 
 
-def scan(drifts: Drifts, losses: Losses, horizon_s: float, reach_m: float) -> Passes:
-    """Passes beyond reach are left out, and their clearance is only roughly found."""
+def scan(
+    drifts: Drifts, losses: Losses, horizon_s: float, reach_m: float, spread: float = 0.0
+) -> Passes:
+    """Passes beyond reach are left out, unless they are within `spread` times their loss's nearest.
+    The clearance of the rest is only roughly found."""
     first_s = np.maximum(losses.times_s[1], drifts.ready_s[losses.arcs[1]])
     last_s = np.maximum(first_s, np.minimum(losses.until_s + horizon_s, drifts.times_s[-1]))
     packed = (
         kind(*map(np.ascontiguousarray, each))
         for kind, each in ((Drifts, drifts), (Losses, losses))
     )
-    found, least_m = _scan(*packed, first_s, last_s, float(reach_m))
+    found, least_m = _scan(*packed, first_s, last_s, float(reach_m), float(spread))
     return Passes(
         found[:, 0, 0].astype(np.int64), found[..., 1], found[..., 2], found[..., 3:], least_m
     )
@@ -60,34 +64,45 @@ def scan(drifts: Drifts, losses: Losses, horizon_s: float, reach_m: float) -> Pa
 
 @kernel
 def _scan(
-    drifts: Drifts, losses: Losses, first_s: Array, last_s: Array, reach_m: float
+    drifts: Drifts, losses: Losses, first_s: Array, last_s: Array, reach_m: float, spread: float
 ) -> tuple[Array, Array]:
     knots_s, least_m = drifts.times_s, np.empty(len(first_s))
-    found, count, maps = np.empty((64, 3, 6)), 0, np.empty((3, 6))
+    found, count, maps = np.empty((_MOST_PASSES, 3, 6)), 0, np.empty((3, 6))
     for loss in range(len(first_s)):
-        inner = knots_s[(knots_s > first_s[loss]) & (knots_s < last_s[loss])]
-        times = np.concatenate((first_s[loss : loss + 1], inner, last_s[loss : loss + 1]))
-        values, places = np.empty(len(times)), np.empty((len(times), 3))
-        for i, time_s in enumerate(times):
-            values[i], _, places[i] = _look(drifts, losses, loss, time_s, maps, reach_m)
-        least_m[loss] = values.min()
+        first, last = _piece(knots_s, first_s[loss]), _piece(knots_s, last_s[loss]) + 1
+        times, values = np.empty(last + 1 - first), np.empty(last + 1 - first)
+        places, least_m[loss] = np.empty((len(times), 3)), math.inf
+        for i in range(len(times)):
+            times[i] = min(max(knots_s[first + i], first_s[loss]), last_s[loss])
+            values[i], _, place = _look(drifts, losses, loss, times[i], maps, reach_m)
+            places[i, 0], places[i, 1], places[i, 2] = place
+            least_m[loss] = min(least_m[loss], values[i])
+        within_m = max(reach_m, spread * least_m[loss])
         for i in range(len(times)):
             before, after = max(i - 1, 0), min(i + 1, len(times) - 1)
             stride = mix(1.0, at(places[after], 0), -1.0, at(places[before], 0))
             lowest = (values[i] < values[before] or i == 0) and values[i] <= values[after]
-            if not lowest or values[i] - math.sqrt(dot(stride, stride)) > reach_m:
+            if not lowest or values[i] - math.sqrt(dot(stride, stride)) > within_m:
                 continue
             when_s = _lowest_s(drifts, losses, loss, times[before], times[after], maps)
             if _look(drifts, losses, loss, when_s, maps, math.inf)[0] > values[i]:
                 when_s = times[i]
-            if count == len(found):
-                found = np.concatenate((found, found))
             for k, time_s in enumerate((when_s, times[before], times[after])):
                 value, (x, y, z), _ = _look(drifts, losses, loss, time_s, maps, math.inf)
-                found[count, k] = float(loss), time_s, value, x, y, z
+                for column, number in enumerate((float(loss), time_s, value, x, y, z)):
+                    found[count, k, column] = number
             least_m[loss] = min(least_m[loss], found[count, 0, 2])
-            count += found[count, 0, 2] < reach_m
+            count += found[count, 0, 2] < within_m and count + 1 < len(found)
     return found[:count], least_m
+
+
+@kernel
+def _piece(knots_s: Array, time_s: float) -> int:
+    low, high = 0, len(knots_s) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if knots_s[middle] < time_s else (low, middle)
+    return low
 
 
 @kernel
@@ -112,7 +127,7 @@ def _look(
     drifts: Drifts, losses: Losses, loss: int, time_s: float, maps: Array, reach_m: float
 ) -> tuple[float, Triple, Triple]:
     """A loss's clearance at one time, the normal that proves it, and a place on its drift."""
-    k = min(max(np.searchsorted(drifts.times_s, time_s) - 1, 0), len(drifts.times_s) - 2)
+    k = _piece(drifts.times_s, time_s)
     span_s = max(drifts.times_s[k + 1] - drifts.times_s[k], 1e-9)
     s = (time_s - drifts.times_s[k]) / span_s
     a, b = (1 + 2 * s) * (1 - s) ** 2, s * (1 - s) ** 2 * span_s  # a Hermite cubic's weights
