@@ -29,7 +29,7 @@ def drifted(
 
     Each of the fleet's spacecraft is put at its offset when its start comes.
     """
-    times, rows, starts = [], [], set(starts_ns.tolist())
+    times, rows, starts = list[float](), list[Array](), set(starts_ns.tolist())
     for edge_ns in sorted({fleet.time_ns, *starts, *stops_ns}):
         while fleet.time_ns < edge_ns or not times:
             fleet.advance(min(fleet.time_ns + step_ns(fleet, fleet.rows[0], STEP_RAD), edge_ns))

@@ -67,7 +67,8 @@ class Avoiding:
         assert self.rules is not None
         times, found = self.grid.times_s, list[Burns]()
         if self.largest_mps is None:
-            known = [self.rules.nodes_s(), earlier.times_s if earlier else [], through.times_s]
+            earlier_s = earlier.times_s if earlier else np.zeros(0)
+            known = [self.rules.nodes_s(), earlier_s, through.times_s]
             orbits = np.ptp(times) / self.scaled.transfer.basis.period_s
             count = int(np.clip(8 * orbits, _FIRST_NODES, _MOST_NODES))
             spread = self.grid.first_working_set(np.zeros(0), count)

@@ -17,7 +17,6 @@ def element_charts(traces: Traces, since_s: float) -> list[Chart]:
     for name, columns in VECTORS.items():
         x, y = (traces.samples[column][shown] for column in columns)
         lines = _paths(traces.names, x, y)
-        titles = {"x_title": f"d{name}x", "y_title": f"d{name}y"}
         caption = f"{later}Mean, times a. Dots mark the end."
         charts.append(
             plot(
@@ -28,7 +27,8 @@ def element_charts(traces: Traces, since_s: float) -> list[Chart]:
                 log=False,
                 equal=True,
                 caption=caption,
-                **titles,
+                x_title=f"d{name}x",
+                y_title=f"d{name}y",
             )
         )
     radial, _, normal = np.moveaxis(traces.paths["rel_"][shown], -1, 0)
@@ -47,7 +47,6 @@ def element_charts(traces: Traces, since_s: float) -> list[Chart]:
     caption = (
         f"{later}While this stays clear of the centre, no error along track can cause a collision."
     )
-    titles = {"x_title": "normal", "y_title": "radial"}
     return [
         *charts,
         plot(
@@ -58,7 +57,8 @@ def element_charts(traces: Traces, since_s: float) -> list[Chart]:
             log=False,
             equal=True,
             caption=caption,
-            **titles,
+            x_title="normal",
+            y_title="radial",
         ),
     ]
 

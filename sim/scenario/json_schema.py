@@ -7,7 +7,8 @@ from sim.scenario.environment import EnvironmentTable
 from sim.scenario.reference import Reference
 from sim.scenario.schema import ScenarioFile
 
-_SHORTHANDS = {"Start": {"const": "on-shape"}, "ComponentChoice": {"type": "string"}}
+_TEXT = {"type": "string"}
+_SHORTHANDS = {"Start": {"const": "on-shape"}, "ComponentChoice": _TEXT, "Tolerance": _TEXT}
 
 
 class _Whole(ScenarioFile):

@@ -130,9 +130,10 @@ class Lookout:
         params, start = self.params, here.relative[:3]
         radius_m, ranges_m = params.keep_out_m or 0.0, norms(positions)
         margin_m = np.clip((target.distance_m - radius_m) / 4, 0.0, 0.02 * radius_m)
-        found = ranges_m < min(radius_m + margin_m, 0.9999 * norms(start))
+        found = ranges_m < min(radius_m + margin_m, 0.9999 * float(norms(start)))
         if corridor := params.corridor:
-            widest_rad = max(0.9 * corridor.half_angle_rad, 1.0001 * angles_rad(corridor, start))
+            start_rad = float(angles_rad(corridor, start))
+            widest_rad = max(0.9 * corridor.half_angle_rad, 1.0001 * start_rad)
             wide = angles_rad(corridor, positions) > min(widest_rad, corridor.half_angle_rad)
             found = (
                 (found | (ranges_m < corridor.range_m))
@@ -140,7 +141,7 @@ class Lookout:
                 & (ranges_m > APEX * corridor.range_m)
             )
         for sphere in self._others(times_s[0], times_s[-1]):
-            near_m = 0.9999 * norms(start - sphere.places(np.array([here.time_s]))[0])
+            near_m = 0.9999 * float(norms(start - sphere.places(np.array([here.time_s]))[0]))
             limit_m = min(sphere.radius_m * (1.0 + LEAST_MARGIN / 2), near_m)
             found = found | (norms(positions - sphere.places(times_s)) < limit_m)
         return np.asarray(found)

@@ -71,7 +71,9 @@ class Intent:
             [states(np.maximum(times[0], times - _JUST_BEFORE_S)) for times, states in parts]
         )
         knots = np.concatenate([times for times, _ in parts])
-        return Hermite.through(knots, *np.hsplit(leaving, 2), leaving[:, :3], arriving[:, 3:])
+        return Hermite.through(
+            knots, leaving[:, :3], leaving[:, 3:], leaving[:, :3], arriving[:, 3:]
+        )
 
 
 Traffic = Callable[[], dict[str, Intent]]

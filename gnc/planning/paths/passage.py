@@ -112,7 +112,7 @@ class Approach:
         last_s = min(until_s, self.end_s + self.here.model.period_s)
         for time_s in np.linspace(self.end_s, last_s, 13)[1:].tolist():
             if not self._shelter(replace(self, end_s=time_s).arrival).is_safe:
-                return time_s
+                return float(time_s)
         return None
 
     @property
@@ -140,7 +140,7 @@ class Approach:
                 singular=self.here.time_s <= self.target.start_ns / NS_PER_S,
             )
         middle = (edge_m - length_m / 2) * unit(corridor.axis)
-        hover_mps2 = norms(model.plant(self.arrival.reference, self.end_s)[3:, :3] @ middle)
+        hover_mps2 = float(norms(model.plant(self.arrival.reference, self.end_s)[3:, :3] @ middle))
         shared_s = window_s / (1.0 + math.sqrt(rest_m / max(length_m, 1e-9)))
         best_s = min(shared_s, model.period_s / 2, math.sqrt(2 * length_m / max(hover_mps2, 1e-30)))
         shortest_s = max(0.05 * min(window_s, model.period_s), _LEISURE * least_s)

@@ -6,9 +6,11 @@ tried. Uncertainty is mostly along track, so a round margin would be far too cau
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import kernel
@@ -33,6 +35,12 @@ class Losses(NamedTuple):
     until_s: Array
     """When the loss may come, at the latest."""
 
+    @classmethod
+    def paired(cls, parts: Sequence[NDArray[Any]], until_s: Array) -> "Losses":
+        """From the first four fields, each with all the first drifts and then all the second."""
+        times_s, arcs, constants, spreads = (each.reshape(2, -1, *each.shape[1:]) for each in parts)
+        return cls(times_s, arcs, constants, spreads, until_s)
+
 
 class Passes(NamedTuple):
     """Each close pass, with the knots before and after it: shaped (passes, 3, ...)."""
@@ -52,11 +60,9 @@ def scan(
     The clearance of the rest is only roughly found."""
     first_s = np.maximum(losses.times_s[1], drifts.ready_s[losses.arcs[1]])
     last_s = np.maximum(first_s, np.minimum(losses.until_s + horizon_s, drifts.times_s[-1]))
-    packed = (
-        kind(*map(np.ascontiguousarray, each))
-        for kind, each in ((Drifts, drifts), (Losses, losses))
-    )
-    found, least_m = _scan(*packed, first_s, last_s, float(reach_m), float(spread))
+    drifts = Drifts._make(map(np.ascontiguousarray, drifts))
+    losses = Losses._make(map(np.ascontiguousarray, losses))
+    found, least_m = _scan(drifts, losses, first_s, last_s, float(reach_m), float(spread))
     return Passes(
         found[:, 0, 0].astype(np.int64), found[..., 1], found[..., 2], found[..., 3:], least_m
     )

@@ -73,9 +73,11 @@ class Shelter:
         spreads[:, 3:, 3:] += self.doubt.of_burns(changes[:, 3:])
         spreads = safety.sigmas**2 * inverse @ spreads @ inverse.T
         times_s, arcs = np.full(len(changes), now_s), np.zeros(len(changes), np.int64)
-        pairs = (
-            np.array([each, each]) for each in (times_s, arcs, apply(inverse, changes), spreads)
+        parts = (times_s, arcs, apply(inverse, changes), spreads)
+        coasts = [np.concatenate([each, each]) for each in parts]
+        losses, drifts = (
+            Losses.paired(coasts, times_s + self.span_s),
+            basis.drifts(safety.horizon_s),
         )
-        losses, drifts = Losses(*pairs, times_s + self.span_s), basis.drifts(safety.horizon_s)
         reach_m = safety.radius_m * (1.0 + 2 * _SPARE) if len(changes) > 1 else math.inf
         return scan(drifts, losses, safety.horizon_s, reach_m).least_m

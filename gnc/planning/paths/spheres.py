@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gnc.numerics.arrays import Array, Integers, norms
+from gnc.numerics.arrays import Array, Integers, Mask, norms
 from gnc.numerics.hermite import Hermite
 from gnc.planning.paths.walls import Side, Survey, Walls, directions, fading, passes
 from gnc.planning.trajectory import STEP_RAD
@@ -118,7 +118,7 @@ class Spheres:
         return self.transfer.basis.times_between(*self.span_s, STEP_RAD, 60)
 
 
-def near(positions: Array, reach_m: Array | float) -> Array:
+def near(positions: Array, reach_m: Array | float) -> Mask:
     """Whether a path may come within reach of the origin beside each of its samples."""
     strides = norms(np.diff(positions, axis=0))
     longest = np.maximum(np.append(strides, 0.0), np.append(0.0, strides))

@@ -82,7 +82,7 @@ class Side:
         headings = states[:, 3:] / speeds[:, None]
         centred = norms(normals) < 1e-6 * size_m  # any side will do
         across = np.cross(headings, np.eye(3)[np.abs(headings).argmin(axis=1)])
-        normals[centred] = np.where(across.any(axis=1)[:, None], across, 1.0)[centred]
+        normals[centred] = np.where(across.any(axis=1, keepdims=True), across, 1.0)[centred]
         if self.lean is not None:
             normals = np.broadcast_to(self.lean, normals.shape)
         else:

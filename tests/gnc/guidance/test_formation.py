@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import sim
-from gnc.runtime.wiring import preview
+from gnc.runtime.mission import preview
 from tests.support import CIRCLE, DAY, OMEGA, halo, lengths, leo, refusal
 
 directions = st.tuples(*[st.floats(-1, 1)] * 3).filter(lambda v: np.linalg.norm(v) > 1e-3)

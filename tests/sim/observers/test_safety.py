@@ -29,10 +29,10 @@ def test_the_series_is_the_closest_approach_of_each_instants_drift(controller):
     for _ in range(3000):
         states = states @ step.T
         least_m = np.minimum(least_m, lengths(states))
-    assert result.column("drift_clearance_m")[:, 0] == pytest.approx(
-        least_m, abs=1.0
-    )  # it is linear
-    assert metric(result, "closest_drift_m") == pytest.approx(least_m.min(), abs=0.5)
+    series_m = result.column("drift_clearance_m")[:, 0]
+    assert series_m == pytest.approx(least_m, abs=1.0)  # the oracle is linear
+    # The metric also sees the instant before each burn, up to a cycle after a sample.
+    assert series_m.min() - 1.5 < metric(result, "closest_drift_m") <= series_m.min()
 
 
 def test_it_is_measured_only_when_asked_for():
