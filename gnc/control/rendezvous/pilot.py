@@ -40,10 +40,8 @@ class Pilot:
     ) -> None:
         self.target, self.miss_m = target, math.nan
         self._router, self._period_s, self._logbook = router, period_s, Logbook(log)
-        self._steering, self._course = (
-            Steering(router, target, self._logbook),
-            Course(target.end_ns),
-        )
+        self._steering = Steering(router, target, self._logbook, proving)
+        self._course = Course(target.end_ns)
         self._review_ns, self._punctual = now_ns, True
         """When it next looks; and whether that cannot wait for a regular cycle."""
         self.busy_until_ns = now_ns
@@ -85,7 +83,7 @@ class Pilot:
             return None
         if self._guard and params.replan:
             self._proving.review(here, self._router.lookout.knowledge.present)
-            if self._proving.has_failed:
+            if self._proving.is_testing:
                 return self._fired(here, self._probe(self._guard, now_ns, here))
         before, self._steering.flight = self._course.plan, None
         try:
@@ -103,6 +101,8 @@ class Pilot:
             keeping = "; the last valid plan stays" * bool(self._course.burns)
             self._logbook.note("plan_failed", f"{key}: " * bool(key) + f"{error}{keeping}")
             searched = key in ("passive_safety", "corridor")  # which takes long, and seldom changes
+            if searched:
+                self._proving.vouch()
             self._logbook.back_off(now_ns, (6 if searched else 2) * self._review_s(now_ns))
             if now_ns <= self.target.end_ns:  # a failure on the way must not delay station keeping
                 self._logbook.retry_ns = min(self._logbook.retry_ns, self.target.end_ns + 1)
@@ -120,7 +120,9 @@ class Pilot:
         return burn
 
     def _probe(self, guard: Guard, now_ns: int, here: Departure) -> Burn | None:
-        self._logbook.note("thrust_lost", "its burns have no effect, so it has stopped planning")
+        if self._proving.has_failed:
+            message = "its burns have no effect, so it has stopped planning"
+            self._logbook.note("thrust_lost", message)
         self._course, self._punctual = Course(self.target.end_ns), False
         self._review_ns = now_ns + to_ns(self._review_s(now_ns))
         known = self._router.lookout.knowledge.present

@@ -1,7 +1,7 @@
 """Whether the thrusters work, judged by whether burns change the estimate.
 
-Without thrust every plan is soon wrong, and the search for a safe one is slow. So after two lost
-burns it stops planning, and tries a small burn now and then.
+Without thrust every plan is soon wrong, and the search for a safe one is slow. So after one lost
+burn it tries a small one before it searches. After two it stops planning, and tries now and then.
 """
 
 from dataclasses import dataclass
@@ -25,10 +25,20 @@ class Proving:
     _error_mps: float = 0.0
     _ended_s: float = 0.0
     _lost: int = 0
+    _asked: bool = False
 
     @property
     def has_failed(self) -> bool:
         return self._lost >= _LOST
+
+    @property
+    def is_testing(self) -> bool:
+        return self.has_failed or self._asked
+
+    def vouch(self) -> bool:
+        """Whether the last burn is known to have worked. If it was lost, a test begins."""
+        self._asked = self._lost > 0
+        return not (self._asked or self._before)
 
     def fired(self, here: Departure, covariance: Array, burn: Burn) -> None:
         size_mps = float(norms(burn.delta_v_mps))
@@ -46,7 +56,10 @@ class Proving:
 
     def review(self, here: Departure, covariance: Array) -> None:
         """A filter believes a burn at first, and takes some readings to doubt it."""
-        settling_s = _SETTLING_PERIODS * self.period_s * covariance.any()
+        periods = _SETTLING_PERIODS * (
+            2 if self.has_failed else 1
+        )  # a probe is small, so it is slow
+        settling_s = periods * self.period_s * covariance.any()
         if self._before is None or here.time_s <= self._ended_s + settling_s:
             return
         coast, self._before = self._before.fleet(self._before.offset), None
@@ -54,12 +67,13 @@ class Proving:
         moved_m, moved_mps = norms((here.relative - coast.relative[0]).reshape(2, 3))
         effect_mps = moved_m / (here.time_s - self._ended_s) if settling_s else moved_mps
         if self._largest_mps > _CLEAR * self._error_mps:
-            lost = effect_mps < (2.5 if self.has_failed else 1.0) * _NO_EFFECT * self._largest_mps
-            self._lost = self._lost + 1 if lost else 0
+            lost = effect_mps < (2.5 if self.is_testing else 1.0) * _NO_EFFECT * self._largest_mps
+            self._lost, self._asked = self._lost + 1 if lost else 0, False
 
     def probe(self, here: Departure, covariance: Array, size_m: float) -> Array | None:
         """A burn along the third axis, which starts no drift about a chief; or None, until due."""
-        if self._before or here.time_s < self._ended_s + here.model.period_s / _PROBES_PER_ORBIT:
+        rest_s = self.has_failed * here.model.period_s / _PROBES_PER_ORBIT
+        if self._before or here.time_s < self._ended_s + rest_s:
             return None
         seen_mps = 1.5 * _CLEAR * self._noise_mps(covariance)
         size_mps = max(seen_mps, here.engine.least_mps, 2e-2 * size_m * here.rate_radps)

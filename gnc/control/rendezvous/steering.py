@@ -7,6 +7,7 @@ import numpy as np
 
 from gnc.control.rendezvous.course import Burn, Course, Logbook
 from gnc.control.rendezvous.forecast import Forecast
+from gnc.control.rendezvous.proving import Proving
 from gnc.control.rendezvous.routes import Router
 from gnc.errors import ConvergenceError
 from gnc.numerics.arrays import NS_PER_S, Array, norms
@@ -24,6 +25,7 @@ class Steering:
     router: Router
     target: Target
     logbook: Logbook
+    proving: Proving
     miss_m: float = math.nan
     flight: tuple[Transfer, Burns] | None = None
     """As it last looked."""
@@ -93,7 +95,9 @@ class Steering:
         allowed_mps = self.router.params.chase * self.miss_m * self._rate_radps
         allowed_mps += intruding * _MOST_FOR_SAFETY * self._worth_mps
         passage = self.router.lookout.passage
-        better = self._better(here, course.plan, course.left)
+        if (better := self._better(here, course.plan, course.left)) is None:
+            self.router.lookout.passage = passage
+            return course
         if better.delta_v_mps <= course.left.cost + allowed_mps:
             self._corrected = True
             return self.logbook.adopt(better, course.end_ns, "keep out" if intruding else "miss")
@@ -103,8 +107,11 @@ class Steering:
         self.logbook.back_off(now_ns, (course.end_ns - now_ns) / NS_PER_S / 8)
         return course
 
-    def _better(self, here: Departure, plan: Plan, left: Burns) -> Plan:
-        """Where a safe plan cannot be mended, as after a lost burn, it starts again, once."""
+    def _better(self, here: Departure, plan: Plan, left: Burns) -> Plan | None:
+        """Where a safe plan cannot be mended, as after a lost burn, it starts again, once.
+
+        None if that must wait until the thrusters are shown to work.
+        """
         router, params = self.router, self.router.params
         afresh = bool(params.passive_safety or params.corridor) and not self._restarted
         try:
@@ -114,6 +121,8 @@ class Steering:
                 raise
             found = []
         if afresh and not (found and found[0].delta_v_mps < 1.5 * left.cost + 20 * self._worth_mps):
+            if params.passive_safety and not self.proving.vouch():
+                return None
             self._restarted, passage = True, router.lookout.passage
             try:
                 fresh = router.first(here, self.target)
