@@ -48,6 +48,8 @@ class ScenarioSyntax:
     """Validation context for values that come from a scenario: `read(value, unit)` gives SI."""
 
     read: Callable[[Any, str], Any]
+    radius_m: float = 0.0
+    """The central body's, from which altitudes are measured."""
 
 
 @dataclass(frozen=True)

@@ -41,8 +41,15 @@ BODIES = {
 }
 
 
+# Only in the circular problem, for JPL's catalogue.
+_SMALL_MOONS = {
+    "enceladus": Body("enceladus", 7.2112e9, 252_100.0, 0.0, 1_432_041_000e3),
+    "phobos": Body("phobos", 7.087e5, 11_267.0, 0.0, 227_939_200e3),
+}
+
+
 def _system(primary: str, secondary: str, distance_m: float) -> System:
-    large, small = BODIES[primary], BODIES[secondary]
+    large, small = BODIES[primary], (BODIES | _SMALL_MOONS)[secondary]
     total = large.mu_m3_per_s2 + small.mu_m3_per_s2
     time_unit_s = math.sqrt(distance_m**3 / total)
     return System(large, small, small.mu_m3_per_s2 / total, distance_m, time_unit_s)
@@ -58,4 +65,6 @@ SYSTEMS = {
     "sun-jupiter": _system("sun", "jupiter", BODIES["jupiter"].sun_distance_m),
     "jupiter-europa": _system("jupiter", "europa", 671_100e3),
     "saturn-titan": _system("saturn", "titan", 1_221_870e3),
+    "saturn-enceladus": _system("saturn", "enceladus", 238_020e3),
+    "mars-phobos": _system("mars", "phobos", 9_376e3),
 }

@@ -1,13 +1,87 @@
 """Classical orbital elements."""
 
 import math
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, norms
-from gnc.params import Params
+from gnc.params import Params, ScenarioSyntax, split_unit
+
+_ANGLES = ("i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
+
+
+def true_anomaly_rad(mean_rad: float, e: float) -> float:
+    from scipy.optimize import brentq
+
+    mean_rad = math.remainder(mean_rad, math.tau)
+    eccentric = brentq(lambda x: x - e * math.sin(x) - mean_rad, -4.0, 4.0, xtol=1e-16, maxiter=500)
+    return math.atan2(math.sqrt(1.0 - e * e) * math.sin(eccentric), math.cos(eccentric) - e)
+
+
+def mean_anomaly_rad(true_rad: float, e: float) -> float:
+    eccentric = math.atan2(math.sqrt(1.0 - e * e) * math.sin(true_rad), e + math.cos(true_rad))
+    return eccentric - e * math.sin(eccentric)
+
+
+class WrittenElements(Params):
+    """Give `a`, or `altitude`, or both apsides. Angles that are left out are zero."""
+
+    a_m: float | None = Field(default=None, ge=1e-3, le=1e15)
+    """Semi-major axis."""
+    altitude_m: float | None = Field(default=None, ge=0, le=1e14)
+    """The semi-major axis, less the body's equatorial radius."""
+    periapsis_m: float | None = Field(default=None, ge=1e-3, le=1e14)
+    """From the body's centre, like `apoapsis`."""
+    apoapsis_m: float | None = Field(default=None, ge=1e-3, le=1e14)
+    periapsis_altitude_m: float | None = Field(default=None, ge=0, le=1e14)
+    apoapsis_altitude_m: float | None = Field(default=None, ge=0, le=1e14)
+    e: float = Field(default=0.0, ge=0, lt=1)
+    i_rad: float = Field(default=0.0, ge=0, le=math.pi)
+    raan_rad: float = 0.0
+    argp_rad: float = 0.0
+    true_anomaly_rad: float = 0.0
+    mean_anomaly_rad: float | None = None
+
+    def classical(self, radius_m: float) -> dict[str, float]:
+        """The fields of `Elements` that these set."""
+        given = self.model_fields_set
+        found = {name: getattr(self, name) for name in ("e", *_ANGLES) if name in given}
+        size = _either("a", self.a_m, "altitude", self.altitude_m, radius_m)
+        low = _either(
+            "periapsis", self.periapsis_m, "periapsis_altitude", self.periapsis_altitude_m, radius_m
+        )
+        high = _either(
+            "apoapsis", self.apoapsis_m, "apoapsis_altitude", self.apoapsis_altitude_m, radius_m
+        )
+        if low or high:
+            if not (low and high) or size or "e" in given:
+                raise ValueError(
+                    "give both the periapsis and the apoapsis, in place of `a` and `e`"
+                )
+            if min(low, high) < radius_m:
+                raise ValueError(
+                    "`periapsis` and `apoapsis` are from the body's centre, and this is inside it; "
+                    "for heights, use `periapsis_altitude` and `apoapsis_altitude`"
+                )
+            if high < low:
+                raise ValueError("the apoapsis is below the periapsis; swap them")
+            size, found["e"] = (low + high) / 2, (high - low) / (high + low)
+        if self.mean_anomaly_rad is not None:
+            if "true_anomaly_rad" in given:
+                raise ValueError("give `true_anomaly` or `mean_anomaly`, not both")
+            found["true_anomaly_rad"] = true_anomaly_rad(self.mean_anomaly_rad, found.get("e", 0.0))
+        return found | ({"a_m": size} if size else {})
+
+
+def _either(
+    key: str, distance_m: float | None, other: str, height_m: float | None, radius_m: float
+) -> float | None:
+    if distance_m is not None and height_m is not None:
+        raise ValueError(f"give `{key}` or `{other}`, not both")
+    return distance_m if height_m is None else radius_m + height_m
 
 
 class Elements(Params):
@@ -20,6 +94,17 @@ class Elements(Params):
     raan_rad: float = 0.0
     argp_rad: float = 0.0
     true_anomaly_rad: float = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_scenario(cls, data: Any, info: ValidationInfo) -> Any:
+        if not isinstance(info.context, ScenarioSyntax) or not isinstance(data, dict):
+            return data
+        written = WrittenElements.model_validate(
+            data, by_alias=True, by_name=False, context=info.context
+        )
+        found = written.classical(info.context.radius_m)
+        return {split_unit(name)[0]: value for name, value in found.items()}
 
     @classmethod
     def from_state(cls, mu_m3_per_s2: float, state: Array) -> "Elements":
@@ -49,9 +134,13 @@ class Elements(Params):
 
     def plus(self, differences: "ElementDifferences") -> "Elements":
         try:
-            return Elements(**{name: getattr(self, name) + value for name, value in differences})
+            own = Elements(**{name: value + getattr(differences, name) for name, value in self})
         except ValidationError:
             raise SetupError("the sums must keep a > 0, 0 <= e < 1 and 0 <= i <= 180 deg") from None
+        if differences.mean_anomaly_rad is None:
+            return own
+        mean_rad = mean_anomaly_rad(self.true_anomaly_rad, self.e) + differences.mean_anomaly_rad
+        return own.model_copy(update={"true_anomaly_rad": true_anomaly_rad(mean_rad, own.e)})
 
     def period_s(self, mu_m3_per_s2: float) -> float:
         return math.tau * math.sqrt(self.a_m**3 / mu_m3_per_s2)
@@ -75,3 +164,10 @@ class ElementDifferences(Params):
     raan_rad: float = 0.0
     argp_rad: float = 0.0
     true_anomaly_rad: float = 0.0
+    mean_anomaly_rad: float | None = None
+
+    @model_validator(mode="after")
+    def _one_anomaly(self) -> Self:
+        if self.mean_anomaly_rad is not None and self.true_anomaly_rad:
+            raise ValueError("give `true_anomaly` or `mean_anomaly`, not both")
+        return self

@@ -11,8 +11,6 @@ from sim.results import folder as files
 from sim.results.layout import FORMAT, versions
 from sim.results.tables import Table
 
-ANALYSIS = "analysis.json"
-
 
 @dataclass(frozen=True, eq=False)
 class Findings:
@@ -26,8 +24,8 @@ class Findings:
     def write(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
         """Write analysis.json and report.html into a folder. Returns the report's path."""
         folder, page = Path(out), self.page()
-        files.claim(folder, (ANALYSIS, files.REPORT), force)
+        files.claim(folder, (files.ANALYSIS, files.REPORT), force)
         files.write_json(
-            folder / ANALYSIS, {"format": FORMAT, "versions": versions()} | self.summary
+            folder / files.ANALYSIS, {"format": FORMAT, "versions": versions()} | self.summary
         )
         return page.write(folder / files.REPORT)

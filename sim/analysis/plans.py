@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gnc.numerics.arrays import Array, norms
+from gnc.astro.fleet import Fleet
+from gnc.numerics.arrays import Array, apply, norms
 from gnc.planning.api import best_two_burns
 from gnc.planning.grid import allowed_intervals, even_nodes
 from gnc.planning.limits import Limits
@@ -17,6 +18,7 @@ from gnc.runtime.plugins import Plugin
 from sim.analysis.approach import closest_drift_m, planned_scene, safety_of
 from sim.analysis.findings import Findings
 from sim.basics.errors import InputError, Problem
+from sim.exporters.maneuvers import spent_kg
 from sim.report.charts import GREY, INK, Chart, Line, colour, plot
 from sim.report.motion import RELATIVE_AXES, relative_chart
 from sim.report.page import Page, Section
@@ -62,6 +64,7 @@ def plan(
         ],
         "goals": [_describe(leg, limits) for leg in legs],
     }
+    summary["inertial"] = _dated(loaded, legs, summary["burns"])
     if loaded.file.safety is not None:
         for goal, leg in zip(summary["goals"], legs, strict=True):
             goal["closest_drift_m"] = closest_drift_m(leg, safety_of(loaded)["horizon_s"])
@@ -93,6 +96,34 @@ def plan(
 
     warnings = (f"goal[{leg.target.goal}]: {leg.warning}" for leg in legs if leg.warning)
     return Findings(summary, verdict, tables, page, (*loaded.warnings, *warnings))
+
+
+def _dated(
+    scenario: Scenario, legs: list[Leg], burns: list[dict[str, Any]]
+) -> dict[str, Any] | None:
+    """What an OPM needs. Each of the burns gains its inertial components and its propellant."""
+    model = scenario.flight.context.model
+    if model.absolute_frame != "inertial":
+        return None
+    starts, spacecraft = Fleet(scenario.model, 0, scenario.model.start, scenario.start).absolute, []
+    for craft, start in zip(scenario.fleet, starts, strict=True):
+        own = [_inertial_mps(leg) for leg in legs if leg.spacecraft == craft.name]
+        vectors = np.concatenate([np.zeros((0, 3)), *own])
+        rows = (burn for burn in burns if burn["spacecraft"] == craft.name)
+        for burn, vector, kg in zip(rows, vectors, spent_kg(craft, vectors), strict=True):
+            burn |= {"inertial_dv_mps": vector.tolist(), "propellant_kg": float(kg) + 0.0}
+        spacecraft.append({"name": craft.name, "state": start.tolist(), "mass_kg": craft.mass_kg})
+    body = model.dynamics.bodies[0].name
+    return {"epoch": scenario.file.epoch, "body": body, "spacecraft": spacecraft}
+
+
+def _inertial_mps(leg: Leg) -> Array:
+    here, times_s = leg.departure, leg.plan.times_s
+    if not times_s.size:
+        return np.zeros((0, 3))
+    references = here.model.reference(times_s, here.reference, here.time_s)
+    axes = here.model.relative_map(references, times_s)[:, :3, :3]
+    return apply(np.swapaxes(axes, 1, 2), leg.plan.burns_mps)
 
 
 def _safety_verdict(scenario: Scenario, summary: Mapping[str, Any]) -> str:

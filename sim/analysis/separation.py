@@ -56,7 +56,8 @@ def phasing(
         }
         first, second = document["spacecraft"]
         anomaly = {"true_anomaly": f"{float(leader.true_anomaly_rad + start_rad)!r} rad"}
-        second["start"] = {"elements": first["start"]["elements"] | anomaly}
+        orbit = {k: v for k, v in first["start"]["elements"].items() if k != "mean_anomaly"}
+        second["start"] = {"elements": orbit | anomaly}
         return {"start_rad": float(start_rad)} | _outcome(
             load(document, plugins=plugins), loaded.source
         )

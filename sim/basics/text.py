@@ -1,9 +1,12 @@
 """The one place where users' text files are found and read."""
 
 import codecs
+import gzip
+import io
 import os
 import re
 import unicodedata
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OTHER_PACKINGS = b"PK\x03\x04", b"\x1f\x9d", b"\xfd7zXZ"  # zip, Unix compress and xz
 
 
 def read_text(path: Path, limit_mb: int, warn: Callable[[str], None] = lambda _: None) -> str:
@@ -27,6 +31,8 @@ def read_text(path: Path, limit_mb: int, warn: Callable[[str], None] = lambda _:
             data = file.read(limit_mb * 2**20 + 1)
     except (OSError, ValueError) as error:
         raise InputError(path, f"cannot be read: {getattr(error, 'strerror', error)}") from None
+    if len(data) <= limit_mb * 2**20:
+        data = _unpacked(path, data, limit_mb * 2**20 + 1)
     if len(data) > limit_mb * 2**20:
         raise InputError(path, f"is larger than the limit of {limit_mb} MB")
     try:
@@ -40,6 +46,18 @@ def read_text(path: Path, limit_mb: int, warn: Callable[[str], None] = lambda _:
         text = data.decode("cp1252")
         warn(f"line {line} is not UTF-8, so the file was read as Windows-1252; check its accents")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _unpacked(path: Path, data: bytes, most_bytes: int) -> bytes:
+    if data.startswith(_OTHER_PACKINGS):
+        raise InputError(path, "is compressed, but not by gzip; unpack it first")
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            return file.read(most_bytes)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(path, "is a damaged or cut-off gzip file; get it again") from None
 
 
 def _encoding(data: bytes) -> str:

@@ -15,7 +15,7 @@ def _text(help: str, metavar: str) -> Any:
 
 
 def orbit(
-    system: Annotated[str, typer.Option(metavar="NAME", help="The two bodies.")] = "earth-moon",
+    system: Annotated[str | None, _text("earth-moon, or the catalogue's.", "NAME")] = None,
     model: Annotated[str, typer.Option(metavar="NAME", help="cr3bp or hill.")] = "cr3bp",
     mass_ratio: Annotated[float | None, _text("Replaces the system's.", "MU")] = None,
     length_unit: Annotated[str | None, _text("Replaces the system's.", "LENGTH")] = None,
@@ -44,10 +44,13 @@ def orbit(
     """Find a periodic orbit by name, from a rough state, or from a catalogue row."""
     with t.working(as_json):
         from sim.analysis.orbit_views import orbit_findings
+        from sim.orbits.catalogue import read_entry
         from sim.scenario.validation import Validator
         from sim.scenario.world import read_world
 
         environment = {"model": model, "system": system, "mass_ratio": mass_ratio}
+        if system is None and catalogue is None:
+            environment["system"] = "earth-moon"
         environment |= {"length_unit": length_unit, "time_unit": time_unit}
         reference = {
             "state": None if state is None else _six_numbers(state),
@@ -70,9 +73,12 @@ def orbit(
         validator = Validator("gnc orbit")
         found = read_world(document, validator).model
         if found is None or found.orbit is None:
+            if catalogue is not None and system is None and "system" not in document["environment"]:
+                read_entry(catalogue, row, identity)  # its fault is why there is no system
             raise InputError(
                 "gnc orbit", [_as_option(*each) for each in validator.problems.items()]
             )
+        system = str(document["environment"]["system"])
         findings = orbit_findings(
             found.orbit, f"{system}: {family or 'periodic orbit'}", validator.warnings
         )

@@ -17,6 +17,7 @@ from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from sim.results.result import Result
 
 _LONGEST_STEP_RAD = 0.1
+_CROWDED = 0.25  # of the step beside it
 
 
 def _on_labels(times_s: Array) -> list[int]:
@@ -24,12 +25,31 @@ def _on_labels(times_s: Array) -> list[int]:
     return [1000 * each for each in np.rint(times_s * 1e6).astype(np.int64).tolist()]
 
 
+def shifted(model: Model, times_ns: Integers, states: Array, by_s: Array) -> Array:
+    """By less than a microsecond. Left as it is, a state is then millimetres from its label's."""
+    return np.asarray(states + by_s[:, None] * model.dynamics.rates(states, times_ns / NS_PER_S))
+
+
+def _spaced(arc: list[tuple[int, Array]]) -> tuple[Integers, Array]:
+    """Without a sample that nearly repeats an end, since a polynomial through both is wild."""
+    for end, beside, beyond in ((0, 1, 2), (-1, -2, -3)):
+        while len(arc) > 2:
+            gap_ns, step_ns = arc[beside][0] - arc[end][0], arc[beyond][0] - arc[beside][0]
+            if gap_ns / step_ns >= _CROWDED:
+                break
+            del arc[beside]
+    return np.array([each for each, _ in arc]), np.array([each for _, each in arc])
+
+
 def arcs(
     result: Result, row: int, truth: Model, vehicle: Vehicle
 ) -> Iterator[tuple[Integers, Array]]:
     """Nanoseconds from the start, and absolute states."""
     model, propulsion = replace(truth.for_rows([row]), chiefless=True), Propulsion([vehicle])
-    samples = dict(zip(_on_labels(result.time_s), result.absolute[:, row], strict=True))
+    labels_ns = np.array(_on_labels(result.time_s))
+    early_s = labels_ns / NS_PER_S - result.time_s
+    on_labels = shifted(model, labels_ns, result.absolute[:, row], early_s)
+    samples = dict(zip(labels_ns.tolist(), on_labels, strict=True))
     own = result.burns["spacecraft"] == result.spacecraft[row]
     starts_s, spans_s = result.burns["time_s"][own], result.burns["duration_s"][own]
     vectors = np.column_stack([result.burns[f"dv_{axis}_mps"][own] for axis in "xyz"])
@@ -61,7 +81,7 @@ def arcs(
             arc.append((now, state))
         if not now or now in kicks or now in pushes or now == last_ns:
             if arc:
-                yield np.array([each for each, _ in arc]), np.array([each for _, each in arc])
+                yield _spaced(arc)
             kick, push = kicks.get(now, np.zeros(3)), pushes.get(now, push)
             state, spent_mps = state + np.append(np.zeros(3), kick), spent_mps + math.hypot(*kick)
             arc = [(now, state)]

@@ -4,8 +4,10 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -14,15 +16,15 @@ import pyarrow.parquet as pq
 from gnc.errors import SetupError
 from gnc.numerics.arrays import to_ns
 from sim.basics.errors import InputError, quote
-from sim.exporters.ephemeris import arcs
+from sim.exporters.dating import Dating
+from sim.exporters.ephemeris import arcs, shifted
+from sim.exporters.maneuvers import ROTATING, Burner, flown, planned
 from sim.formats import times
+from sim.formats.orbits.writing import Subject, oem_text, opm_text
 from sim.results import folder as files
 from sim.results.result import Result, reading
-from sim.scenario.epoch import needing_ccsds
 from sim.scenario.load import load_truth
 
-_DEFAULT_EPOCH = "2000-01-01T12:00:00 UTC"
-_LAST_LABEL_NS = to_ns(290 * 365.25 * 86_400)
 Writers = dict[str, Callable[[Path], None]]
 
 
@@ -41,30 +43,33 @@ def export(
     time_system: str = "UTC",
     force: bool = False,
 ) -> Export:
-    """Write a run as "csv" or "oem", into `out` or the run's own `export` folder."""
-    if to.lower() not in ("csv", "oem"):
-        raise InputError("--to", f"{quote(to)} is not known; choose csv or oem")
-    result, done = Result(folder), Export()
-    if result.status == "aborted":
-        done.warnings.append("the run aborted, so this covers only the part that was flown")
-    if to.lower() == "csv":
-        if epoch is not None or time_system != "UTC":
-            raise InputError("--to csv", "has seconds from the start; leave out the date options")
-        writers = _tables(result)
-    else:
-        try:
-            with needing_ccsds():
-                writers = _ephemerides(result, epoch, time_system, done.warnings)
-        except SetupError as error:
-            raise InputError(folder, f"cannot be written as OEM: {error}") from None
-    target = result.folder / "export" if out is None else Path(out)
+    """Write a run as "csv", "oem" or "opm", or a plan as "opm".
+
+    The files go into `out`, or the folder's own `export` folder.
+    """
+    kind, done = to.lower(), Export()
+    if kind not in ("csv", "oem", "opm"):
+        raise InputError("--to", f"{quote(to)} is not known; choose csv, oem or opm")
+    if kind == "csv" and (epoch is not None or time_system != "UTC"):
+        raise InputError("--to csv", "has seconds from the start; leave out the date options")
+    try:
+        dating = Dating(epoch, times.known_system(time_system), done.warnings)
+        if os.path.isfile(plan := Path(folder, files.ANALYSIS)):
+            if kind != "opm":
+                raise SetupError("it holds an analysis, not a run; a plan goes --to opm")
+            writers = _parameters(dating, *planned(plan))
+        else:
+            writers = _of_run(Result(folder), kind, dating)
+    except SetupError as error:
+        raise InputError(folder, f"cannot be written as {kind.upper()}: {error}") from None
+    target = Path(folder, "export") if out is None else Path(out)
     for name in writers:
         if os.path.lexists(target / name) and not force:
             raise InputError(target / name, "exists already; choose another --out, or add --force")
     for name, write in writers.items():
-        with files.replacing(target / name) as partial:
+        with files.replacing(target / name) as unfinished:
             target.mkdir(parents=True, exist_ok=True)
-            write(partial)
+            write(unfinished)
         done.files.append(target / name)
     return done
 
@@ -97,40 +102,50 @@ def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(column, r"^([=+\-@])", r"'\1")  # a name is not a formula
 
 
-def _ephemerides(result: Result, epoch: str | None, system: str, warnings: list[str]) -> Writers:
-    from sim.formats.ccsds.writing import oem_text
-
+def _of_run(result: Result, kind: str, dating: Dating) -> Writers:
+    if result.status == "aborted":
+        dating.warnings.append("the run aborted, so this covers only the part that was flown")
+    if kind == "csv":
+        return _tables(result)
     file, model, fleet = load_truth(result.folder / files.SCENARIO)
     if model.absolute_frame != "inertial":
-        raise SetupError("its frame rotates, and CCSDS has no name for it; use --to csv")
+        raise SetupError(f"{ROTATING}; use --to csv")
     if tuple(craft.name for craft in fleet) != result.spacecraft or len(result.time_s) < 2:
         raise SetupError(f"it flew for no time, or its {files.SCENARIO} has been changed")
-    if epoch is not None and file.epoch is not None:
-        raise SetupError(f"it was flown from the epoch {file.epoch}; leave out --epoch")
-    epoch_ns = times.read_epoch(file.epoch or epoch or _DEFAULT_EPOCH)
-    if epoch_ns + to_ns(result.time_s[-1]) > _LAST_LABEL_NS:
-        raise SetupError("it would end after the year 2290")
-    system, comments = times.known_system(system), ["Simulated. A burn starts a new segment."]
-    if file.epoch is None:
-        comments.append(
-            "The run had no epoch. Its axes, with the pole along z, are labelled as ICRF axes."
-        )
-        warnings.append(
-            f"the scenario has no `epoch`, so time 0 is labelled {times.describe(epoch_ns)}, and "
-            "its axes, with the pole along z, are labelled as ICRF axes"
-        )
+    body = model.dynamics.bodies[0].name
+    if kind == "opm":
+        burners = [flown(result, row, craft) for row, craft in enumerate(fleet)]
+        return _parameters(dating, file.epoch, body, burners)
+    epoch_ns, comments = dating.start(file.epoch, to_ns(result.time_s[-1]))
+    comments = ["Simulated. A burn starts a new segment.", *comments]
 
-    def writer(row: int) -> Callable[[Path], None]:
-        def write(path: Path) -> None:
-            dated = [
-                (epoch_ns + own, states) for own, states in arcs(result, row, model, fleet[row])
-            ]
-            text = oem_text(fleet[row].name, model.dynamics.bodies[0].name, dated, system, comments)
-            path.write_text(text, encoding="ascii")
+    def write(row: int, path: Path) -> None:
+        dated = []
+        for times_ns, states in arcs(result, row, model, fleet[row]):
+            early_s = dating.early_s(epoch_ns + times_ns)
+            dated.append((epoch_ns + times_ns, shifted(model, times_ns, states, early_s)))
+        subject = Subject(fleet[row].name, body, dating.system, comments)
+        path.write_text(oem_text(subject, dated), encoding="ascii")
 
-        return write
+    names = enumerate(_file_names(result.spacecraft))
+    return {f"{name}.oem": partial(write, row) for row, name in names}
 
-    return {f"{name}.oem": writer(row) for row, name in enumerate(_file_names(result.spacecraft))}
+
+def _parameters(dating: Dating, epoch: str | None, body: str, burners: list[Burner]) -> Writers:
+    last_ns = max((own.ignition_ns for each in burners for own in each.maneuvers), default=0)
+    epoch_ns, comments = dating.start(epoch, last_ns)
+    if any(each.mass_kg is None for each in burners):
+        dating.warnings.append("an OPM needs a mass, so a spacecraft with no `mass` is given 1 kg")
+
+    def write(burner: Burner, path: Path) -> None:
+        burns = [own._replace(ignition_ns=epoch_ns + own.ignition_ns) for own in burner.maneuvers]
+        state = burner.state.copy()
+        state[:3] += state[3:] * dating.early_s(np.array([epoch_ns]))
+        subject = Subject(burner.name, body, dating.system, comments)
+        path.write_text(opm_text(subject, epoch_ns, state, burner.mass_kg or 1.0, burns), "ascii")
+
+    names = _file_names(tuple(each.name for each in burners))
+    return {f"{name}.opm": partial(write, own) for name, own in zip(names, burners, strict=True)}
 
 
 def _file_names(names: tuple[str, ...]) -> list[str]:

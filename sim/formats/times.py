@@ -19,6 +19,7 @@ _LABEL = re.compile(
     r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d*)?))?)?Z?",
     re.IGNORECASE,
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 Julian = tuple[Array, Array]
 
@@ -100,3 +101,10 @@ def write_labels(tai_ns: ArrayLike, system: str = "UTC", digits: int = 6) -> lis
 def describe(tai_ns: int) -> str:
     """Exactly, in the form that `read_epoch` takes."""
     return write_labels([tai_ns], digits=9)[0].rstrip("0").rstrip(".") + " UTC"
+
+
+def numbered_month(name: str) -> str:
+    """In English, whatever the locale."""
+    if name.lower() not in _MONTHS:
+        raise SetupError(f"{quote(name)} is not a month like Jan")
+    return f"{_MONTHS.index(name.lower()) + 1:02}"

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gnc.astro.bodies import SYSTEMS
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.orbits.corrector import correct_orbit
 from gnc.astro.orbits.periodic import PeriodicOrbit
@@ -21,6 +22,7 @@ from sim.basics.errors import InputError, quote
 from sim.basics.text import read_text
 
 LARGEST_MB = 64
+_ALIKE = 0.05  # JPL's Sun-Earth ratio, for one, is 1.7 % from ours
 _STATE = ("x", "y", "z", "vx", "vy", "vz")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(?:e([+-]?\d{1,3}))?", re.IGNORECASE)
 
@@ -37,24 +39,50 @@ class Entry:
     """The size of the period's last written digit."""
     mass_ratio: tuple[float, float] | None
     """With the size of its last digit."""
+    units: tuple[float, float] | None = None
+    """Of length and time, in SI."""
 
-    def orbit(self, dynamics: Dynamics) -> tuple[PeriodicOrbit, list[str]]:
-        """The corrected orbit, and warnings."""
+    @property
+    def system(self) -> str | None:
+        """The one whose mass ratio is about the row's."""
+        ratio = self.mass_ratio[0] if self.mass_ratio else 0.0
+        alike = (name for name, own in SYSTEMS.items() if abs(ratio / own.mass_ratio - 1) < _ALIKE)
+        return next(alike, None)
+
+    def constants(self, system: str) -> dict[str, float]:
+        """What must replace that system's own, as arguments of `Dynamics.cr3bp`."""
+        if self.mass_ratio is None or system.lower() != self.system:
+            return {}
+        if self._has_ratio(SYSTEMS[system.lower()].mass_ratio):
+            return {}
+        units = dict(zip(("length_unit_m", "time_unit_s"), self.units or (), strict=False))
+        return {"mass_ratio": self.mass_ratio[0]} | units
+
+    def _has_ratio(self, ratio: float) -> bool:
+        own, step = self.mass_ratio or (ratio, 0.0)
+        return abs(own - ratio) <= max(step, 1e-9 * ratio)
+
+    def orbit(self, dynamics: Dynamics, guess: bool = False) -> tuple[PeriodicOrbit, list[str]]:
+        """The corrected orbit, and warnings. For a `guess`, the same two bodies will do."""
         if dynamics.environment != "cr3bp":
             raise SetupError("the catalogue's orbits belong to the cr3bp model", "catalogue")
         ours = -dynamics.body_x_m[1] / dynamics.length_unit_m
-        if self.mass_ratio and abs(self.mass_ratio[0] - ours) > max(
-            self.mass_ratio[1], 1e-9 * ours
-        ):
+        near_enough = guess and self.system == _system_of(dynamics)
+        if self.mass_ratio and not (self._has_ratio(ours) or near_enough):
+            advice = f'system = "{self.system}"' if self.system else "its system"
             raise SetupError(
                 f"its mass ratio is {self.mass_ratio[0]!r}, not this system's {ours:.12g}; "
-                "choose its system, or set the mass ratio",
+                f"choose {advice}, or set the mass ratio",
                 "catalogue",
             )
         state = np.array(self.state) * dynamics.state_units
         orbit = correct_orbit(dynamics, state, self.period * dynamics.time_unit_s)
         coarse = f"the row's period is rounded to {self.period!r}, so this is a nearby orbit"
         return orbit, [coarse] * (self.period_step > 1e-6)
+
+
+def _system_of(dynamics: Dynamics) -> str:
+    return "-".join(body.name for body in reversed(dynamics.bodies))
 
 
 def catalogue_orbit(
@@ -64,8 +92,14 @@ def catalogue_orbit(
     row: int | None = None,
     id: int | None = None,
 ) -> PeriodicOrbit:
-    """The orbit of a catalogue download's `row`, counted from 0, or of its CSV `id`."""
-    orbit, cautions = read_entry(Path(path), row, id).orbit(dynamics)
+    """The orbit of a catalogue download's `row`, counted from 0, or of its CSV `id`.
+
+    Where the download has another mass ratio for the same two bodies, the orbit has its constants.
+    """
+    entry, system = read_entry(Path(path), row, id), _system_of(dynamics)
+    if dynamics.environment == "cr3bp" and (constants := entry.constants(system)):
+        dynamics = Dynamics.cr3bp(system, **constants)
+    orbit, cautions = entry.orbit(dynamics)
     for caution in cautions:
         warnings.warn(f"{path}: {caution}", stacklevel=2)
     return orbit
@@ -92,7 +126,14 @@ def read_entry(path: Path, row: int | None, identity: int | None) -> Entry:
         tuple(_number(path, chosen, name)[0] for name in _STATE),
         *_number(path, chosen, "period"),
         _number(path, chosen, "mass ratio") if chosen.get("mass ratio") else None,
+        _units(path, chosen),
     )
+
+
+def _units(path: Path, row: Row) -> tuple[float, float] | None:
+    if not (row.get("lunit") and row.get("tunit")):
+        return None
+    return 1e3 * _number(path, row, "lunit")[0], _number(path, row, "tunit")[0]
 
 
 def _number(path: Path, row: Row, column: str) -> tuple[float, float]:
@@ -119,6 +160,9 @@ def _csv_rows(path: Path, text: str) -> list[Row]:
             for _, line in zip(range(50), reader, strict=False):  # a title may come first
                 columns = [_column(cell) for cell in line]
                 if {*_STATE, "period"} <= set(columns):
+                    if any(_NUMBER.fullmatch(cell.strip()) for cell in line):
+                        joined = "has a row joined to the header; put it on a line of its own"
+                        raise InputError(path, f"line {reader.line_num} {joined}")
                     filled = (
                         (reader.line_num, cells) for cells in reader if any(map(str.strip, cells))
                     )
@@ -145,12 +189,11 @@ def _row(path: Path, columns: list[str], cells: list[str], where: str) -> Row:
 def _json_rows(path: Path, text: str) -> list[Row]:
     try:
         document = json.loads(text, parse_float=str, parse_int=str)
-        columns, ratio = (
-            list(map(_column, document["fields"])),
-            document.get("system", {}).get("mass_ratio", ""),
-        )
+        columns, system = list(map(_column, document["fields"])), document.get("system", {})
+        keys = "mass_ratio", "lunit", "tunit"
+        constants = {key.replace("_", " "): str(system.get(key) or "") for key in keys}
         return [
-            _row(path, columns, list(map(str, cells)), f"row {k}") | {"mass ratio": str(ratio)}
+            _row(path, columns, list(map(str, cells)), f"row {k}") | constants
             for k, cells in enumerate(document["data"])
         ]
     except InputError:

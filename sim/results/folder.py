@@ -20,6 +20,7 @@ from sim.basics.errors import InputError
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
 TELEMETRY, BURNS, EVENTS = "telemetry.parquet", "burns.parquet", "events.jsonl"
 RECORDING, CAMPAIGN, CASES = "recording.bin", "campaign.json", "cases.parquet"
+ANALYSIS = "analysis.json"
 DRIFTS = "drifts.parquet"
 RUN_FILES = (SUMMARY, SCENARIO, REPORT, TELEMETRY, BURNS, EVENTS, RECORDING, DRIFTS)
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from gnc.astro.bodies import SYSTEMS
+from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.astro.orbit_geometry import FREEABLE, adapted, rough_delta_v, turn_rad
 from gnc.components import Context
@@ -27,6 +29,7 @@ _COSTLY = 1.25  # times the delta-v with those elements free
 
 def cautions(flight: FlightConfig, truth: Model, start: Array) -> list[str]:
     return [
+        *_beyond_influence(flight.context, truth, start),
         *_unlike_orbits(flight.context, truth),
         *_unmodelled_forces(flight, truth),
         *_unasked_turns(flight.context, start),
@@ -35,6 +38,38 @@ def cautions(flight: FlightConfig, truth: Model, start: Array) -> list[str]:
 
 def in_words(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _beyond_influence(context: Context, truth: Model, start: Array) -> Iterator[str]:
+    """Outside Laplace's sphere, a body is a worse centre for a Keplerian orbit than its parent."""
+    body, *others = truth.dynamics.bodies
+    parents = [(name, own) for name, own in SYSTEMS.items() if own.secondary.name == body.name]
+    if truth.dynamics.environment != "two-body" or not parents:
+        return
+    name, system = parents[0]
+    parent, reach_m = system.primary.name, system.length_unit_m * system.mass_ratio**0.4
+    if any(each.name == parent and each.mu_m3_per_s2 for each in others):
+        return
+    states = Fleet(truth, 0, truth.start, start).absolute
+    farthest_m = _farthest_m(body.mu_m3_per_s2, states, context.duration_ns / NS_PER_S)
+    if farthest_m.max() > reach_m:
+        yield (
+            f"{context.fleet[int(farthest_m.argmax())]} goes beyond the sphere of influence of "
+            f"{body.name}, at {quantity(reach_m, 'm', 3)}, where {parent} rules its motion and "
+            f'"two-body" is far off; use model = "ephemeris" with system = "{name}" and an `epoch`'
+        )
+
+
+def _farthest_m(mu: float, states: Array, duration_s: float) -> Array:
+    """The apoapsis; or less, if there is not time to climb so far."""
+    ranges_m, speeds_mps = norms(states[:, :3]), norms(states[:, 3:])
+    energies = speeds_mps**2 / 2 - mu / ranges_m
+    momenta = norms(np.cross(states[:, :3], states[:, 3:]))
+    e = np.sqrt(np.maximum(0.0, 1.0 + 2 * energies * (momenta / mu) ** 2))
+    apoapses_m = np.where(energies < 0, mu * (1.0 + e) / np.maximum(-2 * energies, 1e-30), np.inf)
+    escape_m = (ranges_m**1.5 + 1.5 * math.sqrt(2 * mu) * duration_s) ** (2 / 3)
+    excess_m = np.sqrt(2 * np.maximum(energies, 0.0)) * duration_s
+    return np.asarray(np.minimum(apoapses_m, escape_m + excess_m))
 
 
 def _unlike_orbits(context: Context, truth: Model) -> Iterator[str]:

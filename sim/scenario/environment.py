@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from gnc.astro.bodies import BODIES
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.sun import Sun
+from gnc.errors import SetupError
 from gnc.numerics.arrays import Array
 from gnc.params import Params, split_unit, tagged_by
 
@@ -193,7 +194,10 @@ class Ephemeris(_Lit, _Real):
 
     def dynamics(self) -> Dynamics:
         """The circular problem, in which its orbits are named."""
-        return Dynamics.cr3bp(self.system)
+        circular = Dynamics.cr3bp(self.system)
+        if circular.bodies[0].name not in BODIES:
+            raise SetupError('is known only in the circular problem; use model = "cr3bp"', "system")
+        return circular
 
     def overruled(self) -> list[str]:
         keys = ("longitude_rad", "sun_longitude_rad", "mass_ratio", "length_unit_m", "time_unit_s")

@@ -5,16 +5,20 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gnc.astro.dynamics import Dynamics
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, Integers
-from sim.basics.errors import quote
+from sim.basics.errors import InputError, quote
 from sim.basics.text import find_file
 from sim.formats import times
+from sim.formats.orbits.frames import known_centre, known_frame
+from sim.formats.orbits.interpolation import state_at, whole_path
+from sim.formats.orbits.orbit_file import OrbitFile, Segment
+from sim.formats.orbits.reading import read_orbit_file
 from sim.scenario import units
 from sim.scenario.document import Document
 from sim.scenario.environment import EQUATOR_FROM_ECLIPTIC, Ephemeris, TwoBody
@@ -23,21 +27,16 @@ from sim.sky import planets
 from sim.sky.orientation import Orientation, pole
 from sim.sky.tabulating import Almanac
 
-if TYPE_CHECKING:
-    from sim.formats.ccsds.reading import OrbitFile, Segment
-
 _PLACES = {"elements", "element_differences", "relative_elements", "absolute", "modes", "on_shape"}
 _REFERENCES = {"position", "velocity", "family", "state", "catalogue", "file", "trajectory"}
 
 
 @contextmanager
-def needing_ccsds() -> Iterator[None]:
+def _naming(file: OrbitFile) -> Iterator[None]:
     try:
         yield
-    except ModuleNotFoundError as error:
-        if error.name != "ccsds_ndm":
-            raise
-        raise SetupError('CCSDS files need: pip install "formation-gnc[ccsds]"') from None
+    except SetupError as error:
+        raise InputError(file.path, str(error)) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,38 +47,40 @@ class Calendar:
     gravity: Dynamics
     """The central body with its J2, which carries a file's states to nearby times."""
     real: bool
-    followed: "OrbitFile | None" = None
+    followed: OrbitFile | None = None
 
-    def convert(self, segment: "Segment", rows: Integers) -> Array:
-        body, times_ns = self.gravity.bodies[0].name, segment.times_ns[rows]
-        held = segment.frame_epoch_ns
-        frame_ns = times_ns if held is None else np.full(len(rows), held)
-        moved = segment.centre != body
+    def state(self, file: OrbitFile, validator: Validator) -> Array:
+        """At the epoch."""
+        epoch_ns = self.almanac.epoch_ns
+        with _naming(file):
+            state, warnings = state_at(file, epoch_ns, self.gravity, self._convert)
+        if any(each.frame.upper().startswith("ITRF") for each in file.segments):
+            warnings = [*warnings, self.almanac.orientation.lacks(np.array([epoch_ns])) or ""]
+        validator.warnings += [f"{file.path}: {warning}" for warning in warnings if warning]
+        return state
+
+    def path(self, file: OrbitFile, span_ns: tuple[int, int]) -> tuple[Integers, Array]:
+        with _naming(file):
+            return whole_path(file, span_ns, self.gravity, self._convert)
+
+    def _convert(self, segment: Segment, rows: Integers) -> Array:
+        body, centre = self.gravity.bodies[0].name, known_centre(segment.centre)
+        frame, moved = known_frame(segment.frame, centre), centre != body
+        if moved and not (self.real and centre in planets.CENTRES):
+            raise SetupError(
+                f"its centre is {quote(centre.upper())}, and the scenario's body is {body!r}; set "
+                "environment.body. States are moved from the Sun, the Moon or a planet only in the "
+                'real solar system, as with perturbations = ["sun"]'
+            )
         # Tools that fly between bodies, SPICE among them, take JPL's own axes for EME2000. Its
         # frame bias would put their spacecraft up to 45 m off, beside the Moon.
-        frame = "ICRF" if moved and segment.frame == "EME2000" else segment.frame
+        frame = "ICRF" if moved and frame == "EME2000" else frame
+        times_ns, held = segment.times_ns[rows], segment.frame_epoch_ns
+        frame_ns = times_ns if held is None else np.full(len(rows), held)
         states = self.almanac.orientation.to_icrf(segment.states[rows], frame, frame_ns)
         if not moved:
             return states
-        return states + self.almanac.ephemeris.states([segment.centre], body, times_ns)[:, 0]
-
-    def state(self, file: "OrbitFile", validator: Validator) -> Array:
-        """At the epoch."""
-        from sim.formats.ccsds.interpolation import state_at
-
-        body, epoch_ns = self.gravity.bodies[0].name, self.almanac.epoch_ns
-        for centre in {each.centre for each in file.segments} - {body}:
-            if not (self.real and centre in planets.CENTRES):
-                raise SetupError(
-                    f"{file.path}: its centre is {quote(centre.upper())}, and the scenario's body "
-                    f"is {body!r}; set environment.body. States are moved from the Sun, the Moon "
-                    'or a planet only in the real solar system, as with perturbations = ["sun"]'
-                )
-        state, warnings = state_at(file, epoch_ns, self.gravity, self.convert)
-        if any(each.frame == "ITRF" for each in file.segments):
-            warnings += filter(None, [self.almanac.orientation.lacks(np.array([epoch_ns]))])
-        validator.warnings += [f"{file.path}: {warning}" for warning in warnings]
-        return state
+        return states + self.almanac.ephemeris.states([centre], body, times_ns)[:, 0]
 
 
 def anchored(folder: Path, written: str) -> str:
@@ -119,7 +120,7 @@ def dated(
         return environment, dynamics, None
     with validator.noting("epoch" if "epoch" in document else ".".join(next(iter(tables)))):
         if not isinstance(environment, TwoBody | Ephemeris):
-            raise SetupError('CCSDS files need model = "two-body" or "ephemeris"')
+            raise SetupError('orbit files need model = "two-body" or "ephemeris"')
         files = _read_files(tables, validator)
         if "epoch" in document:
             epoch_ns = times.read_epoch(document["epoch"])
@@ -141,6 +142,7 @@ def dated(
                 written = in_words(calendar.state(file, validator))
                 plain = place == "reference" and isinstance(environment, TwoBody)
                 del tables[place, key][key]
+                tables[place, key].pop("object", None)
                 tables[place, key] |= written if plain else {"absolute": written}
         if environment.is_real or "sun_longitude_rad" not in environment.model_fields_set:
             longitude = planets.sun_longitude_rad(body.name, epoch_ns, EQUATOR_FROM_ECLIPTIC)
@@ -156,19 +158,20 @@ def in_words(state: Array) -> dict[str, Any]:
 
 def _read_files(
     tables: dict[tuple[str, str], Document], validator: Validator
-) -> dict[tuple[str, str], "OrbitFile"]:
+) -> dict[tuple[str, str], OrbitFile]:
     files = {}
     for (place, key), table in tables.items():
-        with validator.noting(f"{place}.{key}"), needing_ccsds():
-            from sim.formats.ccsds.reading import read_orbit_file
-
+        with validator.noting(f"{place}.{key}"):
             others = _PLACES | _REFERENCES - {key} if place == "reference" else _PLACES
             if clash := table.keys() & others:
                 raise SetupError(f"give `{key}` or `{min(clash)}`, not both")
-            file = read_orbit_file(find_file(validator.folder, table[key]))
+            wanted = None if table.get("object") is None else str(table["object"])
+            file = read_orbit_file(find_file(validator.folder, table[key]), wanted)
             if key == "trajectory":
-                if file.is_opm:
-                    raise SetupError("an OPM holds only one state; give an OEM, or use `file`")
+                if file.is_snapshot:
+                    raise SetupError(
+                        "it holds only one state, as an OPM does; give an OEM, or use `file`"
+                    )
                 table[key] = anchored(validator.folder, table[key])
             files[place, key] = file
     return files

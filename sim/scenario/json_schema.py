@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from gnc.astro.elements import WrittenElements
 from gnc.params import split_unit
 from sim.scenario.environment import EnvironmentTable
 from sim.scenario.reference import Reference
 from sim.scenario.schema import ScenarioFile
 
-_TEXT = {"type": "string"}
-_SHORTHANDS = {"Start": {"const": "on-shape"}, "ComponentChoice": _TEXT, "Tolerance": _TEXT}
+_SHORTHANDS = {"Start": {"const": "on-shape"}}
+_SHORTHANDS |= {name: {"type": "string"} for name in ("ComponentChoice", "Tolerance", "Atmosphere")}
 
 
 class _Whole(ScenarioFile):
@@ -20,6 +21,7 @@ class _Whole(ScenarioFile):
 
 def scenario_schema() -> dict[str, Any]:
     schema = _Whole.model_json_schema(by_alias=False)
+    schema["$defs"]["Elements"] = WrittenElements.model_json_schema(by_alias=False)
     for name, table in schema["$defs"].items():
         schema["$defs"][name] = _as_written(table)
         if name in _SHORTHANDS:

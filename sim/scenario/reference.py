@@ -30,9 +30,11 @@ class Reference(Surface):
     knowledge: Spread = Spread()
     elements: Elements | None = None
     file: str | None = Field(default=None, min_length=1, max_length=4096)
-    """An OPM or OEM to start from."""
+    """An OPM, OEM, TLE, OMM, SP3, Horizons table or STK ephemeris to start from."""
     trajectory: str | None = Field(default=None, min_length=1, max_length=4096)
-    """An OEM to follow for the whole run, with its burns."""
+    """Such a file to follow for the whole run, with its burns."""
+    object: str | int | None = None
+    """Its name or number, where the file holds several."""
     absolute: Absolute | None = None
     """A state to coast from, in the absolute frame."""
     state: tuple[float, float, float, float, float, float] | None = None
@@ -114,7 +116,7 @@ class Reference(Surface):
             orbit = find_orbit(dynamics, name, **{key: getattr(self, key) for key in _CHOOSERS})
         elif self.catalogue and given <= {"catalogue", "row", "id"}:
             entry = read_entry(find_file(folder, self.catalogue), self.row, self.id)
-            orbit, warnings = entry.orbit(dynamics)
+            orbit, warnings = entry.orbit(dynamics, guess=real)
             for key in given:
                 del table[key]
             table |= {"state": list(entry.state), "period": entry.period}

@@ -47,7 +47,9 @@ class Start(Params):
     """`position` and `velocity` are offsets from the reference, or from the place given."""
 
     file: str | None = Field(default=None, min_length=1, max_length=4096)
-    """An OPM or OEM."""
+    """An OPM, OEM, TLE, OMM, SP3, Horizons table or STK ephemeris."""
+    object: str | int | None = None
+    """Its name or number, where the file holds several."""
     absolute: Absolute | None = None
     on_shape: bool = False
     modes_m: Constants | None = None
@@ -67,6 +69,8 @@ class Start(Params):
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
+        if self.object is not None and not self.file:
+            raise ValueError("`object` picks one from a `file`; give that too")
         places = self.on_shape, self.modes_m, self.elements, self.element_differences
         if sum(map(bool, (*places, self.relative_elements, self.absolute))) > 1:
             raise ValueError(

@@ -77,12 +77,10 @@ def _followed(
     span_s: tuple[float, float],
     warnings: list[str],
 ) -> Track:
-    from sim.formats.ccsds.interpolation import whole_path
-
     file, epoch_ns = calendar.followed, calendar.almanac.epoch_ns
     assert file is not None
     wanted_ns = epoch_ns, epoch_ns + to_ns(span_s[1])
-    dates_ns, states = whole_path(file, wanted_ns, calendar.gravity, calendar.convert)
+    dates_ns, states = calendar.path(file, wanted_ns)
     times_s = (dates_ns - epoch_ns) / NS_PER_S
     if times_s[-1] < duration_s - 1e-3:
         raise SetupError(

@@ -1,7 +1,7 @@
 """Reads values such as "6878 km" and "[0, 1, 0] mm/s" into SI.
 
-The grammar is ours and is plain: numbers, then unit names with small powers. pint only looks names
-up, so no text is ever evaluated as an expression.
+The grammar is ours and is plain: numbers, then unit names with small powers. No text is ever
+evaluated as an expression.
 """
 
 import json
@@ -11,44 +11,22 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
 from typing import Any
 
 from sim.basics.errors import quote
-
-Dimensions = tuple[tuple[str, int], ...]
+from sim.scenario.unit_names import REVOLUTIONS, lookup
 
 _LONGEST = 1000
 _DIGITS = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _VALUE = re.compile(rf"(\[.*\]|{_DIGITS})\s*(.*)", re.DOTALL)
 _FACTOR = re.compile(r"\s*([/*·]?)\s*([^\W\d]+|[°%])(?:(?:\^|\*\*)?([+-]?\d)(?!\d))?\s*")
-_SPELLINGS = {"°": "deg", "%": "percent", "orbits": "orbit", "periods": "orbit", "period": "orbit"}
+_SPELLINGS = {"orbits": "orbit", "periods": "orbit", "period": "orbit"}
 _EXAMPLES = {"m": "km", "rad": "deg", "rad/s": "deg/d", "": "%"}
 _NEEDS = {
     "orbit": "a reference orbit",
     "LU": "a hill, cr3bp or ephemeris environment",
     "TU": "a hill, cr3bp or ephemeris environment",
 }
-
-
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
-
-
-@lru_cache(maxsize=1024)
-def _lookup(name: str) -> tuple[float, Dimensions]:
-    import pint
-
-    try:
-        factor, root = _registry().get_root_units(_registry().get_name(name))
-    except pint.PintError:
-        if (name != name.lower() and len(name) > 2) or name == "KM":
-            return _lookup(name.lower())
-        raise ValueError(f"{quote(name)} is not a known unit") from None
-    return float(factor), tuple(_registry().Quantity(1, root).unit_items())
 
 
 @dataclass(frozen=True)
@@ -86,6 +64,8 @@ class UnitReader:
         if unit and not given:
             raise ValueError(f'{quote(value)} needs a unit, as in "{numbers[:40]} {example}"')
         (size, dimensions), (wanted_size, wanted) = self._unit(given), self._unit(unit)
+        if dimensions != wanted and "orbit" in self.local:  # "3 revs" may be a time
+            size, dimensions = self._unit(REVOLUTIONS.sub("orbit", given))
         if dimensions != wanted:
             kind = f"a unit like {example}" if unit else "a plain number"
             raise ValueError(f"{quote(value)} has the wrong kind of unit; this needs {kind}")
@@ -105,7 +85,7 @@ class UnitReader:
                 scale, name = self.local[name]
             elif name in _NEEDS:
                 raise ValueError(f"the unit {name!r} needs {_NEEDS[name]}, and cannot be used here")
-            factor, dimensions = _lookup(name)
+            factor, dimensions = lookup(name)
             try:
                 size *= (scale * factor) ** power
             except OverflowError:

@@ -32,13 +32,15 @@ class Validator:
     units: UnitReader = field(default_factory=UnitReader)
     problems: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    radius_m: float = 6.4e6
+    """The central body's; a stand-in, until the environment has been read."""
 
     def add(self, key: str, message: str) -> None:
         self.problems.setdefault(key, message)
 
     def validate(self, kind: Any, data: Any, place: str = "") -> Any:
         """`data` as that type, or None with its problems noted."""
-        syntax = ScenarioSyntax(self.units.read)
+        syntax = ScenarioSyntax(self.units.read, self.radius_m)
         try:
             return _adapter(kind).validate_python(
                 data, by_alias=True, by_name=False, context=syntax

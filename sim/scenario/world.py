@@ -7,13 +7,17 @@ from gnc.astro.dynamics import Dynamics
 from gnc.astro.model import Model
 from gnc.errors import SetupError
 from gnc.numerics.arrays import frozen
+from gnc.params import split_unit
+from sim.basics.errors import quote
+from sim.basics.text import find_file
+from sim.orbits.catalogue import read_entry
 from sim.scenario.document import Document
 from sim.scenario.environment import EQUATOR_FROM_ECLIPTIC, EnvironmentTable, Ephemeris
 from sim.scenario.epoch import Calendar, dated, in_words
 from sim.scenario.real import gravity_field, with_field
 from sim.scenario.reference import Reference, coasting
 from sim.scenario.schema import Start
-from sim.scenario.units import UnitReader
+from sim.scenario.units import UnitReader, write
 from sim.scenario.validation import Validator
 
 
@@ -32,11 +36,13 @@ def read_world(document: Document, validator: Validator) -> World:
     # Stand-ins, so that a fault here does not make every value in those units look wrong too.
     local = {"LU": (1e6, "m"), "TU": (1e3, "s")}
     environment = dynamics = model = calendar = None
+    _adopt_catalogues_system(document, validator)
     if "environment" in document:
         environment = validator.validate(EnvironmentTable, document["environment"], "environment")
     if environment is not None:
         with validator.noting("environment"):
             dynamics = environment.dynamics()
+            validator.radius_m = dynamics.bodies[0].radius_m
             scaled = {"LU": (dynamics.length_unit_m, "m"), "TU": (dynamics.time_unit_s, "s")}
             local = scaled if dynamics.rate_radps else {}
     validator.units = UnitReader(local)
@@ -67,13 +73,29 @@ def read_world(document: Document, validator: Validator) -> World:
     return World(environment, reference, model, calendar)
 
 
+def _adopt_catalogues_system(document: Document, validator: Validator) -> None:
+    """Its name and constants are written into the document, where that gives none."""
+    try:
+        table, reference = document["environment"], document["reference"]
+        circular, path = table["model"].lower() == "cr3bp", reference["catalogue"]
+        entry = read_entry(find_file(validator.folder, path), *map(reference.get, ("row", "id")))
+        constants = entry.constants(table.setdefault("system", entry.system or "earth-moon"))
+    except (LookupError, TypeError, AttributeError, ValueError):
+        return  # there is no catalogue, or validation will say what is wrong with it
+    if circular and not table.keys() & {"mass_ratio", "length_unit", "time_unit"}:
+        for name, value in constants.items():
+            key, unit = split_unit(name)
+            table[key] = write(value, unit)
+
+
 def _reference(document: Document, calendar: Calendar | None, validator: Validator) -> Any:
     """One that still names a file has had that file refused."""
     table = document.get("reference", {})
     if calendar is not None and calendar.followed is not None:
         with validator.noting("reference.trajectory"):
             start = in_words(calendar.state(calendar.followed, validator))
-            table = {key: table[key] for key in table if key != "trajectory"} | {"absolute": start}
+            rest = {key: table[key] for key in table if key not in ("trajectory", "object")}
+            table = rest | {"absolute": start}
     return validator.validate(Reference, table, "reference")
 
 
@@ -93,4 +115,10 @@ def _without_a_chief(
         return None
     if start.elements:
         return replace(Model.from_elements(dynamics, start.elements), chiefless=True)
-    return replace(coasting(dynamics, frozen(start.absolute.state), real), chiefless=True)
+    try:
+        return replace(coasting(dynamics, frozen(start.absolute.state), real), chiefless=True)
+    except SetupError as error:
+        name = quote(document["spacecraft"][0].get("name", ""))
+        advice = 'slow it; or to fly an escape, add perturbations = ["sun"] and an `epoch`'
+        validator.add("spacecraft[0].start", f"for {name}, {error}; {advice}")
+        return None

@@ -1,24 +1,23 @@
-"""Orbit files in and out."""
+"""OPMs and OEMs, with their times and frames."""
 
-import csv
 import re
-import shutil
-import warnings
-from pathlib import Path
 
 import erfa
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 
 import sim
 from gnc.astro import Elements
 from sim.formats import times
 from sim.sky import orientation
-from tests.support import MU_EARTH, ROOT, gnc_command, leo, refusal, scipy_flow, two_body
+from tests.sim.formats.support import chief, from_file, written
+from tests.support import MU_EARTH, ROOT, leo, refusal, scipy_flow, two_body
 
 TARGET = ROOT / "examples/oem-rendezvous/target.oem"
+EPOCH_NS = times.read_epoch("2000-01-01T12:00:00")  # when the pole is along z
 ARCSEC = np.pi / 180 / 3600
 OPM = """CCSDS_OPM_VERS = 2.0
 CREATION_DATE = 2026-01-01T00:00:00
@@ -36,21 +35,6 @@ X_DOT = 0.0 [km/s]
 Y_DOT = 5.0 [km/s]
 Z_DOT = 5.6 [km/s]
 """
-
-
-def from_file(path, epoch=None, **environment):
-    document = leo(reference={"file": str(path)}) | ({"epoch": epoch} if epoch else {})
-    document["environment"] |= environment
-    return document
-
-
-def chief(*arguments, **environment):
-    return sim.load(from_file(*arguments, **environment)).model.start
-
-
-def written(text, encoding="utf-8"):
-    Path("orbit.txt").write_bytes(text.encode(encoding))
-    return "orbit.txt"
 
 
 def test_time_systems_differ_as_published():
@@ -255,74 +239,63 @@ def test_the_truth_follows_nasas_iss_for_an_orbit(reference_data):
     assert max(misses[1:]) < 400
 
 
-def independent_reader(path):
-    from astropy.utils import iers
-    from oem import OrbitEphemerisMessage
-
-    iers.conf.auto_download = False
-    with warnings.catch_warnings(action="ignore"):  # astropy's leap seconds may be out of date
-        segments = [list(segment.states) for segment in OrbitEphemerisMessage.open(path)]
-        start = segments[0][0].epoch
-        return [
-            np.array([[(s.epoch - start).sec, *(1e3 * s.vector)] for s in own]) for own in segments
-        ]
-
-
-def test_an_export_is_split_at_burns_and_labels_a_leap_second():
-    from tests.hil.support import plugin
-
-    law = plugin(
-        "return Command(time_ns=estimate.time_ns, frame='inertial', delta_v_mps=500 * push, "
-        "burn_time_ns=[13_500_000_000] * 2, duration_s=[0, 30]) if t == 0 else None"
+def unused_fields():
+    oem = TARGET.read_text()
+    covariance = "COVARIANCE_START\nEPOCH = soon\n1e-6\n\n0 1e-6\nCOVARIANCE_STOP\n"
+    tags = "".join(
+        f"<n:{key}>{value.partition('[')[0]}</n:{key}>"
+        for key, value in re.findall(r"(?m)^(\w+) = (.*)", OPM)
     )
-    document = leo(controller="law", epoch="2016-12-31T23:59:10 UTC")
-    result = sim.run(document, "out", plugins=[law], report=False)
-    assert gnc_command("export", "out", "--to", "oem", "--out", "oem").exit_code == 0
-    text = Path("oem/alpha.oem").read_text()
-    assert "2016-12-31T23:59:60.000000 " in text
-    assert re.search(r"STOP_TIME *= 2017-01-01T00:00:49.0", text)
+    xml = f'<n:opm xmlns:n="urn:ccsds"><n:segment>{tags}<n:MAN_DV_1/></n:segment></n:opm>'
+    yield OPM + "RA_OF_ASC_NODE = 360 [deg]\nMASS = heavy\nUSER_DEFINED_X = 1\n", OPM
+    yield re.sub(r"(?m)^(OBJECT_|CREATION|ORIGINATOR).*", "", OPM), OPM
+    yield xml, OPM
+    yield oem + covariance, oem
+    yield re.sub(r"(?m)^(OBJECT_NAME|INTERPOLATION_|STOP_TIME).*", "", oem), oem
+    elsewhere = oem[oem.index("META_START") :].replace("EARTH", "MOON").replace("GCRF", "MOON_ME")
+    yield oem + elsewhere.replace("2026-", "2027-"), oem
 
-    before, after = independent_reader("oem/alpha.oem")
-    assert after[0] - before[-1] == pytest.approx([0, 0, 0, 0, 0.5, 0.5, 0.5], abs=1e-6)
-    assert before[-1, 1:] == pytest.approx(
-        scipy_flow(two_body, result.absolute[1, 0], 3.5), abs=1e-5
+
+@pytest.mark.parametrize(("text", "plain"), list(unused_fields()), ids=range(6))
+def test_what_is_not_used_never_refuses_a_file(text, plain):
+    assert list(chief(written(text))) == list(chief(written(plain)))
+
+
+def reboosted(times_s, burn_s, gain_mps2):
+    """An OEM of one segment with a burn in it, and its truth, which has a force that we lack."""
+
+    def rates(time_s, state):
+        pushed = gain_mps2 * (burn_s[0] <= time_s < burn_s[1]) - 2e-5 * np.sin(time_s / 400)
+        push = pushed * state[3:] / np.linalg.norm(state[3:])
+        return two_body(time_s, state, 1.08262668e-3) + np.append(np.zeros(3), push)
+
+    start, span = [6.8e6, 0, 0, 0, 4750, 6000], (0, times_s[-1])
+    options = {"rtol": 1e-13, "atol": 1e-9, "max_step": 15.0, "dense_output": True}
+    truth = solve_ivp(rates, span, start, "DOP853", **options).sol
+    labels = times.write_labels(EPOCH_NS + 10**9 * times_s)
+    rows = (
+        label + "".join(f" {km:.9f}" for km in truth(time_s) / 1e3)
+        for label, time_s in zip(labels, times_s, strict=True)
     )
-    assert after[-1] == pytest.approx([100, *result.absolute[-1, 0]], abs=1e-5)
-    arcs = independent_reader("oem/beta.oem")
-    assert [arc[0, 0] for arc in arcs] == pytest.approx([0, 13.5, 43.5])
-    assert scipy_flow(two_body, arcs[2][0, 1:], 6.5) == pytest.approx(
-        result.absolute[5, 1], abs=1e-5
-    )
-
-    either_side = [chief("oem/alpha.oem", f"2016-12-31T23:59:{s}") for s in ("23.499999", "23.5")]
-    assert np.diff(either_side, axis=0)[0, 3:] == pytest.approx([0.5] * 3, abs=1e-4)
-    assert "set `epoch` within" in refusal(from_file("oem/alpha.oem", "2017-01-02"))
-
-    # Two OEMs give a chief and a deputy, and the run folder then needs neither.
-    pair = from_file("oem/alpha.oem", "2017-01-01T00:00:19")
-    pair["spacecraft"] = [{"name": "beta", "start": {"file": "oem/beta.oem"}}]
-    again = sim.run(pair, "again", report=False)
-    assert again.absolute[0, 0] == pytest.approx(result.absolute[7, 1], abs=1e-5)
-    assert "add --force" in gnc_command("export", "out", "--to", "oem", "--out", "oem").output
-    shutil.rmtree("oem")
-    assert sim.run("again").metrics == again.metrics
+    head = "CCSDS_OEM_VERS = 2.0\nMETA_START\nCENTER_NAME = EARTH\nREF_FRAME = GCRF\n"
+    return written(head + "TIME_SYSTEM = UTC\nMETA_STOP\n" + "\n".join(rows) + "\n"), truth
 
 
-def test_names_stay_text_in_exports_and_other_bodies_keep_their_centre():
-    names = ["=1+1", '../Étoile, "A"', "CON"]
-    document = leo(spacecraft=[{"name": name} for name in names], period="100 s", duration="300 s")
-    result = sim.run(document, "out", overrides={"environment.body": "mars"}, report=False)
-    with sim.export("out", "csv").files[0].open(encoding="utf-8-sig", newline="") as file:
-        rows = list(csv.DictReader(file))
-    assert [row["spacecraft"] for row in rows[:3]] == ["'=1+1", *names[1:]]
-    assert [float(row["x_m"]) for row in rows] == list(result.absolute[..., 0].ravel())
-    done = sim.export("out", "oem")
-    assert "no `epoch`" in done.warnings[0]
-    assert [path.name for path in done.files] == ["_1_1.oem", "___Étoile_ _A_.oem", "CON_3.oem"]
-    assert chief(done.files[1], body="mars") == pytest.approx(result.absolute[0, 1])
+@pytest.mark.parametrize("gain_mps2", [0.0, 0.003, 0.1])
+def test_beside_a_change_of_step_and_a_burn_the_state_is_right(gain_mps2):
+    times_s = np.r_[0:1920:240, 1920:2100:2, 2100:4300:240]
+    path, truth = reboosted(times_s, (1920, 2100), gain_mps2)
+    for time_s in (100, 1700, 1800, 1900, 1921, 2001, 2099, 2110, 2220, 2330, 2460, 4200):
+        error = chief(path, times.describe(EPOCH_NS + 10**9 * time_s)) - truth(time_s)
+        assert np.linalg.norm(error[:3]) < 0.05, time_s
+        assert np.linalg.norm(error[3:]) < 5e-4, time_s
 
 
-def test_a_rotating_run_has_no_oem():
-    sim.run("halo-formation", "out", overrides={"duration": "3 h"}, report=False)
-    result = gnc_command("export", "out", "--to", "oem")
-    assert (result.exit_code, "its frame rotates" in result.output) == (2, True)
+def test_an_unmarked_burn_is_kept_clear_of_or_warned_of():
+    path, truth = reboosted(np.r_[0:1200:60], (620, 640), 0.05)
+    for time_s in (570, 690):
+        scenario = sim.load(from_file(path, times.describe(EPOCH_NS + 10**9 * time_s)))
+        assert scenario.warnings == ()
+        assert scenario.model.start == pytest.approx(truth(time_s), abs=0.002)
+    within = sim.load(from_file(path, times.describe(EPOCH_NS + 10**9 * 615)))
+    assert "a burn of about 1 m/s" in within.warnings[0]

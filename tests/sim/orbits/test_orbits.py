@@ -294,3 +294,29 @@ def test_the_cache_saves_the_tracing_and_a_torn_file_is_replaced(monkeypatch):
     assert_array_equal(look_up(HILL, "lyapunov", 2).members, traced.members)
     monkeypatch.delattr(cache.Continuation, "trace")
     assert_array_equal(look_up(HILL, "lyapunov", 2).members, traced.members)
+
+
+def sun_earth_download():
+    row = ["9.9195722538726860E-1", 0, 0, 0, "-1.1810020232594805E-2", 0, "3.0848099797153212"]
+    system = {"mass_ratio": "3.0542e-06", "lunit": 149597870.7, "tunit": 5022635.34820215}
+    fields = ["x", "y", "z", "vx", "vy", "vz", "period"]
+    Path("rows").write_text(json.dumps({"system": system, "fields": fields, "data": [row]}))
+    return "rows"
+
+
+def test_a_download_brings_its_own_systems_constants():
+    document = cislunar(catalogue=sun_earth_download(), row=0)
+    assert 'choose system = "sun-earth"' in refusal(document)
+    del document["environment"]["system"]
+    scenario = sim.load(document)
+    assert scenario.model.period_s == pytest.approx(3.0848099797153212 * 5022635.34820215)
+    assert scenario.model.start[0] == pytest.approx(0.9919572253872686 * 149597870700, abs=100)
+    assert scenario.document["environment"]["mass_ratio"] == 3.0542e-06
+    orbit = sim.catalogue_orbit(Dynamics.cr3bp("sun-earth"), "rows", row=0)
+    assert orbit.period_s == scenario.model.period_s
+    assert gnc_command("orbit", "--catalogue", "rows", "--row", "0").exit_code == 0
+
+
+def test_a_row_joined_to_the_header_is_refused_by_line():
+    Path("rows").write_text("Id,x0,y0,z0,vx0,vy0,vz0,Period,Mass ratio1,1.2,0,0,0,-0.2,0,3.4,0.012")
+    assert "line 1 has a row joined" in refusal(cislunar(catalogue="rows", row=0))

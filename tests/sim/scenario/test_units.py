@@ -81,3 +81,35 @@ def test_any_text_gives_a_value_or_a_value_error(text):
 )
 def test_written_values_read_back_bit_for_bit(values, unit):
     assert read(write(values, unit), unit) == values
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "expected"),
+    [
+        ("1 R_E", "m", 6_378_137),
+        ("1 AU", "m", 149_597_870_700),
+        ("2 Ns", "N*s", 2),
+        ("2 mNs", "N*s", 2e-3),
+        ("2 µNs", "N*s", 2e-6),
+        ("0.5 rev", "rad", math.pi),
+        ("15 rev/day", "rad/s", 30 * math.pi / 86_400),
+        ("3 revs", "s", 18_000),
+        ("5 mas", "rad", math.radians(5e-3 / 3600)),
+        ("5 uas", "rad", math.radians(5e-6 / 3600)),
+        ("1 nmi", "m", 1852),
+        ("1 lbf", "N", 4.4482216152605),
+        ("3 Days", "s", 259_200),
+        ("2 KM", "m", 2000),
+    ],
+)
+def test_this_fields_units_are_known(text, unit, expected):
+    assert read(text, unit) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [("1 r_e", "m"), ("1 am", "m"), ("1 Pm", "m"), ("1 mil", "rad"), ("1 Ms", "s"), ("1 MN", "N")],
+)
+def test_a_unit_that_could_only_be_a_slip_is_refused(text, unit):
+    with pytest.raises(ValueError, match="it would mean the"):
+        read(text, unit)

@@ -1,1 +1,0 @@
-"""Orbit data messages in and out. It needs the `ccsds` extra."""

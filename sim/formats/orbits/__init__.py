@@ -1,0 +1,1 @@
+"""Orbit files in and out. Each format has a reader, and all give an `OrbitFile`."""

@@ -1,0 +1,166 @@
+"""An orbit file's state at an epoch."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from gnc.astro.dynamics import Dynamics
+from gnc.astro.elements import Elements
+from gnc.errors import SetupError
+from gnc.numerics.arrays import NS_PER_S, Array, Integers, norms, to_ns
+from sim.formats.orbits.orbit_file import OrbitFile, Segment, Theory
+from sim.formats.orbits.stencil import smooth_rows
+from sim.formats.times import describe
+from sim.results.formatting import quantity
+
+Convert = Callable[[Segment, Integers], Array]
+"""Those rows of a segment, in ICRF axes about the scenario's body."""
+_FASTEST_MPS = 7e5  # above escape from the Sun's surface
+_COARSE_M, _COARSE_MPS, _LONGEST_COAST_S = 1.0, 0.01, 7 * 86_400
+_SLOWEST, _STANDS_OUT = 0.9, 5.0
+_THEORY_STEP_RAD, _MOST_THEORY_STEPS = 0.05, 1_000_000
+
+
+def state_at(
+    file: OrbitFile, epoch_ns: int, gravity: Dynamics, convert: Convert
+) -> tuple[Array, list[str]]:
+    """The state in ICRF axes, and warnings."""
+    if file.theory is not None:
+        segment, warnings = file.theory(np.array([epoch_ns]))
+    else:
+        segment, warnings = _covering(file, epoch_ns), list(file.warnings)
+    offsets_s = np.array([each - epoch_ns for each in segment.times_ns.tolist()]) / NS_PER_S
+    nearest = int(np.abs(offsets_s).argmin())
+
+    @cache
+    def state(row: int) -> Array:
+        return np.asarray(checked(convert(segment, np.array([row])), gravity)[0])
+
+    if not offsets_s[nearest]:
+        return state(nearest), warnings
+    gap, when = quantity(abs(offsets_s[nearest]), "s"), describe(int(segment.times_ns[nearest]))
+    if abs(offsets_s[nearest]) > _LONGEST_COAST_S:
+        raise SetupError(f"its nearest state, at {when}, is {gap} from the epoch; the limit is 7 d")
+    coasted = gravity.propagate(state(nearest), -offsets_s[nearest])
+    if file.is_snapshot:
+        carried = "was carried there under gravity and J2 alone"
+        return coasted, [*warnings, f"its state is {gap} from the epoch, and {carried}"]
+
+    @cache
+    def residual(row: int) -> Array:
+        """What gravity and J2 do not explain is small and smooth, so that is interpolated."""
+        return state(row) - gravity.propagate(state(nearest), offsets_s[row] - offsets_s[nearest])
+
+    rows = smooth_rows(offsets_s, residual, 1.0 / float(gravity.local_rates(coasted, 0.0)))
+    residuals = np.array([residual(row) for row in rows])
+    fine, (doubt_m, doubt_mps) = _interpolated(offsets_s[rows], residuals)
+    if (burn_mps := _unmarked_burn_mps(offsets_s, state, gravity)) > _COARSE_MPS:
+        warnings.append(
+            f"it has a burn of about {quantity(burn_mps, 'm/s', 2)} between the states either side "
+            f"of the epoch, so the velocity may be that far off; use the epoch {when}"
+        )
+    elif doubt_m > _COARSE_M or doubt_mps > _COARSE_MPS:
+        warnings.append(
+            f"it is too coarse here: the state may be off by "
+            f"{quantity(doubt_m, 'm', 2)} and {quantity(doubt_mps, 'm/s', 2)}, or more; "
+            f"use a finer file, or the epoch {when}"
+        )
+    return coasted + fine, warnings
+
+
+def checked(states: Array, gravity: Dynamics) -> Array:
+    if (distance := norms(states[:, :3]).min()) <= gravity.bodies[0].radius_m:
+        where = f"{quantity(distance, 'm')} from its centre"
+        raise SetupError(f"has a state inside the body, {where}; check its units")
+    if norms(states[:, 3:]).max() > _FASTEST_MPS:
+        raise SetupError("has a speed above 700 km/s; check that it is in km and km/s, not m")
+    return states
+
+
+def _covering(file: OrbitFile, epoch_ns: int) -> Segment:
+    """Where two segments meet, the later one: the state after the burn."""
+    if file.is_snapshot:
+        return min(file.segments, key=lambda each: abs(each.useable_ns[0] - epoch_ns))
+    for segment in reversed(file.segments):
+        if segment.useable_ns[0] <= epoch_ns <= segment.useable_ns[1]:
+            return segment
+    spans = ", ".join(" to ".join(map(describe, each.useable_ns)) for each in file.segments[:4])
+    raise SetupError(f"has no state at {describe(epoch_ns)}; set `epoch` within {spans}")
+
+
+def _unmarked_burn_mps(offsets_s: Array, state: Callable[[int], Array], gravity: Dynamics) -> float:
+    """What gravity leaves unexplained in the step that holds time 0, if the steps beside it have
+    far less."""
+    steps_s, own = np.diff(offsets_s), int(np.searchsorted(offsets_s, 0.0)) - 1
+
+    def unexplained_mps2(row: int) -> float:
+        gap = state(row + 1) - gravity.propagate(state(row), steps_s[row])
+        return float(norms(gap[3:]) / steps_s[row])
+
+    beside = [unexplained_mps2(row) for row in (own - 1, own + 1) if 0 <= row < len(steps_s)]
+    stands_out = unexplained_mps2(own) > _STANDS_OUT * max(beside, default=np.inf)
+    return float(stands_out * unexplained_mps2(own) * steps_s[own])
+
+
+def _interpolated(offsets_s: Array, states: Array) -> tuple[Array, Array]:
+    """The state at time 0, and how far further rows might still move its position and velocity."""
+    counts = (max(1, len(states) - fewer) for fewer in (0, 2, 4))
+    found = np.array([_at_zero(offsets_s[:n], states[:n], len(states) < 6) for n in counts])
+    last, before = norms(np.diff(found, axis=0).reshape(2, 2, 3))
+    ratios = np.where(before > 0.0, last / np.maximum(before, 1e-300), 0.0)
+    return found[0], last / (1.0 - np.minimum(ratios, _SLOWEST))  # as a geometric series
+
+
+def _at_zero(offsets_s: Array, states: Array, few: bool) -> Array:
+    """Lagrange, since real files' velocities need not fit their positions; Hermite for a few."""
+    from scipy.interpolate import KroghInterpolator
+
+    if not few:
+        return np.asarray(KroghInterpolator(offsets_s, states)(0.0))
+    curve = KroghInterpolator(np.repeat(offsets_s, 2), states.reshape(-1, 3))
+    return np.asarray(curve.derivatives(0.0, 2)).ravel()
+
+
+def whole_path(
+    file: OrbitFile, span_ns: tuple[int, int], gravity: Dynamics, convert: Convert
+) -> tuple[Integers, Array]:
+    """Its states over that span, and one beyond each end. A time repeats where segments meet."""
+    if file.theory is not None:
+        return _sampled(file.theory, span_ns, gravity, convert)
+    segments = sorted(file.segments, key=lambda each: each.useable_ns[0])
+    takeovers_ns = [*(each.useable_ns[0] for each in segments[1:]), segments[-1].useable_ns[1]]
+    times_ns, states = [], []
+    for segment, takeover_ns in zip(segments, takeovers_ns, strict=True):
+        first_ns, last_ns = segment.useable_ns[0], min(segment.useable_ns[1], takeover_ns)
+        if last_ns < span_ns[0] or first_ns > span_ns[1]:
+            continue
+        inside = np.flatnonzero((first_ns < segment.times_ns) & (segment.times_ns < last_ns))
+        alone = replace(file, segments=[segment])
+        for edge_ns in sorted({first_ns, last_ns}):
+            times_ns.append([edge_ns])
+            states.append(state_at(alone, edge_ns, gravity, convert)[0][None])
+            if edge_ns == first_ns and inside.size:
+                times_ns.append(segment.times_ns[inside].tolist())
+                states.append(checked(convert(segment, inside), gravity))
+    times = np.concatenate(times_ns)
+    first, last = (
+        np.searchsorted(times, span_ns[0], "right") - 1,
+        np.searchsorted(times, span_ns[1]),
+    )
+    kept = slice(max(0, first), last + 1)
+    return times[kept], np.concatenate(states)[kept]
+
+
+def _sampled(
+    theory: Theory, span_ns: tuple[int, int], gravity: Dynamics, convert: Convert
+) -> tuple[Integers, Array]:
+    start = theory(np.array(span_ns[:1]))[0].states[0]
+    orbit = Elements.from_state(gravity.mu_m3_per_s2, start)
+    periapsis_rate = norms(np.cross(start[:3], start[3:])) / (orbit.a_m * (1.0 - orbit.e)) ** 2
+    step_ns = to_ns(_THEORY_STEP_RAD / float(periapsis_rate))
+    if (span_ns[1] - span_ns[0]) / step_ns > _MOST_THEORY_STEPS:
+        raise SetupError("its elements cannot be followed for so long; shorten `duration`")
+    segment = theory(np.append(np.arange(*span_ns, step_ns), span_ns[1]))[0]
+    return segment.times_ns, convert(segment, np.arange(len(segment.times_ns)))
