@@ -1,7 +1,10 @@
 """TCP and serial lines behind one interface. A failed line raises OSError."""
 
+import os
 import select
 import socket
+import sys
+from contextlib import suppress
 from typing import Protocol
 
 from gnc.errors import SetupError
@@ -60,12 +63,18 @@ class SerialLine:
             self._port = serial.Serial(address.device, address.baud, timeout=0, write_timeout=0)
         except ValueError as error:
             raise SetupError(f"cannot open {address}: {error}") from None
-        self._full = serial.SerialTimeoutException
+        self._writing = b""
 
     def send(self, data: bytes) -> int:
-        try:
+        if sys.platform == "win32":
+            # The write goes on in the background, so there may be one only, and its bytes are kept.
+            if self._port.out_waiting:
+                return 0
+            self._writing = data
             return self._port.write(data) or 0
-        except self._full:
+        try:  # pyserial's own write would spin until there is room
+            return os.write(self._port.fileno(), data)
+        except BlockingIOError:
             return 0
 
     def receive(self, timeout_s: float) -> bytes:
@@ -77,6 +86,9 @@ class SerialLine:
         return first and first + self._port.read(min(self._port.in_waiting, _READ_BYTES))
 
     def close(self) -> None:
+        # Closing would wait for unsent bytes. An unplugged port raises more than OSError here.
+        with suppress(Exception):
+            self._port.reset_output_buffer()
         self._port.close()
 
 

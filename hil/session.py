@@ -3,6 +3,7 @@
 import secrets
 import zlib
 from collections.abc import Callable
+from typing import NamedTuple
 
 from gnc.errors import FlightError, SetupError
 from gnc.runtime.executive import Executive
@@ -25,6 +26,13 @@ from hil.payloads import Cause
 
 Reply = tuple[Message, bytes | None]
 """A message, and the key that signs it."""
+_MOST_GREETINGS = 256
+
+
+class _Greeting(NamedTuple):
+    hello: bytes
+    reply: Reply
+    run_key: bytes | None
 
 
 class Session:
@@ -32,6 +40,8 @@ class Session:
         self._find, self._key, self._say = find, key, say
         self._run_key: bytes | None = None
         self._hello = b""
+        self._greetings: dict[bytes, _Greeting] = {}
+        """Answered, but not yet shown to come from one who has the key."""
         self._last: Reply | None = None
         self._assembler = Assembler()
         self._executive: Executive | None = None
@@ -44,6 +54,11 @@ class Session:
     def hear(self, packet: Packet) -> Reply | None:
         if packet.kind == Kind.HELLO:
             return self._greet(packet)
+        for greeting in self._greetings.values():
+            follows = packet.exchange == (greeting.reply[0].exchange + 1) % EXCHANGES
+            if follows and packet.signed_with(greeting.run_key):
+                self._begin(greeting)
+                break
         if self._last is None or not packet.signed_with(self._run_key):
             return None
         last = self._last[0].exchange
@@ -69,11 +84,21 @@ class Session:
             return refusal(f"it speaks protocol version {VERSION}, not {version}", self._key)
         if packet.payload == self._hello:
             return self._last if self._last and self._last[0].kind == Kind.HELLO else None
-        own = secrets.token_bytes(NONCE_BYTES)
-        self._hello, self._run_key = packet.payload, session_key(self._key, nonce, own)
-        self._executive, self._assembler = None, Assembler()
-        self._last = Message(Kind.HELLO, packet.exchange, VERSION.to_bytes(2) + own), self._key
-        return self._last
+        if (greeting := self._greetings.get(packet.payload)) is None:
+            own = secrets.token_bytes(NONCE_BYTES)
+            reply = Message(Kind.HELLO, packet.exchange, VERSION.to_bytes(2) + own), self._key
+            greeting = _Greeting(packet.payload, reply, session_key(self._key, nonce, own))
+        if self._key is None:
+            self._begin(greeting)
+        else:  # it may be played back, so the run waits for a packet under its own key
+            self._greetings[greeting.hello] = greeting
+            if len(self._greetings) > _MOST_GREETINGS:
+                del self._greetings[next(iter(self._greetings))]
+        return greeting.reply
+
+    def _begin(self, greeting: _Greeting) -> None:
+        self._hello, self._last, self._run_key = greeting
+        self._executive, self._assembler, self._greetings = None, Assembler(), {}
 
     def _answer(self, request: Message) -> Message:
         kind = request.kind

@@ -2,9 +2,12 @@
 
 import json
 import os
+import select
 import socket
 import subprocess
 import sys
+import threading
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -118,3 +121,23 @@ def test_the_host_command_imports_nothing_of_the_simulator():
     packages = {name.split(".")[0] for name in json.loads(done.stdout)}
     assert "hil" in packages
     assert "sim" not in packages
+
+
+def test_a_serial_peer_that_stops_reading_ends_the_run_in_time():
+    tty = pytest.importorskip("tty")
+    deaf, port = os.openpty()
+    tty.setraw(port)
+    os.set_blocking(port, False)
+    results, options = [], {"link": f"serial://{os.ttyname(port)}"}
+    scenario = sim.load(leo(link={"timeout": "0.3 s"}))
+    run = threading.Thread(target=lambda: results.append(sim.run(scenario, **options)), daemon=True)
+    try:
+        while select.select([], [port], [], 0.1)[1]:
+            with suppress(BlockingIOError):
+                os.write(port, bytes(256))
+        run.start()
+        run.join(60)
+        assert "no answer came within 0.3 s" in results[0].summary["abort_reason"]
+    finally:
+        os.close(deaf)
+        os.close(port)

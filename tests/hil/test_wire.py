@@ -18,7 +18,16 @@ from hil import payloads
 from hil.configuration import pack_config, read_config
 from hil.fields import Reader
 from hil.framing import MARKER, CobsFraming, MarkerFraming
-from hil.packets import LONGEST_PACKET, Assembler, Kind, Message, WireError, decode, encode
+from hil.packets import (
+    LONGEST_PACKET,
+    Assembler,
+    Kind,
+    Message,
+    WireError,
+    decode,
+    encode,
+    session_key,
+)
 from hil.session import Session
 from tests.support import ROOT, leo
 
@@ -157,3 +166,59 @@ def test_a_session_refuses_other_versions_keys_and_played_back_packets(config):
     assert ask(Kind.HELLO, 1, b"\0\1" + bytes(16), KEY)[0].kind == Kind.HELLO
     for key in (None, KEY):  # the shared key alone signs nothing after the greeting
         assert ask(Kind.CONFIGURE, 2, pack_config(config), key) is None
+
+
+class Caller:
+    """The simulator's end of one keyed run."""
+
+    def __init__(self, session, nonce, exchange):
+        self.session, self.nonce, self.exchange = session, nonce.to_bytes(16), exchange
+        self.key, self.sent = KEY, []
+
+    def ask(self, kind, payload):
+        self.exchange += 1
+        packets = encode(Message(kind, self.exchange, payload), True, 0, self.key)
+        self.sent += map(decode, packets)
+        reply = [self.session.hear(packet) for packet in self.sent[-len(packets) :]][-1]
+        return reply and reply[0]
+
+    def greet(self):
+        self.key = session_key(
+            KEY, self.nonce, self.ask(Kind.HELLO, b"\0\1" + self.nonce).payload[2:]
+        )
+
+    def configure(self, config):
+        assert self.ask(Kind.CONFIGURE, pack_config(config)).kind == Kind.CONFIGURE
+
+    def is_flying(self):
+        reply = self.ask(Kind.OBSERVE, payloads.TIME.pack(0))
+        return reply is not None and reply.kind == Kind.OBSERVE
+
+
+@pytest.mark.parametrize("same_host", [True, False])
+@pytest.mark.parametrize("exchange", [0, 1000])
+def test_a_played_back_hello_does_not_disturb_a_keyed_run(config, same_host, exchange):
+    session, other = (Session(Registry().find, KEY, lambda _: None) for _ in range(2))
+    earlier, live = Caller(session if same_host else other, 1, 0), Caller(session, 2, exchange)
+    earlier.greet()
+    earlier.configure(config)
+    live.greet()
+    session.hear(earlier.sent[0])  # even before the run's first request
+    live.configure(config)
+    for packet in (*earlier.sent, *live.sent):
+        session.hear(packet)
+        assert live.is_flying()
+
+
+def test_a_keyed_run_takes_the_line_only_by_using_its_own_key(config):
+    session = Session(Registry().find, KEY, lambda _: None)
+    first, second = Caller(session, 1, 0), Caller(session, 2, 0)
+    first.greet()
+    assert not session.greeted  # so a played-back HELLO cannot keep a connection either
+    first.configure(config)
+    assert session.greeted
+    second.greet()
+    session.hear(second.sent[0])  # a retry must not change its key
+    assert first.is_flying()
+    second.configure(config)
+    assert (first.is_flying(), second.is_flying()) == (False, True)
