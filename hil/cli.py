@@ -1,8 +1,6 @@
 """`gnc host`, and the entry point that keeps it apart from the simulator."""
 
-import os
 import sys
-import threading
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
@@ -33,14 +31,11 @@ def host(
     """Run the flight side alone, for `gnc run --link` to fly against."""
     from gnc.errors import SetupError
     from hil.address import parse, read_key
+    from hil.parent import exit_with_parent
     from hil.process import READY
 
-    def exit_with_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        os._exit(0)
-
     if child:
-        threading.Thread(target=exit_with_parent, daemon=True).start()
+        exit_with_parent()
     output = sys.stdout
     try:
         key = read_key(key_file)

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from hil.parent import child_environment
+
 READY = "listening on "
 
 
@@ -29,10 +31,10 @@ def local_host(
 
     command = [sys.executable, "-P", "-m", "hil", "--listen", listen, "--child"]
     command += [f"--plugin={os.fspath(plugin)}" for plugin in plugins]
-    environment = os.environ | ({} if key is None else {KEY_VARIABLE: key.decode()})
+    environment = child_environment() | ({} if key is None else {KEY_VARIABLE: key.decode()})
     with subprocess.Popen(
         command,
-        stdin=subprocess.PIPE,
+        stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         env=environment,
         start_new_session=True,  # Ctrl-C is for the run, which then says goodbye

@@ -3,30 +3,35 @@
 import gc
 import json
 import os
-import queue
+import shutil
 import sys
-import tempfile
-import threading
 import time
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hil.parent import exit_with_parent
+
 
 def main() -> None:
+    """The argument is a folder for copies of plugins, which an orphan must remove itself."""
+    tidy = partial(shutil.rmtree, sys.argv[1], ignore_errors=True)
+    exit_with_parent(tidy)
+    with suppress(BrokenPipeError):
+        _serve(Path(sys.argv[1]))
+    tidy()
+    os._exit(0)  # whatever threads a plugin has left
+
+
+def _serve(folder: Path) -> None:
     answers = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)  # plugins may print
     gc.set_threshold(100_000)
-    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    folder = tempfile.TemporaryDirectory(prefix="gnc-")
-
+    # A line without its end was cut short by the parent's death.
+    requests = (json.loads(line) for line in sys.stdin if line.endswith("\n"))
     said_at = 0.0
-
-    def listen() -> None:
-        for line in sys.stdin:
-            requests.put(json.loads(line))
-        folder.cleanup()
-        os._exit(0)  # with the parent, even from a case that hangs
 
     def say(answer: object) -> None:
         print(json.dumps(answer), file=answers, flush=True)
@@ -42,12 +47,13 @@ def main() -> None:
     from sim.campaigns.case import Envelopes, fly_case
     from sim.scenario.load import at_case, load
 
-    threading.Thread(target=listen, daemon=True).start()
-    job = requests.get()
+    job: Any = next(requests, None)
+    if job is None:
+        return
 
     def plugins() -> tuple[Path, ...]:
         sent = enumerate(job["plugins"])
-        return tuple(_plugin(name, source, Path(folder.name, str(k))) for k, (name, source) in sent)
+        return tuple(_plugin(name, source, folder / str(k)) for k, (name, source) in sent)
 
     try:
         nominal = load(job["document"], plugins=plugins())
@@ -55,8 +61,7 @@ def main() -> None:
         say({"refusal": str(error)})
         return
     say({})
-    while True:
-        number = requests.get()
+    for number in requests:
         try:
             envelopes = Envelopes(job["series"], nominal.duration_s)
             say(fly_case(at_case(replace(nominal, plugins=plugins()), number), envelopes, progress))

@@ -1,18 +1,23 @@
 """Where cases fly. On this machine or a cluster, each is in a child that can be killed."""
 
 import json
-import os
 import queue
+import shutil
+import socket
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, suppress
+from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
+from hil.parent import child_environment
 from sim.basics.errors import InputError
+from sim.results.layout import versions
 
 Outcome = dict[str, Any]
 Submit = Callable[[int], Future[Outcome]]
@@ -20,6 +25,7 @@ Pool = AbstractContextManager[tuple[Submit, Callable[[], int]]]
 """Gives a way to start a case, and one to ask how many can fly at once."""
 
 _START_TIMEOUT_S, _CLUSTER_TIMEOUT_S, _GRACE_S = 600.0, 30.0, 1.0
+_ADVICE = "install the same release of formation-gnc on every machine, and run this again"
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -29,12 +35,12 @@ class WorkersLostError(RuntimeError):
 
 class _Child:
     def __init__(self, job: str) -> None:
-        self.job = job
+        self.job, self._folder = job, tempfile.mkdtemp(prefix="gnc-")
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "sim.campaigns.child"],
+            [sys.executable, "-P", "-m", "sim.campaigns.child", self._folder],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD,
+            env=child_environment() | _ONE_THREAD,
             start_new_session=True,  # Ctrl-C is for the campaign
         )
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
@@ -57,11 +63,11 @@ class _Child:
 
     def stop(self) -> None:
         assert self._process.stdin is not None
-        with suppress(OSError, subprocess.TimeoutExpired):
-            self._process.stdin.close()
-            self._process.wait(_GRACE_S)
         self._process.kill()
         self._process.wait()
+        with suppress(OSError):
+            self._process.stdin.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
 
     def _ask(self, request: str, timeout_s: float | None) -> Outcome:
         assert self._process.stdin is not None
@@ -76,6 +82,8 @@ class _Child:
             self.stop()
             reason = f"it made no progress for {timeout_s:g} s (campaign.timeout)"
             return {"status": "hung", "reason": reason}
+        with suppress(subprocess.TimeoutExpired):  # for its own exit code
+            self._process.wait(_GRACE_S)
         self.stop()
         return {
             "status": "crashed",
@@ -93,11 +101,19 @@ class _Child:
 _children: dict[int, _Child] = {}
 
 
-def fly(job: str, number: int) -> Outcome:
-    """Each thread keeps its child from case to case, since starting one takes seconds."""
+def fly(job: str, number: int, release: str) -> Outcome:
+    """Each thread keeps its child from case to case, since starting one takes seconds.
+
+    The campaign's release is checked here, since a worker may join a cluster at any time.
+    """
     thread = threading.get_ident()
     child = _children.get(thread)
     if child is None or child.job != job or not child.alive:
+        if (own := version("formation-gnc")) != release:
+            raise WorkersLostError(
+                f"a worker on {socket.gethostname()} has release {own}, and the campaign "
+                f"{release}; {_ADVICE}"
+            )
         if child is not None:
             child.stop()
         child = _children[thread] = _Child(job)
@@ -112,9 +128,9 @@ def dismiss(job: str) -> None:
 
 @contextmanager
 def local_pool(job: str, workers: int) -> Iterator[tuple[Submit, Callable[[], int]]]:
-    threads = ThreadPoolExecutor(workers)
+    threads, release = ThreadPoolExecutor(workers), versions()["formation-gnc"]
     try:
-        yield (lambda number: threads.submit(fly, job, number)), lambda: workers
+        yield (lambda number: threads.submit(fly, job, number, release)), lambda: workers
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         dismiss(job)
@@ -145,9 +161,9 @@ def cluster_pool(job: str, address: str) -> Iterator[tuple[Submit, Callable[[], 
             raise WorkersLostError(f"the cluster at {address} cannot fly cases: {error}") from None
 
     with client:
-        executor = client.get_executor(pure=False)
+        executor, release = client.get_executor(pure=False), versions()["formation-gnc"]
         try:
-            yield (lambda number: executor.submit(fly, job, number)), width
+            yield (lambda number: executor.submit(fly, job, number, release)), width
         finally:
             executor.shutdown(wait=False)
             with suppress(Exception):  # a cluster that has gone needs no tidying
@@ -170,5 +186,8 @@ def outcomes(pool: Pool, numbers: Iterable[int]) -> Generator[tuple[int, Outcome
                 except WorkersLostError:
                     raise
                 except Exception as error:
-                    raise WorkersLostError(f"case {number} was lost: {error!r}") from error
+                    # A worker whose `fly` is missing, or takes other arguments, cannot say so.
+                    foreign = isinstance(error, ImportError | AttributeError | TypeError)
+                    reason = f"case {number} was lost: {error!r}" + f"; {_ADVICE}" * foreign
+                    raise WorkersLostError(reason) from error
                 yield number, outcome
