@@ -11,6 +11,7 @@ import sim
 from gnc.astro import modes_of
 from gnc.planning import Limits, plan_burns
 
+SOLVER = "ECOS" if "ECOS" in cp.installed_solvers() else "CLARABEL"
 WINDOW_S = (1590.6, 12724.7)
 GOAL = np.array([0, 0, 0, 0, 3610.0, 0])
 # A name, the start, the goal along track, the sphere's radius, and the orbits.
@@ -26,7 +27,7 @@ def recipe(modes, state, nodes):
     control = modes.control(np.linspace(*WINDOW_S, nodes))
     eta = cp.Variable(6)
     rules = [cp.norm(matrix.T @ eta) <= 1 for matrix in control]
-    return cp.Problem(cp.Maximize(eta @ (GOAL - modes.constants(0, state))), rules).solve("ECOS")
+    return cp.Problem(cp.Maximize(eta @ (GOAL - modes.constants(0, state))), rules).solve(SOLVER)
 
 
 def timed(function, *arguments, **options):

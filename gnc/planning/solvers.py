@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from gnc.planning.transfer import PlanError
@@ -14,18 +16,21 @@ Answer = TypeVar("Answer")
 
 
 class InfeasibleError(Exception):
-    """Every solver found that the constraints cannot be met."""
+    """Clarabel found that the constraints cannot be met, and no solver met them."""
 
 
 def solve_checked(problem: Any, answer: Callable[[], Answer | None], large: bool = False) -> Answer:
     """`answer` reads the solution, and returns None if it does not stand up.
 
-    A solver that is not installed counts as failed. One that finds no solution is not believed
-    until the others have tried.
+    "Infeasible" is not believed until every installed solver has tried, and never on ECOS's word
+    alone.
     """
     import cvxpy
 
-    outcomes, tries = [], [_QUICK] * large + [(solver, {}) for solver in SOLVERS]
+    outcomes, tries = (
+        [],
+        [_QUICK] * large + [(solver, {}) for solver in SOLVERS if _installed(solver)],
+    )
     for solver, options in tries:
         try:
             with warnings.catch_warnings():
@@ -37,9 +42,13 @@ def solve_checked(problem: Any, answer: Callable[[], Answer | None], large: bool
         if problem.status.startswith("optimal") and (result := answer()) is not None:
             return result
         outcomes.append(problem.status.replace("optimal", "gave a wrong optimum"))
-    if any(outcome.startswith("infeasible") for outcome in outcomes):
+    told = [f"{solver} {outcome}" for (solver, _), outcome in zip(tries, outcomes, strict=True)]
+    if any(each.startswith("CLARABEL infeasible") for each in told):
         raise InfeasibleError
-    told = ", ".join(
-        f"{solver} {outcome}" for (solver, _), outcome in zip(tries, outcomes, strict=True)
-    )
-    raise PlanError(f"no solver could plan this ({told})")
+    raise PlanError(f"no solver could plan this ({', '.join(told)})")
+
+
+@cache
+def _installed(solver: str) -> bool:
+    """Asking for one that is absent would cost a problem its compiled form, at every solve."""
+    return find_spec(solver.lower()) is not None

@@ -186,6 +186,7 @@ def test_an_impossible_goal_names_the_limit(limits, key, words):
 
 @pytest.mark.parametrize("fault", ["fails", "lies"])
 def test_a_solver_that_fails_or_lies_is_not_believed(fault, monkeypatch):
+    pytest.importorskip("ecos")
     solve = cp.Problem.solve
 
     def unreliable(problem, solver, **options):
