@@ -3,6 +3,7 @@
 import numpy as np
 
 from gnc.numerics.arrays import Array, norms, unit
+from gnc.runtime.approaches import closest_approaches
 from gnc.runtime.protection.settings import CloseApproach
 
 
@@ -10,14 +11,12 @@ def threats(
     states: Array, count: int, limits: CloseApproach, period_s: float
 ) -> tuple[Array, Array]:
     """For the first `count` states: the least predicted distance, and a burn to clear it."""
-    from scipy.spatial import KDTree
-
     distances, burns = np.full(count, np.inf), np.zeros((count, 3))
-    speed = norms(states[:, 3:] - states[:, 3:].mean(axis=0)).max()
-    reach = limits.warning_m + 2.0 * speed * limits.look_ahead_s
-    pairs = KDTree(states[:, :3]).query_pairs(reach, output_type="ndarray")
-    pairs = np.vstack([pairs, pairs[:, ::-1]])
-    own, other = pairs[pairs[:, 0] < count].T
+    states, ahead = np.array(states), np.array([states])
+    ahead[0, :, :3] += limits.look_ahead_s * states[:, 3:]
+    nearest = closest_approaches(states, ahead, np.array([limits.look_ahead_s]))[1][0, :count]
+    own = np.flatnonzero(nearest >= 0)
+    other = nearest[own]
     apart, closing = (states[own] - states[other]).reshape(-1, 2, 3).swapaxes(0, 1)
     when_s = np.clip(
         -np.vecdot(apart, closing) / np.maximum(np.vecdot(closing, closing), 1e-300),
@@ -25,9 +24,8 @@ def threats(
         limits.look_ahead_s,
     )
     misses = apart + closing * when_s[:, None]
-    lengths = norms(misses)
-    np.minimum.at(distances, own, lengths)
-    for k in np.flatnonzero((lengths < limits.fatal_m) & (lengths == distances[own])):
+    lengths = distances[own] = norms(misses)
+    for k in np.flatnonzero(lengths < limits.fatal_m):
         away = misses[k]
         if lengths[k] < 1e-3 * limits.fatal_m:  # head-on: the two pick opposite sides by one rule
             heading = closing[k] if closing[k].any() else np.array([own[k] - other[k], 0.0, 0.0])

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from gnc.runtime.approaches import closest_approaches
+
+SPAN_S = 10.0
+
+
+def fleet(shape, count=150):
+    random = np.random.default_rng(0)
+    states = random.normal(size=(count, 6)) * np.repeat([100.0, 0.3], 3)
+    if shape == "mixing":
+        states[:, 3:] *= 50
+    if shape == "flat, far and fast":
+        states = states * [1, 1, 0, 1, 1, 0] + [7e6, 0, 0, 0, 7500, 0]
+    if shape == "lopsided":
+        states[:, :3] *= 1.1 ** np.arange(count)[:, None]
+    if shape == "in threes":
+        states = np.repeat(states[: count // 3], 3, axis=0)
+    return states
+
+
+@pytest.mark.parametrize(
+    "shape", ["cloud", "mixing", "flat, far and fast", "lopsided", "in threes"]
+)
+def test_every_pair_gives_the_same_as_the_tree(shape):
+    start = fleet(shape)
+    states = np.repeat(start[None], 9, axis=0)
+    states[..., :3] += SPAN_S * np.arange(9)[:, None, None] * start[:, 3:]
+    nearest, others, _ = closest_approaches(states[0], states[1:], np.full(8, SPAN_S))
+    apart, closing = np.split(states[:-1, :, None] - states[:-1, None], 2, axis=-1)
+    when_s = -np.vecdot(apart, closing) / np.maximum(np.vecdot(closing, closing), 1e-300)
+    misses = np.linalg.norm(apart + closing * when_s.clip(0, SPAN_S)[..., None], axis=-1)
+    misses += np.diag(np.full(len(start), np.inf))
+    assert nearest == pytest.approx(misses.min(axis=-1), abs=1e-6)
+    assert nearest == pytest.approx(
+        np.take_along_axis(misses, others[..., None], -1)[..., 0], abs=1e-6
+    )
+
+
+def test_a_path_that_bends_towards_another_is_not_passed_over():
+    """Both its ends are 10 m from the first, and its middle 1 m. Each has a neighbour at 3 m."""
+    before = np.zeros((4, 6))
+    before[:, 0] = 0, -3, 10, 13
+    now = before.copy()
+    now[2:, 3:5] = 3.6, 0.02
+    before[2:, 1], now[2:, 1] = -0.1, 0.1
+    nearest, others, _ = closest_approaches(before, now[None], np.array([SPAN_S]))
+    assert others[0].tolist() == [2, 0, 0, 2]
+    assert nearest[0] == pytest.approx([1, 3, 1, 3], abs=0.01)
+
+
+def test_one_that_is_alone_has_no_neighbour():
+    nearest, others, clearance = closest_approaches(np.eye(1, 6), np.eye(1, 6)[None], np.ones(1))
+    assert (nearest.item(), others.item(), clearance.item()) == (np.inf, -1, 1.0)
