@@ -9,8 +9,12 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import hill_pd as law
+import numpy as np
 
 import sim
+from gnc.runtime.approaches import closest_approaches
+from gnc.runtime.protection.avoidance import threats
+from gnc.runtime.protection.settings import CloseApproach
 
 
 def measured(job, *arguments):
@@ -52,6 +56,54 @@ def fleet():
         print(f"{count:9} spacecraft {each_us:6.2f} us per spacecraft and cycle")
 
 
+def least_s(job, *arguments):
+    """Processor time. The best of three leaves out compiling."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        job(*arguments)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def cloud():
+    limits = CloseApproach(warning_m=50.0, fatal_m=20.0, look_ahead_s=600.0)
+    for count in (100, 1000, 10_000):
+        start = np.random.default_rng(0).normal(size=(count, 6)) * np.repeat([1000.0, 0.1], 3)
+        cycles = 100_000 // count
+        states = np.repeat(start[None], cycles + 1, axis=0)
+        states[..., :3] += law.PERIOD * np.arange(cycles + 1)[:, None, None] * start[:, 3:]
+        seen = least_s(closest_approaches, states[0], states[1:], np.full(cycles, law.PERIOD))
+        foreseen = least_s(threats, start, count, limits, law.PERIOD)
+        print(
+            f"{count:9} in a cloud: close approaches {seen / cycles / count * 1e6:.2f} us per "
+            f"spacecraft and cycle, protection {foreseen / count * 1e6:.2f} us"
+        )
+
+
+def mission(kinds, count):
+    """A goal in each orbit, of each kind in turn."""
+
+    def goal(kind, k):
+        start, window = f"{6000 * k} s", [f"{6000 * k + 3000} s", f"{6000 * k + 5000} s"]
+        return {"kind": kind} | {
+            "state": {"window": window, "position": f"[0, {100 + k}, 0] m"},
+            "line": {"window": window, "direction": [1, 0, 0], "distance": "100 m"},
+            "formation": {"start": start, "radius": f"{100 + k} m", "period": "6000 s"},
+        }[kind]
+
+    return law.scenario(2, 600 * count) | {
+        "flight": {"period": "100 s", "controller": "tracking"},
+        "goal": [goal(kinds[k % len(kinds)], k) for k in range(count)],
+    }
+
+
+def goals():
+    for kinds in (["state"], ["line"], ["formation"], ["state", "formation"]):
+        few, many = (least_s(sim.load, mission(kinds, count)) for count in (100, 1000))
+        print(f"{' and '.join(kinds):>19} goals: 100 load in {few:.2f} s, 1000 in {many:.2f} s")
+
+
 def length():
     for cycles in (10**5, 10**6):
         print(
@@ -86,6 +138,6 @@ def workers():
 
 
 if __name__ == "__main__":
-    for part in (fleet, length, cases, workers):
+    for part in (fleet, cloud, goals, length, cases, workers):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -25,6 +26,11 @@ from gnc.quantities import (
 )
 
 
+@lru_cache(maxsize=1)
+def _rows_by_name(fleet: tuple[str, ...]) -> dict[str, int]:
+    return {name: row for row, name in enumerate(fleet)}
+
+
 class Goal(Params):
     guidance: ClassVar[str]
     """The guidance that a scenario gets when it names none."""
@@ -44,7 +50,7 @@ class Goal(Params):
     def rows(self, fleet: tuple[str, ...]) -> list[int]:
         if self.spacecraft is None:
             return list(range(len(fleet)))
-        index = {name: row for row, name in enumerate(fleet)}
+        index = _rows_by_name(fleet)
         for name in self.spacecraft:
             if name not in index:
                 raise SetupError(f"no spacecraft is named {name!r}", "spacecraft")

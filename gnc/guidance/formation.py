@@ -4,6 +4,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gnc.components import Guidance
+from gnc.guidance.nominal import nominal_at
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg, Timeline
 from gnc.messages import Estimate, RelativeSetpoint
@@ -55,7 +56,7 @@ class FormationGuidance(Guidance):
     def preview(self) -> Iterator[FormationSetpoint]:
         for leg in self._timeline.legs:
             if leg.start_ns < self.context.duration_ns:
-                yield self.step(self.context.nominal(leg.start_ns))
+                yield self.step(nominal_at(self.context, leg.start_ns))
 
 
 def _slots_meet(formation: Formation) -> bool:

@@ -15,6 +15,7 @@ from gnc.astro.orbit_geometry import FREEABLE, adapted, phase_rad, wrapped
 from gnc.components import Context, Guidance
 from gnc.errors import SetupError
 from gnc.goals import OrbitGoal
+from gnc.guidance.nominal import nominal_at
 from gnc.guidance.timeline import about_goal
 from gnc.messages import Estimate, Setpoint, States
 from gnc.numerics.arrays import NEVER_NS, Array, Integers, Mask, Vector3, norms, to_ns
@@ -176,4 +177,4 @@ class OrbitGuidance(Guidance):
 
     def preview(self) -> Iterator[OrbitSetpoint]:
         for stage in self._stages:
-            yield self.step(self.context.nominal(stage.start_ns))
+            yield self.step(nominal_at(self.context, stage.start_ns))

@@ -16,6 +16,7 @@ from gnc.astro.relative_elements import NAMES, ElementMap
 from gnc.components import Context, Guidance
 from gnc.errors import SetupError
 from gnc.goals import LineGoal, ModesGoal, RelativeOrbitGoal, StateGoal
+from gnc.guidance.nominal import nominal_at
 from gnc.guidance.timeline import about_goal
 from gnc.messages import Estimate, RelativeSetpoint
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns, unit
@@ -183,23 +184,26 @@ class TargetGuidance(Guidance):
             edge for own in self._lists for each in own for edge in (each.start_ns, each.until_ns)
         )
         self._switches = sorted({0, *edges} - {NEVER_NS})
-        self._stages = [
-            tuple(_in_force(own, time_ns) for own in self._lists) for time_ns in self._switches
-        ]
+        self._stage = 0
+        self._targets: tuple[Target | None, ...] = ()
         if any(target.end_ns > self.context.duration_ns for own in self._lists for target in own):
             self.log.warning("goal_unreached", message="the run ends before a goal's window does")
 
     def step(self, estimate: Estimate) -> TargetSetpoint:
         stage = bisect.bisect_right(self._switches, estimate.time_ns)
         self.wake_ns = self._switches[stage] if stage < len(self._switches) else NEVER_NS
+        if stage != self._stage:
+            self._stage = stage
+            self._targets = tuple(_in_force(own, estimate.time_ns) for own in self._lists)
         return TargetSetpoint.towards(
-            self._stages[stage - 1], self.context.modes, estimate, self.context.model
+            self._targets, self.context.modes, estimate, self.context.model
         )
 
     def preview(self) -> Iterator[TargetSetpoint]:
-        starts_ns = {0, *(goal.start_ns for goal in self.context.goals)}
-        for time_ns in sorted(starts_ns.intersection(self._switches)):
-            yield self.step(self.context.nominal(time_ns))
+        """At time 0, when every first goal stands, and as each later goal takes over."""
+        later = {each.goal for own in self._lists for each in own if each.goal != own[0].goal}
+        for time_ns in sorted({0, *(self.context.goals[goal].start_ns for goal in later)}):
+            yield self.step(nominal_at(self.context, time_ns))
 
 
 def _in_force(targets: list[Target], time_ns: int) -> Target | None:

@@ -67,8 +67,7 @@ class Timeline:
         context.model.origin.require(
             "a formation needs a [reference] orbit to fly about", "reference"
         )
-        first_ns = min((goal.start_ns for goal in context.goals), default=0)
-        if not goals or min(goals)[1] or (first_ns and len(goals) == len(context.goals)):
+        if not goals or min(goals)[1] or (min(goals)[0] and len(goals) == len(context.goals)):
             raise SetupError(
                 'a formation goal must start at "0 s", or follow a goal of another kind', "goal"
             )
@@ -89,7 +88,14 @@ class Timeline:
         self._starts = [leg.start_ns for leg in self.legs]
 
     def leg_at(self, time_ns: int) -> Leg:
-        return self.legs[max(0, bisect.bisect_right(self._starts, time_ns) - 1)]
+        return self.legs[self._place(time_ns)]
+
+    def legs_from(self, time_ns: int) -> Iterator[Leg]:
+        """The one in force then, and those after it."""
+        return (self.legs[k] for k in range(self._place(time_ns), len(self.legs)))
+
+    def _place(self, time_ns: int) -> int:
+        return max(0, bisect.bisect_right(self._starts, time_ns) - 1)
 
     def _form(self, goal: FormationGoal, start_ns: int, target: str) -> None:
         fleet = self._context.fleet

@@ -1,11 +1,12 @@
 """Flies a mission's phases as one guidance and one controller, so the executive needs no more."""
 
+import bisect
 from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
 
-from gnc.components import Component, Controller, Guidance
+from gnc.components import Component, Context, Controller, Guidance
 from gnc.control.none import Coast
 from gnc.events import EventLog
 from gnc.messages import Command, Estimate, Peers, RelativeSetpoint, Setpoint
@@ -58,7 +59,7 @@ class _Relay(Component):
         self._phases = phases_of(config)
         slots = [slot if stand_in else getattr(each.crew, self.role) for each in self._phases]
         self._members = [
-            build(own, phase.context, log, _FALLBACK if stand_in else self._place(phase))
+            build(own, self._context_of(phase), log, _FALLBACK if stand_in else self._place(phase))
             for own, phase in zip(slots, self._phases, strict=True)
         ]
         vars(self)["name"] = "mission"  # other components have this, and `channels`, on their class
@@ -69,6 +70,9 @@ class _Relay(Component):
         }
         super().__init__(slot.params, config.context, slot.period_ns, log.logger("mission"))
         self._begun: set[int] = set()
+
+    def _context_of(self, phase: Phase) -> Context:
+        return phase.guidance_context if self.role == "guidance" else phase.context
 
     def _place(self, phase: Phase) -> str:
         named = self.role == "controller" and phase.context.goals[phase.goal].controller
@@ -148,6 +152,7 @@ class _PhasedController(_Relay, Controller):
             f"{goal.kind}, by {crew.controller.component.name}"
             for goal, crew in zip(goals, crews, strict=True)
         ]
+        self._starts_ns = [goal.start_ns for goal in goals]
         self.labels = tuple(dict.fromkeys(labels))
         self._label_numbers = [self.labels.index(label) for label in labels]
         vars(self)["channels"] = {"phase": "Phase", **self.channels}
@@ -172,9 +177,9 @@ class _PhasedController(_Relay, Controller):
                     (self._phases[k].rows, Contract((Command,), member.context).check(command, now))
                 )
         for row, timeline in enumerate(self._timelines):
-            begun = [index for index in timeline if self.context.goals[index].start_ns <= now]
-            for index in (begun or timeline[:1])[-1:]:
-                self._published[0, row] = self._label_numbers[index]
+            if timeline:
+                begun = bisect.bisect_right(timeline, now, key=self._starts_ns.__getitem__)
+                self._published[0, row] = self._label_numbers[timeline[max(0, begun - 1)]]
         return merged(self.context.model, estimate, commands)
 
     def _pulse_ends_ns(self, time_ns: int) -> Integers:

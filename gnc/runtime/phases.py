@@ -1,14 +1,20 @@
 """Cuts a mission into phases: spans in which some spacecraft have one guidance and controller."""
 
+import bisect
 import itertools
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from gnc.components import Context
-from gnc.goals import Goal
+from gnc.goals import FormationGoal, Goal, OrbitGoal
+from gnc.guidance.formation import FormationGuidance
+from gnc.guidance.orbits import OrbitGuidance
+from gnc.guidance.targets import TargetGuidance
 from gnc.guidance.timeline import about_goal
 from gnc.numerics.arrays import NEVER_NS
 from gnc.runtime.computer import Crew, FlightConfig
+
+_BLANK = Goal(kind="later")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +30,8 @@ class Phase:
     """The places in the fleet of all this computer's spacecraft."""
     context: Context
     """As if those had a computer of their own, and the run ended with the phase."""
+    guidance_context: Context
+    """The same, less past goals that its guidance would only work through and discard."""
 
     def holds(self, time_ns: int) -> bool:
         return self.start_ns <= time_ns < self.end_ns
@@ -56,22 +64,31 @@ def phases_of(config: FlightConfig) -> list[Phase]:
             if start_ns < min(end_ns, context.duration_ns):
                 groups[start_ns, end_ns, crew].append(own_row)
                 firsts.setdefault((start_ns, end_ns, crew), index)
-    return [
-        Phase(
-            crews[crew],
-            start_ns,
-            end_ns,
-            firsts[start_ns, end_ns, crew],
-            rows,
-            context.rows,
-            _briefed(context, rows, end_ns),
-        )
-        for (start_ns, end_ns, crew), rows in sorted(groups.items())
-    ]
+    starts_ns, phases = [goal.start_ns for goal in context.goals], []
+    fresh_starts_ns: dict[type, list[int]] = {
+        FormationGuidance: _fleet_starts_ns(context, FormationGoal),
+        OrbitGuidance: _fleet_starts_ns(context, OrbitGoal),
+        TargetGuidance: sorted({0, *starts_ns}),
+    }
+    for (start_ns, end_ns, crew), rows in sorted(groups.items()):
+        own = context.serving(tuple(context.spacecraft[row] for row in rows))
+        own = replace(own, duration_ns=min(end_ns, context.duration_ns))
+        fresh_ns = fresh_starts_ns.get(crews[crew].guidance.component, [0])
+        since_ns = fresh_ns[bisect.bisect_right(fresh_ns, start_ns) - 1]
+        briefs = (_briefed(own, starts_ns, from_ns, end_ns) for from_ns in (0, since_ns))
+        first = firsts[start_ns, end_ns, crew]
+        phases.append(Phase(crews[crew], start_ns, end_ns, first, rows, context.rows, *briefs))
+    return phases
 
 
-def _briefed(context: Context, rows: list[int], end_ns: int) -> Context:
-    """Later goals are blanked, so that the rest keep their numbers."""
-    goals = tuple(goal if goal.start_ns < end_ns else Goal(kind="later") for goal in context.goals)
-    own = context.serving(tuple(context.spacecraft[row] for row in rows))
-    return replace(own, goals=goals, duration_ns=min(end_ns, context.duration_ns))
+def _fleet_starts_ns(context: Context, kind: type[Goal]) -> list[int]:
+    """When goals of this kind replace every earlier one, by taking the whole fleet."""
+    goals, fleet = (goal for goal in context.goals if isinstance(goal, kind)), context.fleet
+    return sorted({0, *(goal.start_ns for goal in goals if len(goal.rows(fleet)) == len(fleet))})
+
+
+def _briefed(context: Context, starts_ns: list[int], from_ns: int, end_ns: int) -> Context:
+    """Goals that start outside that span are blanked, so that the rest keep their numbers."""
+    timed = zip(context.goals, starts_ns, strict=True)
+    goals = [goal if from_ns <= start_ns < end_ns else _BLANK for goal, start_ns in timed]
+    return replace(context, goals=tuple(goals))

@@ -13,6 +13,7 @@ from gnc.astro.model import Model
 from gnc.astro.relative_elements import ElementMap
 from gnc.components import Context
 from gnc.goals import FormationGoal, LineGoal, OrbitGoal, ReorientGoal
+from gnc.guidance.nominal import reference_at
 from gnc.guidance.targets import TargetGoal, target_lists
 from gnc.guidance.timeline import Timeline
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, norms, to_ns
@@ -82,9 +83,12 @@ def _spans(context: Context, kinds: Any) -> Iterator[tuple[int, Any, int, list[i
 
 
 def _target_duties(truth: Model, context: Context) -> Iterator[Duty]:
-    lists = target_lists(context)
+    by_goal: dict[tuple[int, int], list[Target]] = defaultdict(list)
+    for row, targets in enumerate(target_lists(context)):
+        for target in targets:
+            by_goal[target.goal, row].append(target)
     for index, goal, until_ns, rows in _spans(context, TargetGoal):
-        targets = [_in_truth(own, truth) for own in lists[rows[0]] if own.goal == index]
+        targets = [_in_truth(own, truth) for own in by_goal[index, rows[0]]]
         target = targets[0]
         if isinstance(goal, LineGoal):
             windows_ns = np.ravel([(own.end_ns, own.until_ns) for own in targets])
@@ -105,7 +109,7 @@ def _target_duties(truth: Model, context: Context) -> Iterator[Duty]:
             )
             continue
         end_s = target.end_ns / NS_PER_S
-        rate = float(truth.dynamics.local_rates(truth.reference(end_s), end_s))
+        rate = float(truth.dynamics.local_rates(reference_at(truth, end_s), end_s))
         yield Duty(
             goal=index,
             kind=goal.kind,
@@ -168,8 +172,7 @@ def _formation_duties(truth: Model, context: Context) -> Iterator[Duty]:
         ]
         size_m = max(float(each.amplitudes_m.max()) for each in shapes)
         if isinstance(goal, ReorientGoal):
-            settled = (leg for leg in timeline.legs if leg.start_ns >= start_ns and not leg.slewing)
-            due_ns = next(settled).start_ns
+            due_ns = next(leg for leg in timeline.legs_from(start_ns) if not leg.slewing).start_ns
         slots = partial(_slots, timeline, truth, rows)
         yield Duty(
             goal=index,
@@ -192,10 +195,13 @@ def _slots(
     times_s: Array,
     references: Array | None = None,
 ) -> Array:
-    references = model.reference(times_s) if references is None else references
+    references = reference_at(model, times_s) if references is None else references
     count = sum(len(each.rows) for each in timeline.legs[0].formations)
     positions = np.empty((len(times_s), count, 3))
-    for leg in timeline.legs:
+    # From a second before, since a time in seconds may round to either side of a leg's start.
+    for leg in timeline.legs_from(to_ns(times_s[0] - 1.0)):
+        if leg.start_ns / NS_PER_S > times_s[-1]:
+            break
         during = slice(
             np.searchsorted(times_s, leg.start_ns / NS_PER_S),
             np.searchsorted(times_s, leg.until_ns / NS_PER_S),

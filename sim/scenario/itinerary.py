@@ -1,5 +1,6 @@
 """A spacecraft's goals, planned one after another as the planner would fly them."""
 
+import bisect
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from gnc.control.rendezvous.routes import Router
 from gnc.control.rendezvous.settings import PilotParams, engine_of
 from gnc.control.rendezvous.traffic import Intent
 from gnc.errors import ConvergenceError, SetupError
+from gnc.guidance.nominal import reference_at
 from gnc.guidance.targets import TargetGoal, target_lists
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.planning.paths.hazards import Passage
@@ -49,8 +51,10 @@ class NoPlanError(Exception):
 
 def planner_settings(flight: FlightConfig, goal: int | None = None) -> PilotParams:
     """Of that goal's controller, or of the first that plans."""
-    slots = [flight.controller, *(crew.controller for crew in flight.crews)]
-    slots = slots if goal is None else [flight.controller_for(goal)]
+    if goal is None:
+        slots = [flight.controller, *(crew.controller for crew in flight.crews)]
+    else:
+        slots = [flight.controller_for(goal)]
     return next((own.params for own in slots if isinstance(own.params, PilotParams)), PilotParams())
 
 
@@ -79,9 +83,10 @@ class Itineraries:
             model = (context.model if params.reaim else context.modes.model).for_rows([row])
             if before is not None:
                 end_s, time_s = before.end_ns / NS_PER_S, target.start_ns / NS_PER_S
-                state = before.states_at(time_s, state, end_s)
+                reference = reference_at(context.model, time_s)
+                state = before.states_at(time_s, state, end_s, reference)
             before, engine = target, engine_of(vehicle, mass_kg)
-            here = Departure(model, time_s, model.reference(time_s), state, engine)
+            here = Departure(model, time_s, reference_at(model, time_s), state, engine)
             lookout = Lookout(params, vehicle, traffic=cache(partial(self._traffic, row, time_s)))
             try:
                 leg = self._leg(context.spacecraft[row], target, here, lookout)
@@ -133,7 +138,8 @@ class Itineraries:
             if row != own and (intent := Intent.undecided(here, targets[0] if targets else None)):
                 found[row] = intent
         for row, legs in self._legs.items():
-            for leg in (each for each in legs if each.departure.time_s <= time_s):
+            if begun := bisect.bisect_right(legs, time_s, key=lambda leg: leg.departure.time_s):
+                leg = legs[begun - 1]
                 flight = leg.plan._transfer, leg.plan._burns
                 found[row] = Intent(leg.departure, flight, leg.target)
         return {context.spacecraft[row]: intent for row, intent in found.items()}

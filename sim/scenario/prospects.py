@@ -11,9 +11,10 @@ from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.control.rendezvous.settings import PilotParams, engine_of
 from gnc.goals import LineGoal, OrbitGoal, Slot
-from gnc.guidance.orbits import orbit_stages
+from gnc.guidance.nominal import reference_at
+from gnc.guidance.orbits import Stage, orbit_stages
 from gnc.guidance.targets import target_lists
-from gnc.numerics.arrays import NS_PER_S, Array, apply, norms, to_ns
+from gnc.numerics.arrays import NS_PER_S, Array, apply, norms
 from gnc.planning.engine import Engine
 from gnc.planning.paths.doubt import Doubt
 from gnc.planning.paths.passage import Approach
@@ -25,6 +26,8 @@ from sim.scenario.validation import Validator
 
 Prospects = dict[tuple[int, str], str]
 """By goal and spacecraft, why the goal cannot be met."""
+_Stages = dict[int, Stage]
+"""Of the orbit goals, by when they start."""
 
 _MOST_PLANNED, _MOST_WARNINGS = 12, 10
 
@@ -55,12 +58,14 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
                 validator.add(error.key, str(error))
             elif plans or error.key.startswith("spacecraft"):
                 found[error.goal, context.fleet[row]] = error.reason
+    transfers = any(isinstance(goal, OrbitGoal) for goal in context.goals)
+    stages = {own.start_ns: own for own in orbit_stages(context)} if transfers else {}
     for duty in duties_of(context.model, context) if limited else ():
-        for needs in _needs(duty, context, start):
+        for needs in _needs(duty, context, start, stages):
             for row, need in zip(duty.rows, needs, strict=False):
                 if shortage := need.shortage(engines[row], spent_mps[row]):
                     found.setdefault((duty.goal, context.fleet[row]), shortage)
-    found = _slot_conflicts(context, start) | _late_starts(context, start) | found
+    found = _slot_conflicts(context, start, stages) | _late_starts(context, start) | found
     validator.warnings += [
         f"goal[{goal}] cannot be met for {name}: {reason}"
         for (goal, name), reason in sorted(found.items())[:_MOST_WARNINGS]
@@ -109,14 +114,12 @@ def _late_starts(context: Context, start: Array) -> Prospects:
     return found
 
 
-def _slot_conflicts(context: Context, start: Array) -> Prospects:
+def _slot_conflicts(context: Context, start: Array, stages: _Stages) -> Prospects:
     """A slot is kept only at its leader's size."""
     model, found = context.model, Prospects()
     for index, goal in enumerate(context.goals):
         if isinstance(goal, OrbitGoal) and isinstance(goal.slot, Slot):
-            stage = next(
-                own for own in orbit_stages(context) if own.start_ns == to_ns(goal.start_s)
-            )
+            stage = stages[goal.start_ns]
             orbits = np.where(stage.active[:, None], stage.orbits, starting_orbits(model, start))
             sizes_m = size_and_shape(model.dynamics.mu_m3_per_s2, orbits)[0]
             leader_m = sizes_m[context.fleet.index(goal.slot.of)]
@@ -162,10 +165,10 @@ class _Need(NamedTuple):
         )
 
 
-def _needs(duty: Duty, context: Context, start: Array) -> list[Iterator[_Need]]:
+def _needs(duty: Duty, context: Context, start: Array, stages: _Stages) -> list[Iterator[_Need]]:
     """For each part of a goal, what each of its spacecraft needs."""
     if duty.kind == "orbit":
-        return [_transfer_needs(duty, context, start)]
+        return [_transfer_needs(duty, context, start, stages)]
     parts = [("holding it", duty.due_ns, duty.until_ns)]
     if duty.kind == "reorient":
         parts.append(("the slew", duty.start_ns, duty.due_ns))
@@ -187,17 +190,17 @@ def _path_needs(
     nudge_s = min(step_s / 4, (duty.dwell_ns or math.inf) / NS_PER_S / 1000)
     before, now, after = (duty.wanted(times + side * nudge_s) for side in (-1, 0, 1))
     states = np.concatenate([now, (after - before) / (2 * nudge_s)], axis=-1)
-    natural = apply(model.plant(model.reference(times), times)[:, None, 3:], states)
+    natural = apply(model.plant(reference_at(model, times), times)[:, None, 3:], states)
     needed = norms((before - 2 * now + after) / nudge_s**2 - natural)
     for own in needed.T:
         yield _Need(what, span_s, own, np.full(len(own), step_s), duty.tolerance)
 
 
-def _transfer_needs(duty: Duty, context: Context, start: Array) -> Iterator[_Need]:
+def _transfer_needs(duty: Duty, context: Context, start: Array, stages: _Stages) -> Iterator[_Need]:
     """A burn changes the angular momentum by at most its size times the radius, and the Laplace
     vector by about twice its size times the angular momentum. Later goals are not foreseen."""
     model, mu = context.model, context.model.dynamics.mu_m3_per_s2
-    stage = next(each for each in orbit_stages(context) if each.active[duty.rows[0]])
+    stage = next(each for each in stages.values() if each.active[duty.rows[0]])
     span_s = (min(duty.until_ns, context.duration_ns) - duty.start_ns) / NS_PER_S
     if stage.start_ns != duty.start_ns or span_s <= 0.0:
         return
