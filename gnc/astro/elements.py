@@ -31,13 +31,13 @@ class WrittenElements(Params):
 
     a_m: float | None = Field(default=None, ge=1e-3, le=1e15)
     """Semi-major axis."""
-    altitude_m: float | None = Field(default=None, ge=0, le=1e14)
+    altitude_m: float | None = Field(default=None, ge=1, le=1e14)
     """The semi-major axis, less the body's equatorial radius."""
     periapsis_m: float | None = Field(default=None, ge=1e-3, le=1e14)
     """From the body's centre, like `apoapsis`."""
     apoapsis_m: float | None = Field(default=None, ge=1e-3, le=1e14)
-    periapsis_altitude_m: float | None = Field(default=None, ge=0, le=1e14)
-    apoapsis_altitude_m: float | None = Field(default=None, ge=0, le=1e14)
+    periapsis_altitude_m: float | None = Field(default=None, ge=1, le=1e14)
+    apoapsis_altitude_m: float | None = Field(default=None, ge=1, le=1e14)
     e: float = Field(default=0.0, ge=0, lt=1)
     i_rad: float = Field(default=0.0, ge=0, le=math.pi)
     raan_rad: float = 0.0
@@ -57,10 +57,10 @@ class WrittenElements(Params):
             "apoapsis", self.apoapsis_m, "apoapsis_altitude", self.apoapsis_altitude_m, radius_m
         )
         if low or high:
-            if not (low and high) or size or "e" in given:
-                raise ValueError(
-                    "give both the periapsis and the apoapsis, in place of `a` and `e`"
-                )
+            if not (low and high):
+                raise ValueError("give both the periapsis and the apoapsis")
+            if size or "e" in given:
+                raise ValueError("the apsides set the size and `e`, so leave those out")
             if min(low, high) < radius_m:
                 raise ValueError(
                     "`periapsis` and `apoapsis` are from the body's centre, and this is inside it; "

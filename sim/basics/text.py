@@ -22,8 +22,13 @@ _MARKS = (
 _OTHER_PACKINGS = b"PK\x03\x04", b"\x1f\x9d", b"\xfd7zXZ"  # zip, Unix compress and xz
 
 
-def read_text(path: Path, limit_mb: int, warn: Callable[[str], None] = lambda _: None) -> str:
-    """The file's text with plain newlines. `warn` hears if its encoding had to be assumed."""
+def read_text(
+    path: Path, limit_mb: int, warn: Callable[[str], None] = lambda _: None, lossy: bool = False
+) -> str:
+    """The file's text with plain newlines. `warn` hears if its encoding had to be assumed.
+
+    If `lossy`, what cannot be decoded is replaced: that suits a file of numbers and keywords.
+    """
     try:
         if os.path.exists(path) and not (os.path.isfile(path) or path.is_fifo()):
             raise InputError(path, "is not a file")
@@ -39,12 +44,15 @@ def read_text(path: Path, limit_mb: int, warn: Callable[[str], None] = lambda _:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        if not _looks_western(data, error):
-            raise InputError(
-                path, f"line {line} is not valid text; save the file as UTF-8"
-            ) from None
-        text = data.decode("cp1252")
-        warn(f"line {line} is not UTF-8, so the file was read as Windows-1252; check its accents")
+        if _looks_western(data, error):
+            text = data.decode("cp1252")
+            assumed = "the file was read as Windows-1252"
+            warn(f"line {line} is not UTF-8, so {assumed}; check its accents")
+        elif lossy:
+            text = data.decode(_encoding(data), "replace")
+        else:
+            advice = "save the file as UTF-8"
+            raise InputError(path, f"line {line} is not valid text; {advice}") from None
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 

@@ -44,7 +44,6 @@ def orbit(
     """Find a periodic orbit by name, from a rough state, or from a catalogue row."""
     with t.working(as_json):
         from sim.analysis.orbit_views import orbit_findings
-        from sim.orbits.catalogue import read_entry
         from sim.scenario.validation import Validator
         from sim.scenario.world import read_world
 
@@ -73,8 +72,6 @@ def orbit(
         validator = Validator("gnc orbit")
         found = read_world(document, validator).model
         if found is None or found.orbit is None:
-            if catalogue is not None and system is None and "system" not in document["environment"]:
-                read_entry(catalogue, row, identity)  # its fault is why there is no system
             raise InputError(
                 "gnc orbit", [_as_option(*each) for each in validator.problems.items()]
             )

@@ -8,6 +8,7 @@ import os
 import re
 import unicodedata
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,8 +40,8 @@ class Entry:
     """The size of the period's last written digit."""
     mass_ratio: tuple[float, float] | None
     """With the size of its last digit."""
-    units: tuple[float, float] | None = None
-    """Of length and time, in SI."""
+    time_unit_s: float | None = None
+    length_unit_m: float | None = None
 
     @property
     def system(self) -> str | None:
@@ -53,10 +54,14 @@ class Entry:
         """What must replace that system's own, as arguments of `Dynamics.cr3bp`."""
         if self.mass_ratio is None or system.lower() != self.system:
             return {}
-        if self._has_ratio(SYSTEMS[system.lower()].mass_ratio):
+        ours, found = SYSTEMS[system.lower()], {"mass_ratio": self.mass_ratio[0]}
+        if self._has_ratio(ours.mass_ratio):
             return {}
-        units = dict(zip(("length_unit_m", "time_unit_s"), self.units or (), strict=False))
-        return {"mass_ratio": self.mass_ratio[0]} | units
+        if self.time_unit_s is None or self.time_unit_s <= 0.0:
+            return found
+        by_kepler_m = ours.length_unit_m * (self.time_unit_s / ours.time_unit_s) ** (2 / 3)
+        length_m = self.length_unit_m or by_kepler_m
+        return found | {"length_unit_m": length_m, "time_unit_s": self.time_unit_s}
 
     def _has_ratio(self, ratio: float) -> bool:
         own, step = self.mass_ratio or (ratio, 0.0)
@@ -126,14 +131,17 @@ def read_entry(path: Path, row: int | None, identity: int | None) -> Entry:
         tuple(_number(path, chosen, name)[0] for name in _STATE),
         *_number(path, chosen, "period"),
         _number(path, chosen, "mass ratio") if chosen.get("mass ratio") else None,
-        _units(path, chosen),
+        *_units(path, chosen),
     )
 
 
-def _units(path: Path, row: Row) -> tuple[float, float] | None:
-    if not (row.get("lunit") and row.get("tunit")):
-        return None
-    return 1e3 * _number(path, row, "lunit")[0], _number(path, row, "tunit")[0]
+def _units(path: Path, row: Row) -> tuple[float | None, float | None]:
+    """Of time and length. A CSV gives only the first, through its period in days."""
+    if row.get("lunit") and row.get("tunit"):
+        return _number(path, row, "tunit")[0], 1e3 * _number(path, row, "lunit")[0]
+    with suppress(InputError, ZeroDivisionError):
+        return 86_400 * _number(path, row, "days")[0] / _number(path, row, "period")[0], None
+    return None, None
 
 
 def _number(path: Path, row: Row, column: str) -> tuple[float, float]:

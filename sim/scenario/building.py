@@ -29,6 +29,7 @@ from sim.scenario.reference import Reference
 from sim.scenario.requirements import read_requirements
 from sim.scenario.safety import with_safety
 from sim.scenario.schema import FORMAT, ScenarioFile, Spacecraft
+from sim.scenario.sources import keeping_sources
 from sim.scenario.start import starting_states, told_start
 from sim.scenario.validation import Validator
 from sim.scenario.world import read_world
@@ -82,6 +83,7 @@ def build(
     """Unless `flying`, the controller and the requirements get no chance to refuse."""
     registry = flight.registry_of(plugins)
     _check_format(document, validator)
+    restore_sources = keeping_sources(document, validator.folder)
     world = read_world(document, validator)
     environment, reference, model = world.environment, world.reference, world.model
     file: ScenarioFile = validator.validate(ScenarioFile, document)
@@ -118,6 +120,7 @@ def build(
     ]
     prospects = foresee(config, start, validator) if flying else {}
     validator.raise_problems()
+    restore_sources()
     dispersions = _complete_document(document, file, chosen, validator)
     warnings, notes = _remarks(executives)
     return Scenario(

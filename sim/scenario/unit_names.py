@@ -16,7 +16,7 @@ Dimensions = tuple[tuple[str, int], ...]
 REVOLUTIONS = re.compile(r"(?i)\brev(olution)?s?\b")
 _EARTH_RADIUS = re.compile(r"R_?E|Re|(?i:r_?earth|earth_radi(us|i))")
 _IMPULSE = re.compile(r"([nuμmk]?N)s")
-_SPELLINGS = {"°": "deg", "%": "percent", "AU": "au", "KM": "km", "lbm": "lb"}
+_SPELLINGS = {"°": "deg", "%": "percent", "AU": "au", "KM": "km", "lbm": "lb", "NM": "nmi"}
 _SPELLINGS |= dict.fromkeys(("uas", "μas"), "microarcsecond")
 _METRIC = (
     "meter|second|gram|newton|radian|degree|arcsecond|hertz|joule|watt|pascal|galileo|"

@@ -78,8 +78,13 @@ def _adopt_catalogues_system(document: Document, validator: Validator) -> None:
     try:
         table, reference = document["environment"], document["reference"]
         circular, path = table["model"].lower() == "cr3bp", reference["catalogue"]
+        named = "system" in table
+        if table["model"].lower() not in ("cr3bp", "ephemeris"):
+            return
+        table.setdefault("system", "earth-moon")  # so that a fault in the file is what is reported
         entry = read_entry(find_file(validator.folder, path), *map(reference.get, ("row", "id")))
-        constants = entry.constants(table.setdefault("system", entry.system or "earth-moon"))
+        table["system"] = table["system"] if named else entry.system or "earth-moon"
+        constants = entry.constants(table["system"])
     except (LookupError, TypeError, AttributeError, ValueError):
         return  # there is no catalogue, or validation will say what is wrong with it
     if circular and not table.keys() & {"mass_ratio", "length_unit", "time_unit"}:

@@ -78,7 +78,8 @@ class Pilot:
         self._router.lookout.knowledge.note(spread, here)
         self._note_trespass(here)
         window_s = (self.target.end_ns - self.target.start_ns) / NS_PER_S
-        if self._guard and (settled_ns := to_ns(self._guard.settled_s(here, window_s))) > now_ns:
+        settled_ns = to_ns(self._guard.settled_s(here, window_s)) if self._guard else 0
+        if settled_ns > now_ns and not burning:  # a burn that is due must be fired or dropped
             self._review_ns = min(settled_ns, now_ns + to_ns(self._review_s(now_ns)))
             return None
         if self._guard and params.replan:

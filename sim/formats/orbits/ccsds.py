@@ -9,7 +9,7 @@ from gnc.errors import SetupError
 from gnc.numerics.arrays import NS_PER_S
 from sim.formats.orbits.mean_elements import from_omms
 from sim.formats.orbits.messages import AXES, Block, blocks
-from sim.formats.orbits.orbit_file import CUT_OFF, OrbitFile, Segment, picked
+from sim.formats.orbits.orbit_file import CUT_OFF, OrbitFile, Segment, between_burns, picked
 from sim.formats.times import describe, known_system, read_labels
 
 
@@ -29,7 +29,7 @@ def read(text: str, wanted: str | None) -> OrbitFile:
     keys = "OBJECT_NAME", "OBJECT_ID"
     own = picked({tuple(map(each[0].get, keys)): each for each in objects.values()}, wanted)
     if ephemeris := [each for each in own if each.kind == "OEM"]:
-        segments = list(map(_segment, ephemeris))
+        segments = _segments(ephemeris)
         short = _ends_early(ephemeris[-1], segments[-1])
         if short and not whole:
             raise SetupError(CUT_OFF)
@@ -39,7 +39,7 @@ def read(text: str, wanted: str | None) -> OrbitFile:
     count = sum(len(block.fields.get("MAN_EPOCH_IGNITION", ())) for block in own)
     unflown = "its maneuver is" if count == 1 else f"its {count} maneuvers are"
     warnings = [f"{unflown} not flown"] * bool(count)
-    return OrbitFile(list(map(_segment, own)), warnings, is_snapshot=True)
+    return OrbitFile(_segments(own), warnings, is_snapshot=True)
 
 
 def _stated(block: Block, key: str) -> int | None:
@@ -54,17 +54,22 @@ def _ends_early(block: Block, segment: Segment) -> bool:
     return False
 
 
-def _segment(block: Block) -> Segment:
+def _segments(blocks: list[Block]) -> list[Segment]:
+    return [segment for block in blocks for segment in _arcs(block)]
+
+
+def _arcs(block: Block) -> list[Segment]:
     labels, states_km = zip(*block.rows, strict=True)
     times_ns = read_labels(labels, known_system(block.text("TIME_SYSTEM")))
     centre, frame = block.text("CENTER_NAME"), block.text("REF_FRAME")
-    segment = Segment.of(centre, frame, times_ns, 1e3 * np.clip(states_km, -1e300, 1e300))
-    first, last = segment.useable_ns
-    useable = (
-        max(first, _stated(block, "USEABLE_START_TIME") or first),
-        min(last, _stated(block, "USEABLE_STOP_TIME") or last),
-    )
-    if useable[0] > useable[1]:
-        raise SetupError(f"its useable times hold none of the states from {describe(first)}")
     held_ns = _stated(block, "REF_FRAME_EPOCH") if frame.upper() in ("TOD", "TEME") else None
-    return replace(segment, useable_ns=useable, frame_epoch_ns=held_ns)
+    from_ns, until_ns = _stated(block, "USEABLE_START_TIME"), _stated(block, "USEABLE_STOP_TIME")
+    states, arcs = 1e3 * np.clip(states_km, -1e300, 1e300), []
+    for rows in between_burns(times_ns, states):
+        arc = Segment.of(centre, frame, times_ns[rows], states[rows])
+        first, last = arc.useable_ns
+        first, last = max(first, from_ns or first), min(last, until_ns or last)
+        arcs += [replace(arc, useable_ns=(first, last), frame_epoch_ns=held_ns)] * (first <= last)
+    if not arcs:
+        raise SetupError(f"its useable times hold none of the states from {describe(times_ns[0])}")
+    return arcs

@@ -37,15 +37,16 @@ def read(text: str, wanted: str | None) -> OrbitFile:
     picked({(target, *re.findall(r"\(([^()]*)\)", target)): None}, wanted)
 
     columns = re.search(r"(?m)^ *JD(TDB|TT|UT) ?(,.*)?", head)
-    system = {"UT": "UTC", "TT": "TT"}.get(columns[1] if columns else "", "TDB")
+    scale = columns[1] if columns else header.get("START TIME", "").rpartition(" ")[2]
+    system = {"UT": "UTC", "TT": "TT"}.get(scale, "TDB")
     labels, values = _rows(table, (columns[2] or "") if columns else "", header)
     times_ns = read_labels(labels, system)
     unit = _stated(header, "OUTPUT UNITS").upper()
     if unit not in _UNITS:
         raise SetupError(f"is a Horizons table in {quote(unit)}; ask for vectors in km and seconds")
     length_m, time_s = _UNITS[unit]
-    scale = np.repeat([length_m, length_m / time_s], 3)[: values.shape[1]]
-    states, warnings = np.clip(values, -1e20, 1e20) * scale, list[str]()
+    sizes = np.repeat([length_m, length_m / time_s], 3)[: values.shape[1]]
+    states, warnings = np.clip(values, -1e20, 1e20) * sizes, list[str]()
     if states.shape[1] == 3:
         states, warnings = with_velocities(times_ns, states)
     states = _equatorial(states, header, warnings)
@@ -80,6 +81,8 @@ def _rows(table: str, columns: str, header: dict[str, str]) -> tuple[list[str], 
         labels.append(f"{year}-{numbered_month(month)}-{day}T{clock}")
         if same_line.lstrip().startswith(","):
             cells = dict(zip(names, same_line.split(",")[1:], strict=False))
+            if not columns and len(same_line.strip(", ").split(",")) % 3:
+                raise SetupError("has no line that names its columns; keep its whole header")
             if later_lines.strip():
                 raise SetupError(f"the line after {labels[-1]} is not a row of its table")
         elif "=" in later_lines:

@@ -19,7 +19,7 @@ Convert = Callable[[Segment, Integers], Array]
 """Those rows of a segment, in ICRF axes about the scenario's body."""
 _FASTEST_MPS = 7e5  # above escape from the Sun's surface
 _COARSE_M, _COARSE_MPS, _LONGEST_COAST_S = 1.0, 0.01, 7 * 86_400
-_SLOWEST, _STANDS_OUT = 0.9, 5.0
+_SLOWEST, _STANDS_OUT = 0.9, 6.0
 _THEORY_STEP_RAD, _MOST_THEORY_STEPS = 0.05, 1_000_000
 
 
@@ -43,6 +43,10 @@ def state_at(
     gap, when = quantity(abs(offsets_s[nearest]), "s"), describe(int(segment.times_ns[nearest]))
     if abs(offsets_s[nearest]) > _LONGEST_COAST_S:
         raise SetupError(f"its nearest state, at {when}, is {gap} from the epoch; the limit is 7 d")
+    burn_mps = 0.0
+    if not file.is_snapshot:  # a file that was made without J2 is best read without it
+        fits = [_fit(offsets_s, state, each) for each in (gravity, gravity.keplerian)]
+        _, burn_mps, gravity = min(fits, key=lambda fit: fit[0])
     coasted = gravity.propagate(state(nearest), -offsets_s[nearest])
     if file.is_snapshot:
         carried = "was carried there under gravity and J2 alone"
@@ -56,7 +60,7 @@ def state_at(
     rows = smooth_rows(offsets_s, residual, 1.0 / float(gravity.local_rates(coasted, 0.0)))
     residuals = np.array([residual(row) for row in rows])
     fine, (doubt_m, doubt_mps) = _interpolated(offsets_s[rows], residuals)
-    if (burn_mps := _unmarked_burn_mps(offsets_s, state, gravity)) > _COARSE_MPS:
+    if burn_mps > _COARSE_MPS:
         warnings.append(
             f"it has a burn of about {quantity(burn_mps, 'm/s', 2)} between the states either side "
             f"of the epoch, so the velocity may be that far off; use the epoch {when}"
@@ -90,18 +94,22 @@ def _covering(file: OrbitFile, epoch_ns: int) -> Segment:
     raise SetupError(f"has no state at {describe(epoch_ns)}; set `epoch` within {spans}")
 
 
-def _unmarked_burn_mps(offsets_s: Array, state: Callable[[int], Array], gravity: Dynamics) -> float:
-    """What gravity leaves unexplained in the step that holds time 0, if the steps beside it have
-    far less."""
+def _fit(
+    offsets_s: Array, state: Callable[[int], Array], gravity: Dynamics
+) -> tuple[float, float, Dynamics]:
+    """The acceleration that this gravity leaves unexplained near time 0; and the size of a burn
+    in the step that holds that time, if the step stands out from the two nearest."""
     steps_s, own = np.diff(offsets_s), int(np.searchsorted(offsets_s, 0.0)) - 1
-
-    def unexplained_mps2(row: int) -> float:
-        gap = state(row + 1) - gravity.propagate(state(row), steps_s[row])
-        return float(norms(gap[3:]) / steps_s[row])
-
-    beside = [unexplained_mps2(row) for row in (own - 1, own + 1) if 0 <= row < len(steps_s)]
-    stands_out = unexplained_mps2(own) > _STANDS_OUT * max(beside, default=np.inf)
-    return float(stands_out * unexplained_mps2(own) * steps_s[own])
+    rows = [own + k for k in (0, -1, 1, -2, 2) if 0 <= own + k < len(steps_s)][:3]
+    gaps = np.array([state(k + 1) - gravity.propagate(state(k), steps_s[k]) for k in rows])
+    unexplained = gaps[:, 3:] / steps_s[rows, None]
+    least_mps2 = float(norms(unexplained).min())
+    if len(rows) < 3:
+        return least_mps2, 0.0, gravity
+    within, first, second = unexplained
+    excess = float(norms(within - (first + second) / 2))
+    stands_out = excess > _STANDS_OUT * norms(first - second)
+    return least_mps2, float(stands_out * excess * steps_s[own]), gravity
 
 
 def _interpolated(offsets_s: Array, states: Array) -> tuple[Array, Array]:

@@ -39,9 +39,8 @@ class _Set(NamedTuple):
 
 
 class _Entry(NamedTuple):
-    name: str
-    number: str
-    designator: str
+    names: tuple[str, ...]
+    """Its name, its catalogue number, and then any others."""
     load: Callable[[], _Set]
     """Put off, so that a fault in another object's elements does no harm."""
 
@@ -57,7 +56,8 @@ def read_tles(text: str, wanted: str | None) -> OrbitFile:
             digits, launch = line[2:7].replace(" ", "0"), line[9:17].strip()
             number = str(_ALPHA_5.find(digits[0].upper())) + digits[1:]
             designator = launch and f"{19 + (launch < '57')}{launch[:2]}-{launch[2:]}"
-            entries.append(_Entry(name, number, designator, partial(_tle, count, line, second)))
+            names = name, number, designator, *[digits] * digits[0].isalpha(), launch
+            entries.append(_Entry(names, partial(_tle, count, line, second)))
     return _chosen(entries, wanted)
 
 
@@ -115,7 +115,8 @@ def read_csv(text: str, wanted: str | None) -> OrbitFile:
             raise SetupError(f"row {count} has more cells than the header; check for commas")
         if delimiter != ",":
             cells = [re.sub(r"^([\d\s:T+-]*),(\d[\dEe+\s-]*)$", r"\1.\2", cell) for cell in cells]
-        found += [_block(zip(keys, cells, strict=False))] * any(map(str.strip, cells))
+        block = _block(zip(keys, cells, strict=False))
+        found += [block] * bool(re.search(r"\d", block.get("EPOCH")))  # not a note, or units
     return from_omms(found, wanted)
 
 
@@ -128,8 +129,8 @@ def _block(pairs: Iterable[tuple[str, object]]) -> Block:
 
 def from_omms(blocks: Sequence[Block], wanted: str | None) -> OrbitFile:
     keys = "OBJECT_NAME", "NORAD_CAT_ID", "OBJECT_ID"
-    named = ((block, [block.get(key) for key in keys]) for block in blocks)
-    return _chosen([_Entry(a, b, c, partial(_omm, block)) for block, (a, b, c) in named], wanted)
+    entries = [_Entry(tuple(map(block.get, keys)), partial(_omm, block)) for block in blocks]
+    return _chosen(entries, wanted)
 
 
 def _omm(block: Block) -> _Set:
@@ -157,8 +158,8 @@ def _omm(block: Block) -> _Set:
 def _chosen(entries: Sequence[_Entry], wanted: str | None) -> OrbitFile:
     histories = dict[str, list[_Entry]]()
     for entry in entries:
-        histories.setdefault(entry.number.lstrip("0") or entry.name, []).append(entry)
-    history = picked({own[-1][:3]: own for own in histories.values()}, wanted)
+        histories.setdefault(entry.names[1].lstrip("0") or entry.names[0], []).append(entry)
+    history = picked({own[-1].names: own for own in histories.values()}, wanted)
     sets = sorted((entry.load() for entry in history), key=lambda each: each.epoch_ns)
     theory = partial(_propagated, sets)
     return OrbitFile([theory(np.array([sets[-1].epoch_ns]))[0]], theory=theory)

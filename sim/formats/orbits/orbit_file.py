@@ -40,9 +40,15 @@ class Segment:
         repeats = (steps == 0) & ~np.diff(states, axis=0).any(axis=1)
         for k in np.flatnonzero((steps <= 0) & ~repeats)[:1]:
             when = describe(times_ns[k + 1])
-            raise SetupError(f"its times do not rise at {when}; a burn needs a new segment")
+            raise SetupError(f"its times do not rise at {when}; put its states in order")
         kept, span_ns = np.append(True, ~repeats), (int(times_ns[0]), int(times_ns[-1]))
         return cls(centre, frame, times_ns[kept], states[kept], span_ns)
+
+
+def between_burns(times_ns: Integers, values: Array) -> list[Integers]:
+    """The rows of each arc. A time that is repeated with other values marks a burn."""
+    burns = (np.diff(times_ns) == 0) & np.diff(values, axis=0).any(axis=1)
+    return np.split(np.arange(len(times_ns)), np.flatnonzero(burns) + 1)
 
 
 Theory = Callable[[Integers], tuple[Segment, list[str]]]
@@ -89,7 +95,7 @@ def picked(objects: Mapping[tuple[str, ...], Item], wanted: str | None) -> Item:
 
 def _answers_to(names: Sequence[str], wanted: str) -> bool:
     def plain(name: str) -> str:
-        return " ".join(folded(name).split()).lstrip("0")
+        return re.sub(r"(?<![\d.])0+(?=\d)", "", " ".join(folded(name).split()))  # G05 is G5
 
     short = [re.sub(r"\(.*", "", name) for name in names]
     return plain(wanted) in filter(None, map(plain, [*names, *short]))

@@ -17,10 +17,10 @@ Reader = Callable[[str, str | None], OrbitFile]
 
 _READERS: tuple[tuple[str, Reader], ...] = (
     (r"\$\$SOE", horizons.read),
-    (r"\A\s*<|^[ \t]*CCSDS_\w+_VERS", ccsds.read),
+    (r"\A\s*<|^[ \t]*CCSDS_\w+_VERS[ \t]*=", ccsds.read),
     (r"\A\s*#[a-d][PV ]\d{4}", sp3.read),
     (r"^[ \t]*(stk\.v\.|BEGIN[ \t]+Ephemeris)", stk.read),
-    (r"\A\s*[\[{][\s{]*\"", mean_elements.read_json),
+    (r'"MEAN_MOTION"[ \t]*:', mean_elements.read_json),
     (r"\bMEAN_MOTION\b", mean_elements.read_csv),
     (r"^[ \t]*1 +\w{1,5}[UCS ] ", mean_elements.read_tles),
 )
@@ -28,7 +28,7 @@ _PLAIN = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x1A: ""}
 
 
 def read_orbit_file(path: Path, wanted: str | None = None) -> OrbitFile:
-    text = read_text(path, LARGEST_MB).translate(_PLAIN)
+    text = read_text(path, LARGEST_MB, lossy=True).translate(_PLAIN)
     # Squeezed, so that no search for a mark takes longer than one pass.
     squeezed = re.sub(r"[ \t]{9,}", " ", text.strip())
     try:
@@ -37,8 +37,6 @@ def read_orbit_file(path: Path, wanted: str | None = None) -> OrbitFile:
                 return replace(read(text, wanted), path=path)
     except SetupError as error:
         raise InputError(path, str(error)) from None
-    raise InputError(
-        path,
-        "is not a valid OPM or OEM, nor a TLE, an OMM, an SP3 file, a Horizons vector table or "
-        "an STK ephemeris",
-    )
+    others = "nor a TLE, an OMM, an SP3 file, a Horizons vector table or an STK ephemeris"
+    empty = "; it is empty" * (not squeezed)
+    raise InputError(path, f"is not a valid OPM or OEM, {others}{empty}")

@@ -9,7 +9,7 @@ import numpy as np
 from gnc.errors import SetupError
 from gnc.numerics.arrays import NS_PER_S, Integers
 from sim.basics.errors import quote
-from sim.formats.orbits.orbit_file import CUT_OFF, OrbitFile, Segment, number, picked
+from sim.formats.orbits.orbit_file import CUT_OFF, OrbitFile, Segment, between_burns, number, picked
 from sim.formats.orbits.velocities import with_velocities
 from sim.formats.times import numbered_month, read_labels
 
@@ -47,7 +47,7 @@ def read(text: str, wanted: str | None) -> OrbitFile:
     held = system.lower().endswith("ofepoch")
     held_ns = _date_ns(header, "CoordinateSystemEpoch") if held else None
     segments, warnings = [], ["it has no END Ephemeris, so it may be cut off"] * (not ended)
-    for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(times_ns) == 0) + 1):
+    for part in between_burns(times_ns, np.arange(len(rows))[:, None] if width == 3 else values):
         states = values[part]
         if width == 3:
             states, doubts = with_velocities(times_ns[part], states)

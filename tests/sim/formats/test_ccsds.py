@@ -126,6 +126,7 @@ def test_j2_acts_about_the_pole_of_date():
         (lambda text: text.replace("\n", "\r\n"), "utf-16"),
         (lambda text: text, "utf-16-le"),
         (lambda text: text, "cp1252"),
+        (lambda text: text.replace("Étoile", "Звезда"), "cp1251"),
         (lambda text: text.replace("-7000", "\u22127000").replace(" = ", "\t=\t"), "utf-8-sig"),
         (
             lambda text: re.sub(r"(?m)^\w+|EARTH|GCRF|UTC", lambda word: word[0].lower(), text),
@@ -261,13 +262,13 @@ def test_what_is_not_used_never_refuses_a_file(text, plain):
     assert list(chief(written(text))) == list(chief(written(plain)))
 
 
-def reboosted(times_s, burn_s, gain_mps2):
+def reboosted(times_s, burn_s, gain_mps2, j2=1.08262668e-3):
     """An OEM of one segment with a burn in it, and its truth, which has a force that we lack."""
 
     def rates(time_s, state):
         pushed = gain_mps2 * (burn_s[0] <= time_s < burn_s[1]) - 2e-5 * np.sin(time_s / 400)
         push = pushed * state[3:] / np.linalg.norm(state[3:])
-        return two_body(time_s, state, 1.08262668e-3) + np.append(np.zeros(3), push)
+        return two_body(time_s, state, j2) + np.append(np.zeros(3), push)
 
     start, span = [6.8e6, 0, 0, 0, 4750, 6000], (0, times_s[-1])
     options = {"rtol": 1e-13, "atol": 1e-9, "max_step": 15.0, "dense_output": True}
@@ -291,11 +292,12 @@ def test_beside_a_change_of_step_and_a_burn_the_state_is_right(gain_mps2):
         assert np.linalg.norm(error[3:]) < 5e-4, time_s
 
 
-def test_an_unmarked_burn_is_kept_clear_of_or_warned_of():
-    path, truth = reboosted(np.r_[0:1200:60], (620, 640), 0.05)
+@pytest.mark.parametrize("j2", [0.0, 1.08262668e-3])
+def test_an_unmarked_burn_is_kept_clear_of_or_warned_of(j2):
+    path, truth = reboosted(np.r_[0:1200:60], (620, 640), 0.0025, j2)
     for time_s in (570, 690):
         scenario = sim.load(from_file(path, times.describe(EPOCH_NS + 10**9 * time_s)))
         assert scenario.warnings == ()
         assert scenario.model.start == pytest.approx(truth(time_s), abs=0.002)
     within = sim.load(from_file(path, times.describe(EPOCH_NS + 10**9 * 615)))
-    assert "a burn of about 1 m/s" in within.warnings[0]
+    assert "a burn of about 50 mm/s" in within.warnings[0]

@@ -61,19 +61,23 @@ def omms():
     yield json.dumps([OMM])
     yield json.dumps(dict(pairs))
     yield ",".join(keys) + "\n" + ",".join(values) + "\n"
+    quoted = ",".join(f'"{value}"' for value in values)
+    yield f"CCSDS_OMM_VERS,{','.join(keys)}\n2.0,{quoted}\n"
     yield "Title\n" + ";".join(keys) + "\n" + ";".join(values).replace(".", ",") + "\n\n"
     yield "CCSDS_OMM_VERS = 2.0\n" + "".join(f"{key} = {value}\n" for key, value in pairs)
     tags = "".join(f"<{key}>{value}</{key}>" for key, value in pairs)
     yield f"<ndm><omm><body><segment>{tags}</segment></body></omm></ndm>"
 
 
-@pytest.mark.parametrize("text", list(omms()), ids=range(6))
+@pytest.mark.parametrize("text", list(omms()), ids=range(7))
 def test_an_omm_in_any_syntax_is_its_tle(text):
     epoch = "2000-06-29T00:00:00"
     assert chief(written(text), epoch) == pytest.approx(chief(written(VANGUARD), epoch), abs=0.02)
 
 
-@pytest.mark.parametrize("wanted", ["delta 1 deb", "DELTA 1 DEB (R/B)", 6251, "06251", "1962-025E"])
+@pytest.mark.parametrize(
+    "wanted", ["delta 1 deb", "DELTA 1 DEB (R/B)", 6251, "62025E", "1962-025E"]
+)
 def test_an_object_is_picked_by_name_or_number_from_a_gzip(wanted):
     Path("all.gz").write_bytes(gzip.compress(BOTH.encode()))
     document = from_file("all.gz") | {"reference": {"file": "all.gz", "object": wanted}}
@@ -132,3 +136,14 @@ def test_damaged_elements_give_a_state_or_a_refusal(text, share, patch):
         found = [float("orbit.txt" in str(error))]
     assert np.isfinite(found).all()
     assert np.any(found)
+
+
+def test_a_campaign_that_varies_the_epoch_or_the_object_reads_the_file_again():
+    epochs = ["2000-06-28T00:00:00", "2000-06-28T00:30:00"]
+    document = from_file(written(VANGUARD)) | {"disperse": [{"path": "epoch", "sweep": epochs}]}
+    assert list(sim.load(document, case=1).model.start) == list(chief("orbit.txt", epochs[1]))
+    document = from_file(written(BOTH), "2006-06-26T00:00:00")
+    document["reference"]["object"] = 5
+    document["disperse"] = [{"path": "reference.object", "sweep": [5, 6251]}]
+    found = sim.load(document, case=1).model.start
+    assert list(found) == list(chief(written(DELTA), "2006-06-26T00:00:00"))

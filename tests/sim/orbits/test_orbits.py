@@ -320,3 +320,13 @@ def test_a_download_brings_its_own_systems_constants():
 def test_a_row_joined_to_the_header_is_refused_by_line():
     Path("rows").write_text("Id,x0,y0,z0,vx0,vy0,vz0,Period,Mass ratio1,1.2,0,0,0,-0.2,0,3.4,0.012")
     assert "line 1 has a row joined" in refusal(cislunar(catalogue="rows", row=0))
+
+
+def test_a_csv_download_flies_its_own_period_in_days():
+    head = "x0,y0,z0,vx0,vy0,vz0,Period (TU),Period (days),Mass ratio\n"
+    Path("rows").write_text(head + "0.99195722539,0,0,0,-0.01181002023,0,3.08480998,170,3.0542e-6")
+    document = cislunar(catalogue="rows", row=0)
+    del document["environment"]["system"]
+    assert sim.load(document).model.period_s == pytest.approx(170 * DAY)
+    document["reference"]["row"] = 5
+    assert "has 1 orbits" in refusal(document)

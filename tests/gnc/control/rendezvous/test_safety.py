@@ -185,3 +185,9 @@ def test_the_rules_cross_a_link():
 def test_the_bundled_approach_stays_out_of_the_sphere_when_thrust_is_lost():
     result = sim.run("safe-approach", overrides={"fault[0].start": "4.1 orbits"})
     assert metric(result, "closest_to_reference_m") >= 200.0
+
+
+@pytest.mark.slow
+def test_a_burn_that_falls_due_while_the_filter_is_vague_does_not_stall_the_run():
+    early = {"fault[0].start": "288.04 s", "seed": 5134714466420824}
+    assert sim.run("safe-approach", overrides=early).status == "passed"
