@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import itertools
 import re
 import shlex
 import shutil
@@ -11,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import sim
-from tests.support import ROOT, gnc_command
+from tests.support import CIRCLE, ROOT, gnc_command, halo, leo
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -26,7 +27,7 @@ def blocks(page):
         pytest.param(
             page,
             id=page.stem,
-            marks=[pytest.mark.slow] * (page.stem in ("links", "campaigns", "plugins")),
+            marks=[pytest.mark.slow] * (page.stem in ("links", "campaigns", "plugins", "tutorial")),
         )
         for page in PAGES
         if blocks(page)
@@ -70,3 +71,33 @@ def test_the_tutorial_ends_with_the_example_package():
         text for _, title, text in blocks(ROOT / "docs/plugins.md") if title == "pd_tracking.py"
     ]
     assert final[-1] == (ROOT / "examples/pd-tracking/pd_tracking.py").read_text("utf-8")
+
+
+WINDOW = {"window": ["0 s", "1 orbit"]}
+GOALS = {
+    "state": [{"position": "[0, -100, 0] m"} | WINDOW],
+    "modes": [{"through": {"position": "[0, -100, 0] m"}} | WINDOW],
+    "relative-orbit": [{"elements": {"dex": "100 m"}} | WINDOW],
+    "line": [{"towards": "sun", "distance": "100 m", "window": ["0.5 orbit", "1 orbit"]}],
+    "formation": [CIRCLE],
+    "reorient": [CIRCLE, {"normal": [0, 1, 0], "start": "1 s", "slew_time": "20 d"}],
+    "orbit": [{"elements": {"a": "7010 km", "i": "50 deg"}}],
+}
+
+
+@pytest.mark.slow
+def test_the_table_of_controllers_is_true():
+    page = (ROOT / "docs/goals.md").read_text("utf-8")
+    rows = re.findall(r"(?m)^\| \[`([\w-]+)`\]\S+ \| (.*?) \| (.*?) \|", page)
+    assert len(rows) == 7
+    for (name, kinds, places), (kind, goals) in itertools.product(rows, GOALS.items()):
+        goals = [{"kind": kind} | goal for goal in goals]
+        craft = [{"name": "a", "mass": "100 kg", "thrusters": {"max_thrust": "10 N"}}]
+        for place, make in (("two-body", leo), ("hill", halo)):
+            listed = f"`{kind}`" in kinds and (places == "all" or place in places)
+            listed &= (kind, place) != ("relative-orbit", "hill")
+            try:
+                loads = bool(sim.load(make(*goals, controller=name, spacecraft=craft)))
+            except sim.InputError:
+                loads = False
+            assert loads == listed, (name, kind, place)

@@ -13,13 +13,34 @@ from gnc.runtime.plugins import Plugin, Registry
 from sim.scenario.document import bundled_scenarios, read_document
 from sim.scenario.flight import as_setting, registry_of
 
+TOPICS = {
+    "Real missions": "tandem-x proba-3 gateway-nrho l2-interferometer starshade "
+    "launch-to-formation",
+    "Rendezvous and safety": "leo-rendezvous safe-approach swarm-swap nrho-rendezvous "
+    "nrho-safe-rendezvous",
+    "Formations about a halo": "halo-formation halo-figure-eight halo-inertial halo-position-only "
+    "halo-stabilize halo-reorientation halo-survey",
+    "Modal constants": "eccentric-reconfiguration eccentric-j2-drift halo-coordinates "
+    "halo-stable-transfer halo-centre-transfer halo-rendezvous halo-station-keeping",
+    "Low-thrust transfer": "leo-to-geo gto-to-geo two-satellite-transfer pair-phasing "
+    "cluster-deployment ring-deployment",
+    "Sensors, thrusters and faults": "halo-formation-realistic halo-reorientation-realistic "
+    "eccentric-reconfiguration-realistic two-satellite-transfer-realistic fault-recovery",
+}
+"""What the bundled scenarios teach."""
+
 
 def catalogue(plugins: Iterable[Plugin] = ()) -> dict[str, list[dict[str, Any]]]:
     """The bundled scenarios and every component that can be named, as plain data."""
     registry = registry_of(plugins)
+    topics = {name: topic for topic, names in TOPICS.items() for name in names.split()}
     return {
         "scenarios": [
-            {"name": name, "description": read_document(path).get("description", "")}
+            {
+                "name": name,
+                "description": read_document(path).get("description", ""),
+                "topic": topics.get(name, "Other"),
+            }
             for name, path in bundled_scenarios().items()
         ],
         "components": [

@@ -14,14 +14,17 @@ from sim.cli import terminal as t
 def list_all(plugins: t.Plugins = None, as_json: t.Json = False) -> None:
     """Show the bundled scenarios, and each component with its parameters."""
     with t.working(as_json):
+        from sim.authoring.listing import TOPICS
         from sim.results.tables import Table
 
         found = sim.catalogue(plugins or ())
     if as_json:
         t.show_json(found)
         return
-    rows = [[each["name"], each["description"]] for each in found["scenarios"]]
-    t.show(Table(["Scenario", "Description"], rows))
+    for topic in (*TOPICS, "Other"):
+        own = (each for each in found["scenarios"] if each["topic"] == topic)
+        if rows := [[each["name"], each["description"]] for each in own]:
+            t.show(Table([topic, ""], rows))
     for component in found["components"]:
         where = ", ".join(component["environments"])
         t.say(f"{component['role']} {component['name']} ({where})", "bold")

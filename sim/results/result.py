@@ -17,6 +17,7 @@ from sim.basics.errors import InputError, suggest
 from sim.basics.text import read_text
 from sim.results.folder import BURNS, CAMPAIGN, CASES, EVENTS, SUMMARY, TELEMETRY
 from sim.results.layout import FORMAT, STATE
+from sim.results.notebook import summary_html
 
 
 class Result:
@@ -41,6 +42,16 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result of {self.summary.get('scenario')!r}: {self.status}, in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        return summary_html(self.summary)
+
+    @cached_property
+    def telemetry(self) -> pa.Table:
+        """All of telemetry.parquet: a row for each sample and spacecraft."""
+        with reading(self.folder / TELEMETRY), pq.ParquetFile(self.folder / TELEMETRY) as file:
+            return file.read()
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
