@@ -27,10 +27,8 @@ def solve_checked(problem: Any, answer: Callable[[], Answer | None], large: bool
     """
     import cvxpy
 
-    outcomes, tries = (
-        [],
-        [_QUICK] * large + [(solver, {}) for solver in SOLVERS if _installed(solver)],
-    )
+    tries = [_QUICK] * large + [(solver, {}) for solver in SOLVERS if _installed(solver)]
+    outcomes = []
     for solver, options in tries:
         try:
             with warnings.catch_warnings():

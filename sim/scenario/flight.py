@@ -1,5 +1,6 @@
 """From the [flight] table to the flight side's configuration."""
 
+import itertools
 import os
 from collections.abc import Iterable
 from dataclasses import replace
@@ -174,19 +175,20 @@ def with_starts(
     goals: tuple[AnyGoal, ...], fleet: tuple[str, ...], period_s: float
 ) -> tuple[AnyGoal, ...]:
     """A line goal sets out an orbit before its window, or once the goals before it are due."""
-
-    def started(goal: AnyGoal) -> AnyGoal:
-        if not isinstance(goal, LineGoal) or goal.start_s is not None:
-            return goal
-        names, opens_s = set(goal.spacecraft or fleet), goal.window_s[0]
-        shared = (own for own in goals if own is not goal and names & set(own.spacecraft or fleet))
-        spans_s = (
-            getattr(own, "window_s", None) or (own.start_ns / NS_PER_S,) * 2 for own in shared
-        )
-        due_s = [min(end_s, opens_s) for start_s, end_s in spans_s if start_s < opens_s]
-        return goal.model_copy(update={"start_s": max([0.0, opens_s - period_s, *due_s])})
-
-    return tuple(map(started, goals))
+    spans_s = [getattr(own, "window_s", None) or (own.start_ns / NS_PER_S,) * 2 for own in goals]
+    started, ends_s = list(goals), dict[str, float]()
+    in_order = sorted(range(len(goals)), key=lambda index: spans_s[index][0])
+    for opens_s, group in itertools.groupby(in_order, lambda index: spans_s[index][0]):
+        together = list(group)
+        for index in together:
+            if isinstance(goal := goals[index], LineGoal) and goal.start_s is None:
+                due_s = max(ends_s.get(name, 0.0) for name in goal.spacecraft or fleet)
+                start_s = max(0.0, opens_s - period_s, min(due_s, opens_s))
+                started[index] = goal.model_copy(update={"start_s": start_s})
+        for index in together:
+            for name in goals[index].spacecraft or fleet:
+                ends_s[name] = max(ends_s.get(name, 0.0), spans_s[index][1])
+    return tuple(started)
 
 
 def spell_out(document: Document, chosen: Chosen) -> None:

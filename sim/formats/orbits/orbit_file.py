@@ -45,9 +45,11 @@ class Segment:
         return cls(centre, frame, times_ns[kept], states[kept], span_ns)
 
 
-def between_burns(times_ns: Integers, values: Array) -> list[Integers]:
-    """The rows of each arc. A time that is repeated with other values marks a burn."""
-    burns = (np.diff(times_ns) == 0) & np.diff(values, axis=0).any(axis=1)
+def between_burns(times_ns: Integers, states: Array | None) -> list[Integers]:
+    """The rows of each arc. A repeated time marks a burn, unless its state is repeated too."""
+    burns = np.diff(times_ns) == 0
+    if states is not None:
+        burns &= np.diff(states, axis=0).any(axis=1)
     return np.split(np.arange(len(times_ns)), np.flatnonzero(burns) + 1)
 
 

@@ -47,7 +47,7 @@ def read(text: str, wanted: str | None) -> OrbitFile:
     held = system.lower().endswith("ofepoch")
     held_ns = _date_ns(header, "CoordinateSystemEpoch") if held else None
     segments, warnings = [], ["it has no END Ephemeris, so it may be cut off"] * (not ended)
-    for part in between_burns(times_ns, np.arange(len(rows))[:, None] if width == 3 else values):
+    for part in between_burns(times_ns, values if width > 3 else None):
         states = values[part]
         if width == 3:
             states, doubts = with_velocities(times_ns[part], states)
