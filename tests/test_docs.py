@@ -15,6 +15,7 @@ import sim
 from tests.support import CIRCLE, ROOT, gnc_command, halo, leo
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SLOW = ("links", "campaigns", "plugins", "tutorial", "missions", "safety", "tracking")
 
 
 def blocks(page):
@@ -27,7 +28,7 @@ def blocks(page):
         pytest.param(
             page,
             id=page.stem,
-            marks=[pytest.mark.slow] * (page.stem in ("links", "campaigns", "plugins", "tutorial")),
+            marks=[pytest.mark.slow] * (page.stem in SLOW),
         )
         for page in PAGES
         if blocks(page)

@@ -64,7 +64,7 @@ def plan(
         ],
         "goals": [_describe(leg, limits) for leg in legs],
     }
-    summary["inertial"] = _dated(loaded, legs, summary["burns"])
+    summary["inertial"] = _dated(loaded, legs)
     if loaded.file.safety is not None:
         for goal, leg in zip(summary["goals"], legs, strict=True):
             goal["closest_drift_m"] = closest_drift_m(leg, safety_of(loaded)["horizon_s"])
@@ -98,21 +98,18 @@ def plan(
     return Findings(summary, verdict, tables, page, (*loaded.warnings, *warnings))
 
 
-def _dated(
-    scenario: Scenario, legs: list[Leg], burns: list[dict[str, Any]]
-) -> dict[str, Any] | None:
-    """What an OPM needs. Each of the burns gains its inertial components and its propellant."""
-    model = scenario.flight.context.model
+def _dated(scenario: Scenario, legs: list[Leg]) -> dict[str, Any] | None:
+    """What an OPM needs, beside the burns' times."""
+    model = scenario.model
     if model.absolute_frame != "inertial":
         return None
-    starts, spacecraft = Fleet(scenario.model, 0, scenario.model.start, scenario.start).absolute, []
+    starts, spacecraft = Fleet(model, 0, model.start, scenario.start).absolute, []
     for craft, start in zip(scenario.fleet, starts, strict=True):
         own = [_inertial_mps(leg) for leg in legs if leg.spacecraft == craft.name]
         vectors = np.concatenate([np.zeros((0, 3)), *own])
-        rows = (burn for burn in burns if burn["spacecraft"] == craft.name)
-        for burn, vector, kg in zip(rows, vectors, spent_kg(craft, vectors), strict=True):
-            burn |= {"inertial_dv_mps": vector.tolist(), "propellant_kg": float(kg) + 0.0}
-        spacecraft.append({"name": craft.name, "state": start.tolist(), "mass_kg": craft.mass_kg})
+        burns = {"dv_mps": vectors.tolist(), "propellant_kg": spent_kg(craft, vectors).tolist()}
+        before = {"name": craft.name, "state": start.tolist(), "mass_kg": craft.mass_kg}
+        spacecraft.append(before | burns)
     body = model.dynamics.bodies[0].name
     return {"epoch": scenario.file.epoch, "body": body, "spacecraft": spacecraft}
 

@@ -28,7 +28,7 @@ class Burner(NamedTuple):
 def spent_kg(vehicle: Vehicle, vectors_mps: Array) -> Array:
     """On each of these burns, fired in order."""
     masses_kg = Propulsion([vehicle]).mass_kg(np.append(0.0, np.cumsum(norms(vectors_mps))))
-    return -np.diff(masses_kg)
+    return np.asarray(masses_kg[:-1] - masses_kg[1:])
 
 
 def flown(result: Result, row: int, vehicle: Vehicle) -> Burner:
@@ -52,12 +52,12 @@ def planned(path: Path) -> tuple[str | None, str, list[Burner]]:
 
 
 def _planned(craft: Mapping[str, Any], burns: list[Mapping[str, Any]]) -> Burner:
-    maneuvers = []
-    for burn in (each for each in burns if each["spacecraft"] == craft["name"]):
+    own, maneuvers = (each for each in burns if each["spacecraft"] == craft["name"]), []
+    for burn, dv_mps, kg in zip(own, craft["dv_mps"], craft["propellant_kg"], strict=True):
         lasts_s = float(burn.get("duration_s", 0.0))
         ignition_ns = max(0, to_ns(burn["time_s"] - lasts_s / 2))
-        vector = np.array(burn["inertial_dv_mps"], float).reshape(3)
-        maneuvers.append(Maneuver(ignition_ns, lasts_s, vector, float(burn["propellant_kg"])))
+        vector = np.array(dv_mps, float).reshape(3)
+        maneuvers.append(Maneuver(ignition_ns, lasts_s, vector, float(kg)))
     state = np.array(craft["state"], float).reshape(6)
     return Burner(
         str(craft["name"]), state, craft["mass_kg"] and float(craft["mass_kg"]), maneuvers

@@ -163,6 +163,7 @@ def test_swarms_positions_alone_give_its_published_velocities(reference_data):
     assert bare == pytest.approx(chief(path, epoch), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_gps_satellite_flies_from_its_sp3_to_where_that_has_it(reference_data):
     text, forces = (reference_data / "flight/igs16296.sp3").read_text(), ["j2", "sun", "moon"]
     start, end = (

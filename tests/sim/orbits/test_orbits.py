@@ -250,14 +250,14 @@ def test_a_catalogue_as_people_save_it_flies_and_reruns_without_the_file(content
         ({"family": "9:2 NRHO", "member": 2}, "1 member fits"),
         ({"catalogue": "rows", "id": 8}, "0 rows have the id 8"),
         ({"catalogue": "rows", "row": 1}, "has 1 orbits"),
-        ({"catalogue": "other", "id": 7}, "its mass ratio is 0.0121"),
+        ({"catalogue": "other", "id": 7}, "its mass ratio is 0.0221"),
         ({"catalogue": "commas", "id": 7}, "line 2 has more cells than the header"),
         ({"catalogue": "missing", "row": 0}, "missing: cannot be read"),
     ],
 )
 def test_a_bad_reference_is_explained(reference, words):
     Path("rows").write_text(CLEAN)
-    Path("other").write_text(CLEAN.replace("1.215058560962404E-2", "1.21000000E-2"))
+    Path("other").write_text(CLEAN.replace("1.215058560962404E-2", "2.21000000E-2"))
     Path("commas").write_text(CLEAN.replace(".", ","))
     assert words in refusal(cislunar(**reference))
 

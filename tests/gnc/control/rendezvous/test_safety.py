@@ -32,6 +32,7 @@ def events(result):
     return [each["event"] for each in result.events]
 
 
+@pytest.mark.slow
 def test_a_lost_stopping_burn_hits_the_chief_unless_the_plan_is_passively_safe():
     lost = [{"kind": "thruster-dead", "start": "1 orbit"}]
     assert metric(sim.run(approach(fault=lost, keep_out="80 m")), "closest_to_reference_m") < 1.0
