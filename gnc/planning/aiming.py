@@ -109,6 +109,11 @@ class Aim(Shooting):
                 if best is None:
                     raise
                 break
+        if best is None and nearest <= self._tolerance_m:
+            raise ConvergenceError(
+                "in the nonlinear model, no burns were found that both arrive and keep to the "
+                "rules on the path; widen the window, or ease a rule"
+            )
         if best is None:
             raise ConvergenceError(
                 f"re-aiming through the nonlinear model stalled {nearest:.3g} m from the goal; "

@@ -22,6 +22,7 @@ from gnc.planning.transfer import Burns, Transfer
 
 _MORE_SIGMAS = 1.1  # in a plan, so that it still has its margin when each burn is checked
 _MORE_TIME = 0.06  # of an orbit, so that it still has its horizon when a lost burn is noticed
+_COMMITTED = 1.02  # times the mouth: room for the burn that enters it
 
 
 @dataclass(eq=False)
@@ -72,7 +73,7 @@ class Lookout:
             return None
         return (
             f"no safe way into the corridor was found at its range, so a loss of thrust is safe "
-            f"only beyond {mouth_m:.4g} m; give it that `range`"
+            f"only beyond {_COMMITTED * mouth_m:.4g} m along it; give it that `range`"
         )
 
     def for_plan(
@@ -157,7 +158,7 @@ class Lookout:
         ):
             return False
         radius_m = self.params.passive_safety.radius_m if self.params.passive_safety else 0.0
-        along = in_mouth(corridor, position, 1.02 * mouth_m)
+        along = in_mouth(corridor, position, _COMMITTED * mouth_m)
         return bool(along or norms(position) < radius_m)
 
     @staticmethod

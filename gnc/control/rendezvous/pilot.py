@@ -52,6 +52,7 @@ class Pilot:
         safety = router.params.passive_safety
         self._guard = None if safety is None else Guard(router.lookout, safety)
         self._guarded_until_ns, self._escapes, self._proving = 0, 0, proving
+        self._lengthened = ""
         self.intent: Intent | None = None
         """Where the others should expect it, once it has decided."""
 
@@ -107,6 +108,7 @@ class Pilot:
             self._logbook.back_off(now_ns, (6 if searched else 2) * self._review_s(now_ns))
             if now_ns <= self.target.end_ns:  # a failure on the way must not delay station keeping
                 self._logbook.retry_ns = min(self._logbook.retry_ns, self.target.end_ns + 1)
+        self._note_lengthening()
         if params.separation_m:
             self.intent = self._intent(now_ns, here, before)
         burn = self._course.burns.pop(0) if self.is_burning(now_ns) else None
@@ -150,6 +152,12 @@ class Pilot:
         elif corridor and range_m < 0.98 * corridor.range_m:
             message = "it believes that it is within the corridor's range, but outside its cone"
             self._logbook.note("outside_corridor", message)
+
+    def _note_lengthening(self) -> None:
+        message = self._router.lookout.lengthened
+        if message and message != self._lengthened and self._course.plan is not None:
+            self._logbook.log.warning("corridor_lengthened", message=message)
+            self._lengthened = message
 
     def _intent(self, now_ns: int, here: Departure, before: Plan | None) -> Intent:
         plan, params = self._course.plan, self._router.params

@@ -80,8 +80,6 @@ class Steering:
 
     def _first(self, here: Departure) -> Course:
         plan = self.router.first(here, self.target)
-        if message := self.router.lookout.lengthened:
-            self.logbook.note("corridor_lengthened", message)
         cost_mps = max(plan.delta_v_mps, self.target.tolerance_m * self._rate_radps)
         self._accepted_m = plan.miss_m or 0.0
         self._worth_mps = max(_WORTH * cost_mps, here.engine.least_mps)
@@ -123,10 +121,11 @@ class Steering:
         if afresh and not (found and found[0].delta_v_mps < 1.5 * left.cost + 20 * self._worth_mps):
             if params.passive_safety and not self.proving.vouch():
                 return None
-            self._restarted, passage = True, router.lookout.passage
+            self._restarted, passage, told = True, router.lookout.passage, router.lookout.lengthened
             try:
                 fresh = router.first(here, self.target)
-                if not found or fresh.delta_v_mps < found[0].delta_v_mps:
+                as_safe = router.lookout.lengthened == told
+                if not found or (as_safe and fresh.delta_v_mps < found[0].delta_v_mps):
                     return fresh
             except (PlanError, ConvergenceError):
                 if not found:

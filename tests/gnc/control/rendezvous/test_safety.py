@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sim
-from tests.support import leo, metric, refusal
+from tests.support import halo, leo, metric, refusal
 
 SAFE = {"radius": "80 m", "horizon": "4 orbits"}
 HOLD = {"kind": "state", "window": ["0 s", "2 orbits"], "position": "[0, -100, 0] m"}
@@ -192,3 +192,27 @@ def test_the_bundled_approach_stays_out_of_the_sphere_when_thrust_is_lost():
 def test_a_burn_that_falls_due_while_the_filter_is_vague_does_not_stall_the_run():
     early = {"fault[0].start": "288.04 s", "seed": 5134714466420824}
     assert sim.run("safe-approach", overrides=early).status == "passed"
+
+
+@pytest.mark.slow
+def test_a_corridor_that_is_lengthened_in_flight_is_warned_of():
+    thrusters = {"max_thrust": "3.92 N", "magnitude_error": 0.003734658138284094}
+    craft = {
+        "name": "c",
+        "mass": "300 kg",
+        "sensors": [{"kind": "relative-position", "noise": "0.295 m"}],
+        "start": {"position": "[-3940.6, 5530.96, -851.096] m"},
+        "thrusters": thrusters | {"pointing_error": "0.78 deg"},
+        "knowledge": {"position": "1 m", "velocity": "2e-05 m/s"},
+    }
+    rules = {
+        "name": "impulsive-planner",
+        "passive_safety": {"radius": "636 m", "horizon": "1 orbit"},
+        "corridor": {"axis": [0, 1, 0], "half_angle": "18 deg", "range": "636 m"},
+    }
+    goal = {"kind": "state", "window": ["0 s", "0.3 orbits"], "position": "[0, 156.236, 0] m"}
+    document = halo(goal, controller=rules, period="10 min", spacecraft=[craft])
+    document["environment"] = {"model": "cr3bp", "system": "earth-moon"}
+    result = sim.run(document | {"duration": "0.33 orbits", "reference": {"family": "9:2 NRHO"}})
+    assert result.goals[0]["reached"]
+    assert metric(result, "closest_drift_m") >= 636 or "corridor_lengthened" in events(result)
