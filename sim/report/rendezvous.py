@@ -65,8 +65,9 @@ def rendezvous_section(scene: Scene) -> Section:
         [np.minimum(points.min(axis=0), -limit_m), np.maximum(points.max(axis=0), limit_m)]
     )
     views = [("", whole)]
-    if 0.0 < 2 * _NEAR * limit_m < norms(points).max():
-        views.append((", close up", _NEAR * limit_m * np.array([[-1.0] * 3, [1.0] * 3])))
+    near_m = max(_NEAR * limit_m, 1.5 * float(norms(points[1:]).min()))  # so some path is in it
+    if limit_m and 2 * near_m < norms(points).max():
+        views.append((", close up", near_m * np.array([[-1.0] * 3, [1.0] * 3])))
     times_s = np.linspace(0.0, max(own.times_s[-1] for own in scene.tracks), _FRAMES)
     charts = [_chart(scene, plane, view, times_s) for view in views for plane in _PLANES]
     text = "Equal scales. Triangles mark burns, and squares hold points."
