@@ -19,7 +19,7 @@ from gnc.events import EventLog
 from gnc.goals import Goal
 from gnc.hardware import Propulsion, Sensor, Spread, Vehicle
 from gnc.messages import Command, Estimate, Measurement, Readings, RelativeSetpoint, Setpoint
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Integers
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers
 
 
 @dataclass(frozen=True)
@@ -87,9 +87,10 @@ class Context:
     def nominal(self, time_ns: int = 0) -> Estimate:
         """An estimate with every spacecraft on the reference, for checks before the run."""
         reference = self.model.reference(time_ns / NS_PER_S)
-        at_start = self.model.start - self.model.reference(
-            0.0
-        )  # zero, unless there is no reference
+        return self._resting(time_ns, reference)
+
+    def _resting(self, time_ns: int, reference: Array) -> Estimate:
+        at_start = self.model.start - self.model.reference(0.0)  # zero, unless it is chiefless
         rows = np.tile(at_start, (len(self.spacecraft), 1))
         return Estimate(
             time_ns=time_ns,

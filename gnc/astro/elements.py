@@ -4,6 +4,7 @@ import math
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
 from gnc.errors import SetupError
@@ -13,16 +14,19 @@ from gnc.params import Params, ScenarioSyntax, split_unit
 _ANGLES = ("i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
 
 
-def true_anomaly_rad(mean_rad: float, e: float) -> float:
-    from scipy.optimize import brentq
-
-    mean_rad = math.remainder(mean_rad, math.tau)
-    eccentric = brentq(lambda x: x - e * math.sin(x) - mean_rad, -4.0, 4.0, xtol=1e-16, maxiter=500)
-    return math.atan2(math.sqrt(1.0 - e * e) * math.sin(eccentric), math.cos(eccentric) - e)
+def true_anomaly_rad(mean_rad: ArrayLike, e: float) -> Array:
+    mean = np.mod(np.add(mean_rad, math.pi), math.tau) - math.pi
+    eccentric = mean + 0.85 * e * np.sign(mean)  # Danby's start, from which Newton converges
+    for _ in range(60):
+        step = (eccentric - e * np.sin(eccentric) - mean) / (1.0 - e * np.cos(eccentric))
+        eccentric -= step
+        if np.abs(step).max(initial=0.0) < 1e-11:
+            break
+    return np.asarray(np.arctan2(math.sqrt(1.0 - e**2) * np.sin(eccentric), np.cos(eccentric) - e))
 
 
 def mean_anomaly_rad(true_rad: float, e: float) -> float:
-    eccentric = math.atan2(math.sqrt(1.0 - e * e) * math.sin(true_rad), e + math.cos(true_rad))
+    eccentric = math.atan2(math.sqrt(1.0 - e**2) * math.sin(true_rad), e + math.cos(true_rad))
     return eccentric - e * math.sin(eccentric)
 
 
@@ -72,7 +76,8 @@ class WrittenElements(Params):
         if self.mean_anomaly_rad is not None:
             if "true_anomaly_rad" in given:
                 raise ValueError("give `true_anomaly` or `mean_anomaly`, not both")
-            found["true_anomaly_rad"] = true_anomaly_rad(self.mean_anomaly_rad, found.get("e", 0.0))
+            anomaly_rad = true_anomaly_rad(self.mean_anomaly_rad, found.get("e", 0.0))
+            found["true_anomaly_rad"] = float(anomaly_rad)
         return found | ({"a_m": size} if size else {})
 
 
@@ -140,7 +145,7 @@ class Elements(Params):
         if differences.mean_anomaly_rad is None:
             return own
         mean_rad = mean_anomaly_rad(self.true_anomaly_rad, self.e) + differences.mean_anomaly_rad
-        return own.model_copy(update={"true_anomaly_rad": true_anomaly_rad(mean_rad, own.e)})
+        return own.model_copy(update={"true_anomaly_rad": float(true_anomaly_rad(mean_rad, own.e))})
 
     def period_s(self, mu_m3_per_s2: float) -> float:
         return math.tau * math.sqrt(self.a_m**3 / mu_m3_per_s2)

@@ -29,11 +29,4 @@ def reference_at(model: Model, times_s: ArrayLike) -> Array:
 
 def nominal_at(context: Context, time_ns: int) -> Estimate:
     """`context.nominal(time_ns)`, at a cost that does not grow with the time."""
-    rows, reference = context.nominal().relative, reference_at(context.model, time_ns / NS_PER_S)
-    return Estimate(
-        time_ns=time_ns,
-        frame=context.model.frame,
-        reference=reference,
-        absolute=rows + reference,
-        relative=rows,
-    )
+    return context._resting(time_ns, reference_at(context.model, time_ns / NS_PER_S))

@@ -14,6 +14,7 @@ from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.hardware import Propulsion, Vehicle
 from gnc.numerics.arrays import NS_PER_S, Array, Integers
+from sim.exporters.maneuvers import burns_of
 from sim.results.result import Result
 
 _LONGEST_STEP_RAD = 0.1
@@ -50,9 +51,7 @@ def arcs(
     early_s = labels_ns / NS_PER_S - result.time_s
     on_labels = shifted(model, labels_ns, result.absolute[:, row], early_s)
     samples = dict(zip(labels_ns.tolist(), on_labels, strict=True))
-    own = result.burns["spacecraft"] == result.spacecraft[row]
-    starts_s, spans_s = result.burns["time_s"][own], result.burns["duration_s"][own]
-    vectors = np.column_stack([result.burns[f"dv_{axis}_mps"][own] for axis in "xyz"])
+    starts_s, spans_s, vectors = burns_of(result, row)
     kicks: dict[int, Array] = {}
     pushes: dict[int, Array] = {}
     for start, end, vector in zip(

@@ -31,13 +31,19 @@ def spent_kg(vehicle: Vehicle, vectors_mps: Array) -> Array:
     return np.asarray(masses_kg[:-1] - masses_kg[1:])
 
 
-def flown(result: Result, row: int, vehicle: Vehicle) -> Burner:
-    burns, name = result.burns, result.spacecraft[row]
-    own = burns["spacecraft"] == name
+def burns_of(result: Result, row: int) -> tuple[Array, Array, Array]:
+    """One spacecraft's starts, durations and delta-vs."""
+    burns = result.burns
+    own = burns["spacecraft"] == result.spacecraft[row]
     vectors = np.column_stack([burns[f"dv_{axis}_mps"][own] for axis in "xyz"])
-    parts = burns["time_s"][own], burns["duration_s"][own], vectors, spent_kg(vehicle, vectors)
+    return burns["time_s"][own], burns["duration_s"][own], vectors
+
+
+def flown(result: Result, row: int, vehicle: Vehicle) -> Burner:
+    starts_s, spans_s, vectors = burns_of(result, row)
+    parts = starts_s, spans_s, vectors, spent_kg(vehicle, vectors)
     maneuvers = [Maneuver(to_ns(time_s), *rest) for time_s, *rest in zip(*parts, strict=True)]
-    return Burner(name, result.absolute[0, row], vehicle.mass_kg, maneuvers)
+    return Burner(result.spacecraft[row], result.absolute[0, row], vehicle.mass_kg, maneuvers)
 
 
 def planned(path: Path) -> tuple[str | None, str, list[Burner]]:

@@ -72,7 +72,7 @@ class Entry:
         if dynamics.environment != "cr3bp":
             raise SetupError("the catalogue's orbits belong to the cr3bp model", "catalogue")
         ours = -dynamics.body_x_m[1] / dynamics.length_unit_m
-        near_enough = guess and self.system == _system_of(dynamics)
+        near_enough = guess and self.system == system_of(dynamics)
         if self.mass_ratio and not (self._has_ratio(ours) or near_enough):
             advice = f'system = "{self.system}"' if self.system else "its system"
             raise SetupError(
@@ -86,7 +86,7 @@ class Entry:
         return orbit, [coarse] * (self.period_step > 1e-6)
 
 
-def _system_of(dynamics: Dynamics) -> str:
+def system_of(dynamics: Dynamics) -> str:
     return "-".join(body.name for body in reversed(dynamics.bodies))
 
 
@@ -101,7 +101,7 @@ def catalogue_orbit(
 
     Where the download has another mass ratio for the same two bodies, the orbit has its constants.
     """
-    entry, system = read_entry(Path(path), row, id), _system_of(dynamics)
+    entry, system = read_entry(Path(path), row, id), system_of(dynamics)
     if dynamics.environment == "cr3bp" and (constants := entry.constants(system)):
         dynamics = Dynamics.cr3bp(system, **constants)
     orbit, cautions = entry.orbit(dynamics)

@@ -19,7 +19,7 @@ from gnc.hardware import Spread, Surface
 from gnc.numerics.arrays import Array, Vector3, frozen, norms
 from gnc.quantities import Size, Span
 from sim.basics.text import find_file
-from sim.orbits.catalogue import read_entry
+from sim.orbits.catalogue import read_entry, system_of
 from sim.orbits.named import find_orbit
 from sim.scenario.schema import Absolute, Spacecraft
 
@@ -145,7 +145,7 @@ class Reference(Surface):
         except ConvergenceError:
             if not real:
                 raise
-        hill = Dynamics.hill("-".join(body.name for body in reversed(dynamics.bodies)))
+        hill = Dynamics.hill(system_of(dynamics))
         return correct_orbit(hill, state * hill.state_units, period_s)
 
 

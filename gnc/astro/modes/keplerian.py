@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from gnc.astro import relative_elements
+from gnc.astro.elements import mean_anomaly_rad, true_anomaly_rad
 from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
 from gnc.errors import SetupError
@@ -89,22 +90,10 @@ class KeplerianModes(Modes):
 
     @cached_property
     def _mean_at_epoch(self) -> float:
-        e, f = self._e, self._anomaly
-        eccentric = math.atan2(math.sqrt(1.0 - e**2) * math.sin(f), e + math.cos(f))
-        return eccentric - e * math.sin(eccentric)
+        return mean_anomaly_rad(self._anomaly, self._e)
 
     def _true_anomaly(self, elapsed_s: Array) -> Array:
-        e = self._e
-        mean = np.mod(self._mean_at_epoch + self._n * elapsed_s + math.pi, math.tau) - math.pi
-        eccentric = mean + 0.85 * e * np.sign(mean)  # Danby's start, from which Newton converges
-        for _ in range(60):
-            step = (eccentric - e * np.sin(eccentric) - mean) / (1.0 - e * np.cos(eccentric))
-            eccentric -= step
-            if np.abs(step).max(initial=0.0) < 1e-11:
-                break
-        return np.asarray(
-            np.arctan2(math.sqrt(1.0 - e**2) * np.sin(eccentric), np.cos(eccentric) - e)
-        )
+        return true_anomaly_rad(self._mean_at_epoch + self._n * elapsed_s, self._e)
 
     def _elementary(self, f: Array, elapsed_s: Array) -> Array:
         """Six solutions, for a semi-latus rectum of 1: a turn of the ellipse in its plane, two

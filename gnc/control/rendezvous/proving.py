@@ -56,9 +56,8 @@ class Proving:
 
     def review(self, here: Departure, covariance: Array) -> None:
         """A filter believes a burn at first, and takes some readings to doubt it."""
-        periods = _SETTLING_PERIODS * (
-            2 if self.has_failed else 1
-        )  # a probe is small, so it is slow
+        # A probe is small, so it takes longer to show.
+        periods = _SETTLING_PERIODS * (2 if self.has_failed else 1)
         settling_s = periods * self.period_s * covariance.any()
         if self._before is None or here.time_s <= self._ended_s + settling_s:
             return

@@ -133,10 +133,7 @@ class Passive:
         """A burn that starts at once, from an unsafe drift, cannot be safe to cut short."""
         radii_m = np.full(len(losses.until_s), self.safety.radius_m)
         for k in np.flatnonzero(losses.times_s[0] < losses.times_s[0, 0] - _INSTANT_S).tolist():
-            parts = [each[[0], [k]] for each in losses[:4]]
-            before = Losses.paired(
-                [np.concatenate([each, each]) for each in parts], losses.until_s[[k]]
-            )
+            before = Losses.coasts([each[[0], [k]] for each in losses[:4]], losses.until_s[[k]])
             least_m = scan(self.drifts, before, self.safety.horizon_s, 2 * radii_m[k]).least_m[0]
             if least_m < radii_m[k] * (1.0 + 4 * _MARGIN):
                 radii_m[k] = 0.97 * least_m if least_m > 0.9 * radii_m[k] else -math.inf

@@ -41,6 +41,11 @@ class Losses(NamedTuple):
         times_s, arcs, constants, spreads = (each.reshape(2, -1, *each.shape[1:]) for each in parts)
         return cls(times_s, arcs, constants, spreads, until_s)
 
+    @classmethod
+    def coasts(cls, parts: Sequence[NDArray[Any]], until_s: Array) -> "Losses":
+        """From the first four fields of single drifts."""
+        return cls.paired([np.concatenate([each, each]) for each in parts], until_s)
+
 
 class Passes(NamedTuple):
     """Each close pass, with the knots before and after it: shaped (passes, 3, ...)."""

@@ -74,10 +74,6 @@ class Shelter:
         spreads = safety.sigmas**2 * inverse @ spreads @ inverse.T
         times_s, arcs = np.full(len(changes), now_s), np.zeros(len(changes), np.int64)
         parts = (times_s, arcs, apply(inverse, changes), spreads)
-        coasts = [np.concatenate([each, each]) for each in parts]
-        losses, drifts = (
-            Losses.paired(coasts, times_s + self.span_s),
-            basis.drifts(safety.horizon_s),
-        )
+        losses, drifts = Losses.coasts(parts, times_s + self.span_s), basis.drifts(safety.horizon_s)
         reach_m = safety.radius_m * (1.0 + 2 * _SPARE) if len(changes) > 1 else math.inf
         return scan(drifts, losses, safety.horizon_s, reach_m).least_m
