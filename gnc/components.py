@@ -203,8 +203,9 @@ class Controller(Component, ABC):
 
     def _pulse_ends_ns(self, time_ns: int) -> Integers:
         """For each spacecraft, the end of the period that its command stands for; or never."""
-        end_ns = self.next_tick_ns(time_ns) if self.pulsed else NEVER_NS
-        return np.full(len(self.context.spacecraft), end_ns)
+        ends_ns = np.empty(len(self.context.spacecraft), np.int64)
+        ends_ns.fill(self.next_tick_ns(time_ns) if self.pulsed else NEVER_NS)
+        return ends_ns
 
     def check(self, setpoint: Any) -> None:
         """Look at a setpoint before the run. Raise SetupError to refuse it."""

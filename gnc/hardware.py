@@ -3,17 +3,21 @@
 import math
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from gnc.numerics.arrays import Array
-from gnc.numerics.compiling import kernel
+from gnc.numerics.arrays import Array, Records
+from gnc.numerics.compiling import inlined
 from gnc.params import Params
 from gnc.quantities import Instant, Size, Span
 
 STANDARD_GRAVITY = 9.80665
+_SHEET = [
+    (name, float)
+    for name in ("mass_kg", "thrust_n", "exhaust_mps", "capacity_mps", "bit_newton_s", "step_s")
+]
 
 
 class Thrusters(Params):
@@ -124,8 +128,11 @@ class Propulsion:
         self.capacity_mps = np.nan_to_num(
             -self.exhaust_mps * np.log1p(-tanks / self.start_mass_kg), nan=math.inf
         )
-        self._bits = np.array([own.min_impulse_newton_s or 0.0 for own in sets])
-        self._steps_s = np.array([own.on_time_step_s or 0.0 for own in sets])
+        bits = [own.min_impulse_newton_s or 0.0 for own in sets]
+        steps_s = [own.on_time_step_s or 0.0 for own in sets]
+        columns = self.start_mass_kg, self.thrust_n, self.exhaust_mps, self.capacity_mps
+        self.sheets: Records = np.array([*zip(*columns, bits, steps_s, strict=True)], _SHEET)
+        """The same, as kernels read it."""
         self.ideal = not any(
             own.max_thrust_n or own.isp_s or own.min_impulse_newton_s for own in sets
         )
@@ -133,35 +140,25 @@ class Propulsion:
     def mass_kg(self, spent_mps: Array) -> Array:
         return np.asarray(self.start_mass_kg * np.exp(-spent_mps / self.exhaust_mps))
 
-    def firable(self, sizes_mps: Array, spent_mps: Array, longest_s: Array) -> tuple[Array, Array]:
-        """The nearest burns that can be fired, and how long each takes. Too small a one is zero."""
-        left_mps = np.maximum(0.0, self.capacity_mps - spent_mps)
-        sheet = self.thrust_n, self.exhaust_mps, self._bits, self._steps_s
-        sizes, durations = _firable(sizes_mps, self.mass_kg(spent_mps), left_mps, longest_s, *sheet)
-        return sizes, durations
+
+@inlined
+def mass_after(sheet: Any, spent_mps: float) -> float:
+    return float(sheet["mass_kg"] * math.exp(-spent_mps / sheet["exhaust_mps"]))
 
 
-@kernel
-def _firable(
-    sizes: Array,
-    mass: Array,
-    left: Array,
-    longest: Array,
-    thrust: Array,
-    exhaust: Array,
-    bits: Array,
-    steps: Array,
-) -> tuple[Array, Array]:
-    fired, durations = np.zeros_like(sizes), np.zeros_like(sizes)
-    for n in range(len(sizes)):
-        total = mass[n] * exhaust[n]  # the rocket equation, as impulse = total (1 - exp(-dv / c))
-        wanted = impulse = -total * math.expm1(-sizes[n] / exhaust[n])
-        most = thrust[n] * max(longest[n], 0.0) if thrust[n] < math.inf else math.inf
-        if steps[n]:
-            step = thrust[n] * steps[n]
-            impulse, most = step * np.rint(impulse / step), step * np.floor(most / step + 1e-9)
-        impulse = min(impulse, most, -total * math.expm1(-left[n] / exhaust[n]))
-        if impulse > 0.0 and impulse >= bits[n] * (1.0 - 1e-9):
-            fired[n] = sizes[n] if impulse == wanted else -exhaust[n] * math.log1p(-impulse / total)
-            durations[n] = impulse / thrust[n]
-    return fired, durations
+@inlined
+def firable(sheet: Any, size_mps: float, spent_mps: float, longest_s: float) -> tuple[float, float]:
+    """The nearest burn that can be fired, and how long it takes. Too small a one is zero."""
+    thrust, exhaust = sheet["thrust_n"], sheet["exhaust_mps"]
+    total = mass_after(sheet, spent_mps) * exhaust  # an impulse is total (1 - exp(-dv / exhaust))
+    wanted = impulse = -total * math.expm1(-size_mps / exhaust)
+    most = thrust * max(longest_s, 0.0) if thrust < math.inf else math.inf
+    if sheet["step_s"]:
+        step = thrust * sheet["step_s"]
+        impulse, most = step * np.rint(impulse / step), step * np.floor(most / step + 1e-9)
+    left_mps = max(0.0, sheet["capacity_mps"] - spent_mps)
+    impulse = min(impulse, most, -total * math.expm1(-left_mps / exhaust))
+    if not (impulse > 0.0 and impulse >= sheet["bit_newton_s"] * (1.0 - 1e-9)):
+        return 0.0, 0.0
+    fired_mps = size_mps if impulse == wanted else -exhaust * math.log1p(-impulse / total)
+    return fired_mps, impulse / thrust

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validat
 
 from gnc.astro.references import Frame
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, Mask
-from gnc.numerics.sealing import RowError, seal_integers, sealer
+from gnc.numerics.sealing import RowError, least, most, seal_integers, sealer
 
 seal_states, seal_scalars = sealer(None, 6), sealer(None)
 
@@ -30,8 +30,8 @@ _Kind = TypeVar("_Kind", bound="Message")
 
 
 def _flyable(spans_s: Array) -> None:
-    if (faulty := (spans_s < 0.0) | (spans_s > _LONGEST_BURN_S)).any():
-        raise RowError("must be from 0 to 1e9", faulty)
+    if len(spans_s) and (least(spans_s) < 0.0 or most(spans_s) > _LONGEST_BURN_S):
+        raise RowError("must be from 0 to 1e9", (spans_s < 0.0) | (spans_s > _LONGEST_BURN_S))
 
 
 @lru_cache(maxsize=1)  # held thrust has the same duration at every cycle
@@ -50,7 +50,7 @@ class Message(BaseModel):
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with some fields changed. Unlike pydantic's own, it is validated."""
-        return type(self)(**{**vars(self), **(update or {})})
+        return builder(type(self))({**vars(self), **update} if update else vars(self))
 
     if not TYPE_CHECKING:  # pydantic's mypy plugin declares its own
 
@@ -103,7 +103,7 @@ class Readings(Message):
     def _one_entry_each(self) -> Self:
         if not len(self.taken_ns) == len(self.sensors) == len(self.values):
             raise ValueError("taken_ns, sensors and values must have the same length")
-        if self.taken_ns.max(initial=0) > self.time_ns:
+        if len(self.values) and most(self.taken_ns) > self.time_ns:
             raise ValueError("a reading cannot come from the future")
         return self
 
@@ -161,11 +161,11 @@ class Estimate(_Snapshot):
 
     def whole_fleet(self, rows: Sequence[int], count: int) -> tuple[Array, Mask]:
         """Absolute states for the whole fleet, and which are known. The rest are stand-ins."""
-        states, known = np.empty((count, 6)), np.zeros(count, dtype=bool)
+        states, known, own = np.empty((count, 6)), np.zeros(count, dtype=bool), np.array(rows)
         states[:] = self.absolute[0]
         if self.peers is not None:
             states[self.peers.rows], known[self.peers.rows] = self.peers.absolute, True
-        states[rows, :], known[rows,] = self.absolute, True
+        states[own], known[own] = self.absolute, True
         return states, known
 
 
@@ -189,7 +189,7 @@ class Command(Message):
             raise ValueError("duration_s needs one entry per row of delta_v_mps")
         if times is not None and len(times) != rows:
             raise ValueError("burn_time_ns needs one entry per row of delta_v_mps")
-        if times is not None and (times < self.time_ns).any():
+        if times is not None and rows and least(times) < self.time_ns:
             raise RowError("burn_time_ns lies in the past", times < self.time_ns)
         return self
 

@@ -15,9 +15,9 @@ from numba.extending import register_jitable
 from gnc.astro.forces import Forces, RealForces
 from gnc.astro.forces.term import Loads, absolute
 from gnc.numerics.arrays import Array
-from gnc.numerics.compiling import inlined, kernel, with_kernels
+from gnc.numerics.compiling import in_place, inlined, kernel, with_kernels
 from gnc.numerics.table import Table
-from gnc.numerics.triples import ZERO, Triple, at, axis, dot, mix, scaled
+from gnc.numerics.triples import ZERO, Matrix, Triple, at, dot, mix, put
 
 
 @with_kernels
@@ -127,13 +127,21 @@ def state_rates(equations: Equations, times_s: Array, states: Array) -> Array:
     return rates
 
 
+@in_place
+def potential_gradient(equations: Equations, time_s: float, r: Triple) -> Matrix:
+    """d(acceleration)/d(position), the centrifugal part included."""
+    forces, (x, y, z) = equations.forces, equations.tide
+    return (
+        _gradient(forces, time_s, r, 0, (x, 0.0, 0.0)),
+        _gradient(forces, time_s, r, 1, (0.0, y, 0.0)),
+        _gradient(forces, time_s, r, 2, (0.0, 0.0, z)),
+    )
+
+
 @kernel
 def potential_gradients(equations: Equations, times_s: Array, states: Array) -> Array:
-    """d(acceleration)/d(position) at each state, the centrifugal part included."""
     gradients = np.empty((len(states), 3, 3))
     for n in range(len(states)):
-        for i in range(3):
-            tide = scaled(equations.tide[i], axis(i))
-            row = _gradient(equations.forces, times_s[n], at(states[n], 0), i, tide)
-            gradients[n, i, 0], gradients[n, i, 1], gradients[n, i, 2] = row
+        for i, row in enumerate(potential_gradient(equations, times_s[n], at(states[n], 0))):
+            put(gradients[n, i], 0, row)
     return gradients

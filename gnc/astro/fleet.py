@@ -1,6 +1,8 @@
 """Spacecraft in flight about a reference, under the full nonlinear dynamics."""
 
 import math
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, to_ns
 from gnc.numerics.compiling import unchecked
 
 TOLERANCE = 1e-12
+_Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 _SAME = np.eye(3)
 _FORMS = {  # by the relative frame and the absolute one
     ("rtn", "inertial"): frames.RTN,
@@ -21,7 +24,6 @@ _FORMS = {  # by the relative frame and the absolute one
     ("rotating", "rotating"): frames.OFFSETS,
     ("inertial", "inertial"): frames.ABSOLUTE,
 }
-_SUN_STEP_RAD = math.radians(0.25)
 
 
 class Collision(Exception):  # noqa: N818
@@ -48,29 +50,38 @@ class Fleet:
         solid: bool = False,
         tolerance: float = TOLERANCE,
     ) -> None:
-        self.model, self.time_ns, origin = model, time_ns, model.origin
-        if not offsets:
-            relative = origin.offsets(time_ns / NS_PER_S, reference, relative)
-        self.rows = np.ascontiguousarray(origin.join(reference, relative), np.float64)
+        self.model, origin, count = model, model.origin, 1 + len(relative)
+        self.rows = np.empty((count, 6))
         """The reference, then each offset from it."""
-        count = len(self.rows)
-        self._equations, self._loads = model.dynamics.equations, no_loads(count)
+        self.place(time_ns, reference, relative, offsets=offsets)
+        self._equations, self._loads = model.equations, no_loads(count)
         self.acceleration_mps2 = self._loads.thrust_mps2[1:]
         """Thrust held in the absolute frame's axes. Write into it."""
-        self._stored, longest_s = origin.longest_leg_s < math.inf, origin.longest_leg_s
-        self._advance = unchecked(integrator.advance, model.dynamics.sky is None)
-        held_sun = None if model.dynamics.sky else model.sun
-        self._lit = model.surfaces is not None and held_sun is not None
         if model.surfaces is not None:
             self._loads = Loads(self._loads.thrust_mps2, *model.surfaces.T.copy())
-            if held_sun is not None:
-                turning = max(abs(held_sun.rate_radps - model.dynamics.rate_radps), 1e-9)
-                longest_s = min(longest_s, _SUN_STEP_RAD / turning)
-        self._longest_ns = NEVER_NS if longest_s == math.inf else max(1, to_ns(longest_s))
+        self._strays, longest_s = origin.strays, origin.longest_leg_s
+        self._leg_ns = NEVER_NS if longest_s == math.inf else max(1, to_ns(longest_s))
+        self._advance, self._update = (
+            self._compiled(integrator.advance),
+            self._compiled(frames.look),
+        )
         mode = integrator.SOLID if solid else integrator.EXACT
         self._stepper, self._step_s = integrator.stepper_for(count, float(tolerance), mode), 0.0
         form = _FORMS[model.frame, model.absolute_frame]
         self._view = frames.View(form, np.eye(3), np.empty((2 * count - 1, 6)))
+
+    def place(
+        self, time_ns: int, reference: Array, relative: Array, *, offsets: bool = False
+    ) -> None:
+        """Start afresh from those states."""
+        self.time_ns, origin = time_ns, self.model.origin
+        if not offsets:
+            relative = origin.offsets(time_ns / NS_PER_S, reference, relative)
+        origin.join(reference, relative, self.rows)
+
+    def _compiled(self, function: _Kernel) -> _Kernel:
+        """A kernel that takes the equations, whose type depends on whether there is a sky."""
+        return unchecked(function, self.model.dynamics.sky is None)
 
     def lighten(self, shares: Array) -> None:
         """Each spacecraft now has this share of its first mass."""
@@ -95,7 +106,7 @@ class Fleet:
         return self._look().states[len(self.rows) :].copy()
 
     def _look(self) -> frames.View:
-        frames.look(self._equations, self.time_ns / NS_PER_S, self.rows, self._loads, self._view)
+        self._update(self._equations, self.time_ns / NS_PER_S, self.rows, self._loads, self._view)
         return self._view
 
     def axes(self, frame: Frame) -> Array:
@@ -114,37 +125,37 @@ class Fleet:
         """Fly to `time_ns`, forwards or backwards."""
         while self.time_ns != time_ns:
             end_ns = self._begin_leg(time_ns)
-            status, covered_s, self._step_s, row, body = self._advance(
-                self._equations,
-                self.rows,
-                self._loads,
-                self._stepper,
-                self.time_ns / NS_PER_S,
-                (end_ns - self.time_ns) / NS_PER_S,
-                self._step_s,
-            )
-            if status != integrator.DONE:
-                self.time_ns += to_ns(covered_s)
-                raise self._failure(status, row, body, end_ns)
+            self._fly(end_ns)
             self.time_ns = end_ns
-            if self._stored:
-                self._anchor()
+            self._end_leg()
+
+    def _fly(self, end_ns: int) -> None:
+        start_s, span_s = self.time_ns / NS_PER_S, (end_ns - self.time_ns) / NS_PER_S
+        status, covered_s, self._step_s, row, body = self._advance(
+            self._equations, self.rows, self._loads, self._stepper, start_s, span_s, self._step_s
+        )
+        if status != integrator.DONE:
+            self.time_ns += to_ns(covered_s)
+            raise self._failure(status, row, body, end_ns)
 
     def _begin_leg(self, towards_ns: int) -> int:
-        """When the next leg ends. The Sun is held over a leg."""
-        if self._longest_ns == NEVER_NS:
+        """When the next leg ends: at the latest, at a multiple of the longest leg."""
+        now, leg_ns = self.time_ns, self._leg_ns
+        if leg_ns == NEVER_NS:
             return towards_ns
-        span_ns = max(-self._longest_ns, min(towards_ns - self.time_ns, self._longest_ns))
-        if self._lit:
-            self._equations = self.model.lit_at((self.time_ns + span_ns / 2) / NS_PER_S)
-        return self.time_ns + span_ns
+        if towards_ns > now:
+            return min(towards_ns, now - now % leg_ns + leg_ns)
+        return max(towards_ns, now - (now % leg_ns or leg_ns))
 
-    def _anchor(self) -> None:
-        """Put the reference back on its stored path, which it would leave if that is unstable."""
+    def _end_leg(self) -> bool:
+        """Put the reference back on its stored path, if it is time to. Returns whether it was."""
+        if not self._strays and (self._leg_ns == NEVER_NS or self.time_ns % self._leg_ns):
+            return False
         stored = self.model.reference(self.time_ns / NS_PER_S)
         if self.model.origin.manoeuvres:
             self.rows[1:] += self.rows[0] - stored
         self.rows[0] = stored
+        return True
 
     def _failure(self, status: int, row: int, body: int, end_ns: int) -> Exception:
         if status == integrator.HIT:

@@ -9,35 +9,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnc.astro.equations import Equations, coasting_rates
+from gnc.astro.equations import Equations, coasting_rates, no_loads, potential_gradient
 from gnc.astro.forces.term import Loads
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import in_place, inlined, kernel
 from gnc.numerics.table import Table
-from gnc.numerics.triples import Triple, at, cross, dot
+from gnc.numerics.triples import (
+    ZERO,
+    Matrix,
+    Triple,
+    at,
+    axis,
+    cross,
+    dot,
+    from_axes,
+    length,
+    mix,
+    put,
+    rows_of,
+    scaled,
+    to_axes,
+)
 
 RTN, OFFSETS, ABSOLUTE, SYNODIC = 0, 1, 2, 3
 
 
 @inlined
-def _rtn(
-    position: Triple, velocity: Triple, acceleration: Triple, axes: Array
-) -> tuple[float, float]:
-    """Fill in a leader's axes, and give their rates about the radial and the normal."""
+def _led_by(position: Triple, velocity: Triple, acceleration: Triple) -> tuple[Matrix, Triple]:
+    """A leader's axes, and their angular velocity in those axes."""
     momentum = cross(position, velocity)
-    r, h, roll = math.sqrt(dot(position, position)), math.sqrt(dot(momentum, momentum)), 0.0
-    for i in range(3):
-        axes[0, i], axes[2, i] = position[i] / r, momentum[i] / h
-        # A force out of the plane, such as J2, rolls the frame about the radial axis.
-        roll += r / h * acceleration[i] * axes[2, i]
-    axes[1, 0], axes[1, 1], axes[1, 2] = cross(at(axes[2], 0), at(axes[0], 0))
-    return roll, h / (r * r)
+    r, h = length(position), length(momentum)
+    radial, normal = scaled(1.0 / r, position), scaled(1.0 / h, momentum)
+    # A force out of the plane, such as J2, rolls the frame about the radial axis.
+    roll = r / h * dot(acceleration, normal)
+    return (radial, cross(normal, radial), normal), (roll, 0.0, h / (r * r))
 
 
 @inlined
-def _synodic(line: Table | None, time_s: float, axes: Array) -> tuple[float, float]:
+def _rtn(position: Triple, velocity: Triple, acceleration: Triple, axes: Array) -> Triple:
+    """Fill in a leader's axes, and give their angular velocity."""
+    rows, spin = _led_by(position, velocity, acceleration)
+    for i in range(3):
+        put(axes[i], 0, rows[i])
+    return spin
+
+
+@inlined
+def _synodic(line: Table | None, time_s: float, axes: Array) -> Triple:
     if line is None:  # which is known when compiling
-        return math.nan, math.nan
+        return math.nan, math.nan, math.nan
     r, v, a = line.vector(0, time_s, 0), line.vector(0, time_s, 1), line.vector(0, time_s, 2)
     return _rtn(r, v, a, axes)
 
@@ -47,22 +67,67 @@ def rtn_frames(leaders: Array, rates: Array) -> tuple[Array, Array]:
     """For each leader's state, the matrix from inertial to RTN axes and the frame's rate in RTN."""
     axes, spin = np.empty((len(leaders), 3, 3)), np.zeros((len(leaders), 3))
     for n, leader in enumerate(leaders):
-        spin[n, 0], spin[n, 2] = _rtn(at(leader, 0), at(leader, 3), at(rates[n], 3), axes[n])
+        put(spin[n], 0, _rtn(at(leader, 0), at(leader, 3), at(rates[n], 3), axes[n]))
     return axes, spin
 
 
-def rtn_spin_rate(motion: Array, spin: Array) -> Array:
-    """The rate of change of the frame's spin.
-
-    The rows of `motion` are the leader's position, velocity, acceleration and jerk, in RTN axes.
-    """
-    radius, radial, along = motion[..., 0, 0], motion[..., 1, 0], motion[..., 1, 1]
-    roll, turn, forwards = spin[..., 0], spin[..., 2], motion[..., 2, 1]
+@in_place
+def _seen_turning(
+    gradient: Matrix, r: Triple, v: Triple, a: Triple, jerk: Triple
+) -> tuple[Matrix, Triple]:
+    """d(acceleration)/d(position) in the frame of a leader that moves so, and that frame's spin."""
+    axes, spin = _led_by(r, v, a)
+    (radial, along, _), forwards, (roll, _, turn) = to_axes(axes, v), dot(axes[1], a), spin
     along_rate = forwards - radial * turn
-    normal_jerk = motion[..., 3, 2] - roll * forwards
-    roll_rate = (normal_jerk - roll * along_rate) / along
-    turn_rate = (along_rate - turn * radial) / radius
-    return np.stack([roll_rate, np.zeros_like(roll_rate), turn_rate], axis=-1)
+    roll_rate = (dot(axes[2], jerk) - roll * (forwards + along_rate)) / along
+    quickening = roll_rate, 0.0, (along_rate - turn * radial) / length(r)
+    return (
+        _apparent(gradient, axes, spin, quickening, 0),
+        _apparent(gradient, axes, spin, quickening, 1),
+        _apparent(gradient, axes, spin, quickening, 2),
+    ), spin
+
+
+@inlined
+def _apparent(gradient: Matrix, axes: Matrix, spin: Triple, quickening: Triple, i: int) -> Triple:
+    """Row `i` of the turned gradient, with the centrifugal and Euler forces."""
+    centrifugal = mix(dot(spin, spin), axis(i), -spin[i], spin)
+    inertial = mix(1.0, centrifugal, -1.0, cross(axis(i), quickening))
+    return mix(1.0, to_axes(axes, from_axes(gradient, axes[i])), 1.0, inertial)
+
+
+@inlined
+def rotating_forces(
+    equations: Equations, line: Table | None, time_s: float, r: Triple
+) -> tuple[Matrix, Triple]:
+    """d(acceleration)/d(position) in a three-body model's rotating frame, and the frame's spin."""
+    gradient = potential_gradient(equations, time_s, r)
+    if line is None:
+        return gradient, (0.0, 0.0, equations.rate_radps)
+    leader, velocity = line.vector(0, time_s, 0), line.vector(0, time_s, 1)
+    acceleration, jerk = line.vector(0, time_s, 2), line.vector(0, time_s, 3)
+    return _seen_turning(gradient, leader, velocity, acceleration, jerk)
+
+
+@kernel
+def turning_forces(
+    equations: Equations, form: int, times_s: Array, states: Array
+) -> tuple[Array, Array]:
+    """The derivatives of relative acceleration about each reference, by position and velocity."""
+    by_r, by_v = np.empty((len(states), 3, 3)), np.empty((len(states), 3, 3))
+    rates, loads = np.empty((1, 6)), no_loads(1)
+    for n, time_s in enumerate(times_s):
+        r, v = at(states[n], 0), at(states[n], 3)
+        if form == RTN:
+            coasting_rates(equations, time_s, states[n : n + 1], loads, rates)
+            gradient = potential_gradient(equations, time_s, r)
+            potential, spin = _seen_turning(gradient, r, v, at(rates[0], 3), to_axes(gradient, v))
+        else:
+            potential, spin = rotating_forces(equations, equations.line, time_s, r)
+        for i in range(3):
+            put(by_r[n, i], 0, potential[i])
+            put(by_v[n, i], 0, scaled(2.0, cross(spin, axis(i))))
+    return by_r, by_v
 
 
 def state_maps(axes: Array, spin: Array) -> Array:
@@ -87,28 +152,52 @@ class View(NamedTuple):
     """The reference, then each absolute state, then each relative one."""
 
 
-@in_place
-def look(equations: Equations, time_s: float, fleet: Array, loads: Loads, view: View) -> None:
-    """Bring the view up to date."""
+@inlined
+def _turning(equations: Equations, time_s: float, fleet: Array, loads: Loads, view: View) -> Triple:
+    """Fill in the relative frame's axes, and give its spin. The view's first row is lost."""
     form, rtn, states = view
-    count, roll, turn = len(fleet) - 1, 0.0, 0.0
     if form == RTN:
-        coasting_rates(equations, time_s, fleet, loads, states)  # the first row is free till later
-        roll, turn = _rtn(at(fleet[0], 0), at(fleet[0], 3), at(states[0], 3), rtn)
-    elif form == SYNODIC:
-        roll, turn = _synodic(equations.line, time_s, rtn)
+        coasting_rates(equations, time_s, fleet, loads, states)
+        return _rtn(at(fleet[0], 0), at(fleet[0], 3), at(states[0], 3), rtn)
+    return _synodic(equations.line, time_s, rtn) if form == SYNODIC else ZERO
+
+
+@kernel
+def to_offsets(
+    equations: Equations, form: int, time_s: float, reference: Array, states: Array
+) -> None:
+    """Turn relative states back into offsets, in place. `reference` is a fleet of one row."""
+    view = View(form, np.empty((3, 3)), np.empty((1, 6)))
+    spin = _turning(equations, time_s, reference, no_loads(1), view)
+    for state in states:
+        r = at(state, 0)
+        v = mix(1.0, at(state, 3), 1.0, cross(spin, r))
+        put(state, 0, from_axes(rows_of(view.rtn), r))
+        put(state, 3, from_axes(rows_of(view.rtn), v))
+
+
+@inlined
+def turned(axes: Matrix, spin: Triple, r: Triple, v: Triple) -> tuple[Triple, Triple]:
+    """An offset, as seen from a turning frame."""
+    seen = to_axes(axes, r)
+    return seen, mix(1.0, to_axes(axes, v), -1.0, cross(spin, seen))
+
+
+@in_place
+def look(equations: Equations, time_s: float, fleet: Array, loads: Loads, view: View) -> Triple:
+    """Bring the view up to date. Returns the relative frame's spin, if it is RTN or SYNODIC."""
+    form, rtn, states = view
+    count, spin = len(fleet) - 1, _turning(equations, time_s, fleet, loads, view)
     for i in range(6):
         states[0, i] = 0.0 if form == ABSOLUTE else fleet[0, i]
-    radial, along, normal = at(rtn[0], 0), at(rtn[1], 0), at(rtn[2], 0)
+    axes = rows_of(rtn)
     for n in range(1, count + 1):
         offset, relative = fleet[n], states[count + n]
         for i in range(6):
             states[n, i] = fleet[0, i] + offset[i]
             relative[i] = offset[i] if form == OFFSETS else states[n, i]
         if form in (RTN, SYNODIC):
-            r, v = at(offset, 0), at(offset, 3)
-            x, y, z = dot(radial, r), dot(along, r), dot(normal, r)
-            relative[0], relative[1], relative[2] = x, y, z
-            relative[3] = dot(radial, v) + turn * y
-            relative[4] = dot(along, v) + (roll * z - turn * x)
-            relative[5] = dot(normal, v) - roll * y
+            r, v = turned(axes, spin, at(offset, 0), at(offset, 3))
+            put(relative, 0, r)
+            put(relative, 3, v)
+    return spin

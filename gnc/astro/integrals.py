@@ -1,128 +1,189 @@
 """An orbit as its angular momentum l and its Laplace vector A, per unit mass: six numbers."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.forces.oblateness import Oblateness
-from gnc.numerics.arrays import Array, Vector3, norms, skew
-from gnc.numerics.compiling import kernel
-from gnc.numerics.triples import Triple, at, cross, dot, mix
+from gnc.numerics.arrays import Array, Vector3, norms
+from gnc.numerics.compiling import in_place, inlined, kernel
+from gnc.numerics.triples import ZERO, Triple, at, cross, dot, length, mix, put, scaled
 
+Orbit = tuple[Triple, Triple]
 _NODES, _WEIGHTS = (np.ascontiguousarray(part) for part in np.polynomial.legendre.leggauss(20))
+_ANGLES = math.pi * (1.0 + _NODES)
+_COSINES, _SINES = np.cos(_ANGLES), np.sin(_ANGLES)
 
 
-@kernel
-def integrals_of(mu: float, r: Triple, v: Triple) -> tuple[Triple, Triple]:
+class Planet(NamedTuple):
+    """The central body, as kernels read it."""
+
+    mu: float
+    radius_m: float
+    j2: Oblateness
+
+    @classmethod
+    def of(cls, dynamics: Dynamics) -> "Planet":
+        body = dynamics.bodies[0]
+        return cls(float(body.mu_m3_per_s2), float(body.radius_m), dynamics.oblateness)
+
+
+@inlined
+def halves(row: Array) -> Orbit:
+    """An orbit's l and A, or a state's position and velocity."""
+    return at(row, 0), at(row, 3)
+
+
+@inlined
+def put_halves(row: Array, orbit: Orbit) -> None:
+    put(row, 0, orbit[0])
+    put(row, 3, orbit[1])
+
+
+@inlined
+def integrals_of(mu: float, r: Triple, v: Triple) -> Orbit:
     momentum = cross(r, v)
-    return momentum, mix(1.0, cross(v, momentum), -mu / math.sqrt(dot(r, r)), r)
+    return momentum, mix(1.0, cross(v, momentum), -mu / length(r), r)
 
 
-@kernel
 def osculating(mu: float, states: Array) -> Array:
-    orbits = np.empty_like(states)
-    for n in range(len(states)):
-        momentum, laplace = integrals_of(mu, at(states[n], 0), at(states[n], 3))
-        orbits[n, 0], orbits[n, 1], orbits[n, 2] = momentum
-        orbits[n, 3], orbits[n, 4], orbits[n, 5] = laplace
-    return orbits
+    point = Planet(float(mu), 0.0, Oblateness(0.0, ZERO))
+    return _mean_orbits(point, np.array(states, np.float64, order="C"))
 
 
-@kernel
-def _add_short_period(mu: float, j2: Oblateness, states: Array, orbits: Array) -> None:
+@in_place
+def mean_orbit(planet: Planet, r: Triple, v: Triple) -> Orbit:
     """To first order, a mean is the present value plus the integral over one orbit of its rate
     times (1/2 - t/T). No element appears in that, so nothing is singular."""
-    for n in range(len(states)):
-        r, momentum, laplace = at(states[n], 0), at(orbits[n], 0), at(orbits[n], 3)
-        size, radius = math.sqrt(dot(momentum, momentum)), math.sqrt(dot(r, r))
-        if dot(laplace, laplace) >= mu * mu:
-            continue
-        first, second = (
-            mix(1.0 / radius, r, 0.0, r),
-            cross(momentum, mix(1.0 / (radius * size), r, 0.0, r)),
-        )
-        eta, start_lag = math.sqrt(1.0 - dot(laplace, laplace) / mu**2), 0.0
-        for k in range(-1, len(_NODES)):
-            angle = math.pi * (1.0 + _NODES[k]) if k >= 0 else 0.0
-            out = mix(math.cos(angle), first, math.sin(angle), second)
-            e_cos, e_sin = dot(laplace, out) / mu, dot(cross(laplace, out), momentum) / (mu * size)
-            lag = 2.0 * math.atan2(e_sin, 1.0 + eta + e_cos) + eta * e_sin / (1.0 + e_cos)
-            if k < 0:
-                start_lag = lag  # the true anomaly less the mean anomaly
-                continue
-            place = mix(size**2 / (mu * (1.0 + e_cos)), out, 0.0, out)
-            velocity = cross(momentum, mix(1.0 / size**2, laplace, mu / size**2, out))
-            push = j2.acceleration(place)
-            torque = cross(place, push)
-            turn = mix(1.0, cross(push, momentum), 1.0, cross(velocity, torque))
-            weight = (
-                (0.5 - (angle - lag + start_lag) / math.tau)
-                * math.pi
-                * _WEIGHTS[k]
-                * dot(place, place)
-                / size
-            )
-            for i in range(3):
-                orbits[n, i] += weight * torque[i]
-                orbits[n, 3 + i] += weight * turn[i]
+    mu = planet.mu
+    mean_l, mean_a = momentum, laplace = integrals_of(mu, r, v)
+    if not planet.j2.factor or dot(laplace, laplace) >= mu * mu:
+        return momentum, laplace
+    size, first = length(momentum), scaled(1.0 / length(r), r)
+    second, start_lag = (
+        cross(momentum, scaled(1.0 / size, first)),
+        _lag(mu, momentum, laplace, first),
+    )
+    for k, angle in enumerate(_ANGLES):
+        out = mix(_COSINES[k], first, _SINES[k], second)
+        place, velocity = state_towards(mu, (momentum, laplace), out)
+        push = planet.j2.acceleration(place)
+        torque = cross(place, push)
+        turn = mix(1.0, cross(push, momentum), 1.0, cross(velocity, torque))
+        elapsed = (angle - _lag(mu, momentum, laplace, out) + start_lag) / math.tau
+        weight = (0.5 - elapsed) * math.pi * _WEIGHTS[k] * dot(place, place) / size
+        mean_l, mean_a = mix(1.0, mean_l, weight, torque), mix(1.0, mean_a, weight, turn)
+    return mean_l, mean_a
+
+
+@inlined
+def state_towards(mu: float, orbit: Orbit, out: Triple) -> tuple[Triple, Triple]:
+    """The position and velocity where the orbit crosses a unit vector in its plane."""
+    (momentum, laplace), square = orbit, dot(orbit[0], orbit[0])
+    velocity = cross(momentum, mix(1.0 / square, laplace, mu / square, out))
+    return scaled(square / (mu + dot(laplace, out)), out), velocity
+
+
+@inlined
+def _lag(mu: float, momentum: Triple, laplace: Triple, out: Triple) -> float:
+    e_sin = dot(cross(laplace, out), momentum) / (mu * length(momentum))
+    return true_less_mean(dot(laplace, out) / mu, e_sin)
+
+
+@inlined
+def true_less_mean(e_cos: float, e_sin: float) -> float:
+    """The true anomaly less the mean anomaly, which is regular on a circle."""
+    eta = math.sqrt(max(0.0, 1.0 - e_cos**2 - e_sin**2))
+    return 2.0 * math.atan2(e_sin, 1.0 + eta + e_cos) + eta * e_sin / (1.0 + e_cos)
 
 
 def mean_orbits(dynamics: Dynamics, states: Array) -> Array:
     """The orbits of states shaped (..., 6), without J2's short-period swings."""
     rows = np.array(states, dtype=np.float64, order="C").reshape(-1, 6)
-    orbits: Array = osculating(dynamics.mu_m3_per_s2, rows)
-    if dynamics.j2:
-        _add_short_period(dynamics.mu_m3_per_s2, dynamics.oblateness, rows, orbits)
-    return orbits.reshape(states.shape)
+    return _mean_orbits(Planet.of(dynamics), rows).reshape(states.shape)
+
+
+@kernel
+def _mean_orbits(planet: Planet, states: Array) -> Array:
+    orbits = np.empty_like(states)
+    for n, state in enumerate(states):
+        put_halves(orbits[n], mean_orbit(planet, at(state, 0), at(state, 3)))
+    return orbits
+
+
+@inlined
+def size_of(mu: float, orbit: Orbit) -> float:
+    """The semi-major axis."""
+    return mu * dot(orbit[0], orbit[0]) / (mu * mu - dot(orbit[1], orbit[1]))
+
+
+@inlined
+def worst_miss(mu: float, orbit: Orbit, target: Orbit, tolerances: Array) -> float:
+    """The largest error, in tolerances: of semi-major axis, eccentricity vector or plane."""
+    size = abs(size_of(mu, orbit) - size_of(mu, target))
+    shape = length(mix(1.0 / mu, orbit[1], -1.0 / mu, target[1]))
+    turn = mix(1.0 / length(orbit[0]), orbit[0], -1.0 / length(target[0]), target[0])
+    angle = 2.0 * math.asin(min(1.0, length(turn) / 2))
+    return float(max(size / tolerances[0], shape / tolerances[1], angle / tolerances[2]))
 
 
 @kernel
 def worst_misses(mu: float, orbits: Array, targets: Array, tolerances: Array) -> Array:
-    """The largest error, in tolerances: of semi-major axis, eccentricity vector or plane."""
     result = np.empty(len(orbits))
     for n in range(len(orbits)):
-        momentum, laplace = at(orbits[n], 0), at(orbits[n], 3)
-        wanted, wanted_laplace = at(targets[n], 0), at(targets[n], 3)
-        square, wanted_square = dot(momentum, momentum), dot(wanted, wanted)
-        size = mu * square / (mu * mu - dot(laplace, laplace))
-        size -= mu * wanted_square / (mu * mu - dot(wanted_laplace, wanted_laplace))
-        shape = mix(1.0 / mu, laplace, -1.0 / mu, wanted_laplace)
-        turn = mix(1.0 / math.sqrt(square), momentum, -1.0 / math.sqrt(wanted_square), wanted)
-        angle = 2.0 * math.asin(min(1.0, math.sqrt(dot(turn, turn)) / 2))
-        limits = tolerances[n]
-        result[n] = max(
-            abs(size) / limits[0], math.sqrt(dot(shape, shape)) / limits[1], angle / limits[2]
-        )
+        result[n] = worst_miss(mu, halves(orbits[n]), halves(targets[n]), tolerances[n])
     return result
 
 
 def size_and_shape(mu: float, orbits: Array) -> tuple[Array, Array]:
     """The semi-major axis and the eccentricity."""
-    e = norms(orbits[..., 3:]) / mu
     with np.errstate(divide="ignore"):
-        return norms(orbits[..., :3]) ** 2 / (mu * (1.0 - e**2)), e
+        sizes = size_of(mu, halves(np.moveaxis(orbits, -1, 0)))
+    return np.asarray(sizes), norms(orbits[..., 3:]) / mu
 
 
-def secular_rates(dynamics: Dynamics, orbits: Array) -> Array:
-    """How fast J2 turns the node and the periapsis, shaped (..., 2)."""
-    mu, momentum = dynamics.mu_m3_per_s2, norms(orbits[..., :3])
-    cosine, a = orbits[..., :3] @ dynamics.pole / momentum, size_and_shape(mu, orbits)[0]
-    pace = (
-        1.5
-        * dynamics.j2
-        * np.sqrt(mu / a**3)
-        * (dynamics.bodies[0].radius_m * mu / momentum**2) ** 2
+@inlined
+def secular_rates(planet: Planet, orbit: Orbit) -> tuple[float, float]:
+    """How fast J2 turns the node and the periapsis."""
+    mu, momentum = planet.mu, length(orbit[0])
+    cosine, motion = (
+        dot(orbit[0], planet.j2.pole) / momentum,
+        math.sqrt(mu / size_of(mu, orbit) ** 3),
     )
-    return np.stack([-pace * cosine, pace * (2.5 * cosine**2 - 0.5)], axis=-1)
+    pace = planet.j2.factor * mu * motion / momentum**4
+    return -pace * cosine, pace * (2.5 * cosine**2 - 0.5)
 
 
-def precessed(orbits: Array, angles: Array, pole: Vector3) -> Array:
-    """The orbits with the node and the periapsis turned on by these angles."""
-    momentum, laplace = orbits[..., :3], orbits[..., 3:]
-    ahead = np.cross(momentum, laplace) / norms(momentum)[..., None]
-    laplace = np.cos(angles[..., 1:]) * laplace + np.sin(angles[..., 1:]) * ahead
-    pair, axis = np.stack(np.broadcast_arrays(momentum, laplace), axis=-2), np.array(pole)
-    along, turn = (pair @ axis)[..., None] * axis, angles[..., :1, None]
-    turned = along + np.cos(turn) * (pair - along) + np.sin(turn) * (pair @ skew(axis).T)
-    return np.asarray(turned.reshape((*turned.shape[:-2], 6)))
+@inlined
+def precess(orbit: Orbit, node_rad: float, apse_rad: float, pole: Triple) -> Orbit:
+    """The orbit with its node and its periapsis turned on by these angles."""
+    momentum, laplace = orbit
+    ahead = scaled(1.0 / length(momentum), cross(momentum, laplace))
+    laplace = mix(math.cos(apse_rad), laplace, math.sin(apse_rad), ahead)
+    return _turned(momentum, pole, node_rad), _turned(laplace, pole, node_rad)
+
+
+@inlined
+def _turned(vector: Triple, about: Triple, angle: float) -> Triple:
+    cosine = math.cos(angle)
+    swung = mix(cosine, vector, math.sin(angle), cross(about, vector))
+    return mix(1.0, swung, (1.0 - cosine) * dot(about, vector), about)
+
+
+def precessed(orbits: Array, rates: Array, times_s: ArrayLike, pole: Vector3) -> Array:
+    """The orbits at each time, if their nodes and periapses turn at these rates from time 0."""
+    times = np.array(times_s, np.float64)
+    return _precessed(orbits, rates, times.ravel(), pole).reshape(times.shape + orbits.shape)
+
+
+@kernel
+def _precessed(orbits: Array, rates: Array, times_s: Array, pole: Triple) -> Array:
+    result = np.empty((len(times_s), len(orbits), 6))
+    for t, time_s in enumerate(times_s):
+        for n, orbit in enumerate(orbits):
+            node_rad, apse_rad = rates[n, 0] * time_s, rates[n, 1] * time_s
+            put_halves(result[t, n], precess(halves(orbit), node_rad, apse_rad, pole))
+    return result

@@ -12,7 +12,6 @@ from gnc.astro.dynamics import Dynamics
 from gnc.astro.elements import Elements
 from gnc.astro.equations import Equations, fleet_rates, no_loads
 from gnc.astro.forces import Forces
-from gnc.astro.forces.real_sunlight import illumination
 from gnc.astro.forces.sunlight import Sunlight
 from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.astro.references import (
@@ -24,10 +23,10 @@ from gnc.astro.references import (
     StoredChief,
     Synodic,
 )
-from gnc.astro.sun import Sun, sunlit
+from gnc.astro.sun import Sun
 from gnc.astro.track import Track
 from gnc.errors import SetupError
-from gnc.numerics.arrays import Array, apply, frozen, norms, unit
+from gnc.numerics.arrays import Array, frozen, norms, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +124,7 @@ class Model:
     ) -> tuple[Array, Array]:
         """The relative accelerations that `plant` leaves out: of gravity, and of the surfaces."""
         fleet = np.vstack([reference, self.origin.offsets(time_s, reference, relative)])
-        equations, bare = self.lit_at(time_s), no_loads(len(fleet))
+        equations, bare = self.equations, no_loads(len(fleet))
         loaded = whole = fleet_rates(equations, time_s, fleet, bare, False)
         if self.surfaces is not None and mass_shares is not None:
             light, air = (self.surfaces.T / np.append(1.0, mass_shares)).copy()
@@ -163,19 +162,21 @@ class Model:
         if self.dynamics.sky is not None:
             positions = self.sun_position(time_s)
             return np.asarray(positions / norms(positions)[..., None])
+        light = self.equations.forces.sunlight
         assert self.sun is not None
-        direction = self.sun.ecliptic_direction(time_s)
-        if self.ecliptic is not None:
-            direction = direction @ self.ecliptic.T
-        return apply(self.origin.absolute_axes(time_s), direction)
+        assert isinstance(light, Sunlight)
+        return np.stack(light.towards_sun(np.asarray(time_s)), axis=-1)
 
-    def lit_at(self, time_s: float) -> Equations:
-        """The equations of motion, with an idealized Sun held where it stands at that time."""
-        equations = self.dynamics.equations
-        if self.sun is None or not isinstance(forces := equations.forces, Forces):
+    @cached_property
+    def equations(self) -> Equations:
+        """Those of `dynamics`, with an idealized Sun that goes round the ecliptic."""
+        equations, sun = self.dynamics.equations, self.sun
+        if sun is None or not isinstance(forces := equations.forces, Forces):
             return equations
-        x, y, z = self.towards_sun(time_s).tolist()
-        light = Sunlight(forces.sunlight.shades, (x, y, z), self.sun.apparent_radius_rad)
+        ecliptic = np.eye(3) if self.ecliptic is None else self.ecliptic
+        first, later = (tuple(each) for each in (sun.quarters @ ecliptic.T).tolist())
+        rates = float(sun.rate_radps), equations.rate_radps
+        light = Sunlight(forces.sunlight.shades, first, later, *rates, sun.apparent_radius_rad)
         return equations._replace(forces=forces._replace(sunlight=light))
 
     def sunlit(self, time_s: float, states: Array) -> Array:
@@ -183,10 +184,5 @@ class Model:
 
         In the real solar system, its planet or moon shades too.
         """
-        light = self.lit_at(time_s).forces.sunlight
-        if not isinstance(light, Sunlight):
-            places = map(tuple, states[:, :3].tolist())
-            return np.array([illumination(light, float(time_s), r)[1] for r in places])
-        radius_m, centre = self.dynamics.bodies[0].radius_m, [self.dynamics.body_x_m[0], 0.0, 0.0]
-        positions = (states[:, :3] - centre).tolist()
-        return np.array([sunlit(tuple(r), radius_m, *light[1:]) for r in positions])
+        light = self.equations.forces.sunlight
+        return np.array([light.seen_at(float(time_s), tuple(r)) for r in states[:, :3].tolist()])

@@ -4,80 +4,78 @@ import math
 
 import numpy as np
 
-from gnc.astro.integrals import size_and_shape
+from gnc.astro.integrals import Orbit, halves, put_halves, size_of, true_less_mean
 from gnc.numerics.arrays import Array, Mask, Vector3, norms
-from gnc.numerics.compiling import kernel
-from gnc.numerics.triples import Triple, at, cross, dot, mix, scaled
+from gnc.numerics.compiling import in_place, inlined, kernel
+from gnc.numerics.triples import Triple, at, cross, dot, length, mix, scaled
 
 FREEABLE = ("a", "e", "i", "raan", "argp")
+NODE, APSE = FREEABLE.index("raan"), FREEABLE.index("argp")
+Freedoms = tuple[bool, bool, bool, bool, bool]
 
 
 def adapted(mu: float, goals: Array, flown: Array, free: Mask, pole: Vector3) -> Array:
     """The goals, with each free element as it is in `flown`. `free` follows FREEABLE."""
-    shape = np.broadcast_shapes(goals.shape, flown.shape)
-    goals, flown = (
-        np.array(np.broadcast_to(each, shape)).reshape(-1, 6) for each in (goals, flown)
-    )
-    freed = np.array(np.broadcast_to(free, (*shape[:-1], 5))).reshape(-1, 5)
-    return _adapted(mu, goals, flown, freed, pole).reshape(shape)
-
-
-@kernel
-def _adapted(mu: float, goals: Array, flown: Array, free: Mask, pole: Triple) -> Array:
-    result, any_node = np.empty_like(goals), _direction(cross(pole, (0.3, 0.9, 0.1)), pole)
-    for n in range(len(goals)):
-        free_a, free_e, free_i, free_node, free_apse = free[n]
-        momentum, own_momentum = at(goals[n], 0), at(flown[n], 0)
-        normal, own_normal = _direction(momentum, pole), _direction(own_momentum, pole)
-        # An equatorial orbit has no node of its own, so it takes the other's.
-        own_node = _direction(cross(pole, own_normal), _direction(cross(pole, normal), any_node))
-        goal_node = _direction(cross(pole, normal), own_node)
-        node, tilted = own_node if free_node else goal_node, own_normal if free_i else normal
-        plane = mix(dot(tilted, pole), pole, _length(cross(pole, tilted)), cross(node, pole))
-
-        shape, own_shape = scaled(1 / mu, at(goals[n], 3)), scaled(1 / mu, at(flown[n], 3))
-        along, across = dot(shape, goal_node), dot(shape, cross(normal, goal_node))
-        own_apse = _direction(mix(1.0, own_shape, -dot(own_shape, plane), plane), node)
-        apse = (
-            own_apse
-            if free_apse
-            else _direction(mix(along, node, across, cross(plane, node)), own_apse)
-        )
-        e = min(_length(own_shape if free_e else shape), 0.999)
-        size = _length(momentum) * math.sqrt((1.0 - e**2) / (1.0 - dot(shape, shape)))
-        for i in range(3):
-            result[n, i] = (_length(own_momentum) if free_a else size) * plane[i]
-            result[n, 3 + i] = mu * e * apse[i]
+    result = np.empty(goals.shape if goals.ndim > flown.ndim else flown.shape)
+    own, freed = np.empty_like(result), np.empty((*result.shape[:-1], 5), bool)
+    result[...], own[...], freed[...] = goals, flown, free
+    _adapt_all(float(mu), result.reshape(-1, 6), own.reshape(-1, 6), freed.reshape(-1, 5), pole)
     return result
 
 
-@kernel
-def _length(vector: Triple) -> float:
-    return math.sqrt(dot(vector, vector))
+@in_place
+def _adapt_all(mu: float, goals: Array, flown: Array, free: Mask, pole: Triple) -> None:
+    for n, goal in enumerate(goals):
+        a, e, i, node, apse = free[n]
+        put_halves(goal, adapt(mu, halves(goal), halves(flown[n]), (a, e, i, node, apse), pole))
 
 
-@kernel
+@in_place
+def adapt(mu: float, goal: Orbit, flown: Orbit, free: Freedoms, pole: Triple) -> Orbit:
+    free_a, free_e, free_i, free_node, free_apse = free
+    normal, own_normal = _direction(goal[0], pole), _direction(flown[0], pole)
+    # An equatorial orbit has no node of its own, so it takes the other's.
+    any_node = _direction(cross(pole, normal), _direction(cross(pole, (0.3, 0.9, 0.1)), pole))
+    own_node = _direction(cross(pole, own_normal), any_node)
+    goal_node = _direction(cross(pole, normal), own_node)
+    node, tilted = own_node if free_node else goal_node, own_normal if free_i else normal
+    plane = mix(dot(tilted, pole), pole, length(cross(pole, tilted)), cross(node, pole))
+
+    shape, own_shape = scaled(1 / mu, goal[1]), scaled(1 / mu, flown[1])
+    along, across = dot(shape, goal_node), dot(shape, cross(normal, goal_node))
+    apse = _direction(mix(1.0, own_shape, -dot(own_shape, plane), plane), node)
+    if not free_apse:
+        apse = _direction(mix(along, node, across, cross(plane, node)), apse)
+    e = min(length(own_shape if free_e else shape), 0.999)
+    size = length(goal[0]) * math.sqrt((1.0 - e**2) / (1.0 - dot(shape, shape)))
+    return scaled(length(flown[0]) if free_a else size, plane), scaled(mu * e, apse)
+
+
+@inlined
 def _direction(vector: Triple, otherwise: Triple) -> Triple:
-    return scaled(1.0 / _length(vector), vector) if _length(vector) > 1e-9 else otherwise
+    return scaled(1.0 / length(vector), vector) if length(vector) > 1e-9 else otherwise
 
 
-@kernel
-def turn_rad(one: Array, other: Array) -> Array:
-    """The angles between the planes of two lists of orbits."""
-    angles = np.empty(len(one))
-    for n in range(len(one)):
-        first, second = at(one[n], 0), at(other[n], 0)
-        angles[n] = math.atan2(_length(cross(first, second)), dot(first, second))
-    return angles
+@inlined
+def turn_rad(one: Orbit, other: Orbit) -> float:
+    """The angle between their planes."""
+    return math.atan2(length(cross(one[0], other[0])), dot(one[0], other[0]))
 
 
-def rough_delta_v(mu: float, one: Array, other: Array) -> Array:
+@inlined
+def rough_delta_v(mu: float, one: Orbit, other: Orbit) -> float:
     """With low thrust: Edelbaum's for the size and the plane, beside what the shape takes."""
-    first, second = (np.sqrt(mu / np.abs(size_and_shape(mu, each)[0])) for each in (one, other))
-    half_turn = np.minimum(math.pi / 4 * turn_rad(one, other), math.pi / 2)
-    squared = (first - second) ** 2 + 4 * first * second * np.sin(half_turn) ** 2
-    shape = 0.65 * np.minimum(first, second) * norms(one[..., 3:] - other[..., 3:]) / mu
-    return np.asarray(np.sqrt(squared + shape**2))
+    first, second = math.sqrt(mu / abs(size_of(mu, one))), math.sqrt(mu / abs(size_of(mu, other)))
+    half_turn = min(math.pi / 4 * turn_rad(one, other), math.pi / 2)
+    squared = (first - second) ** 2 + 4 * first * second * math.sin(half_turn) ** 2
+    shape = 0.65 * min(first, second) * length(mix(1.0, one[1], -1.0, other[1])) / mu
+    return math.sqrt(squared + shape**2)
+
+
+def rough_delta_vs(mu: float, ones: Array, others: Array) -> Array:
+    pairs = zip(map(halves, ones), map(halves, others), strict=True)
+    with np.errstate(divide="ignore"):
+        return np.array([rough_delta_v(mu, *pair) for pair in pairs])
 
 
 def phase_rad(mu: float, states: Array, leaders: Array) -> Array:
@@ -91,7 +89,6 @@ def phase_rad(mu: float, states: Array, leaders: Array) -> Array:
 
 
 def anomaly_lag(mu: float, states: Array) -> Array:
-    """The true anomaly less the mean anomaly, which is regular on a circle."""
     return _anomaly_lags(mu, np.array(states, order="C").reshape(-1, 6)).reshape(states.shape[:-1])
 
 
@@ -100,10 +97,9 @@ def _anomaly_lags(mu: float, states: Array) -> Array:
     lags = np.empty(len(states))
     for n in range(len(states)):
         r, v = at(states[n], 0), at(states[n], 3)
-        momentum, radius = _length(cross(r, v)), _length(r)
+        momentum, radius = length(cross(r, v)), length(r)
         e_cos, e_sin = momentum**2 / (mu * radius) - 1.0, momentum * dot(r, v) / (mu * radius)
-        eta = math.sqrt(max(0.0, 1.0 - e_cos**2 - e_sin**2))
-        lags[n] = 2.0 * math.atan2(e_sin, 1.0 + eta + e_cos) + eta * e_sin / (1.0 + e_cos)
+        lags[n] = true_less_mean(e_cos, e_sin)
     return lags
 
 

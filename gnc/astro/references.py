@@ -15,7 +15,8 @@ from gnc.astro.equations import state_rates
 from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.astro.track import Track, TrackCurve
 from gnc.errors import SetupError
-from gnc.numerics.arrays import Array, apply, skew
+from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import unchecked
 from gnc.numerics.table import evaluate
 
 Frame = Literal["rtn", "rotating", "inertial"]
@@ -40,6 +41,8 @@ class Reference(ABC):
     """Whether it is a place that spacecraft can hold, look at or come near."""
     coasts: ClassVar[bool] = False
     """Whether it is flown from its last known state, which a navigator must then estimate."""
+    strays: ClassVar[bool] = False
+    """Whether a coast may leave its stored path at once, and not only as rounding grows."""
     keplerian: ClassVar[bool] = False
     """Whether it circles one body, so that orbital elements describe the motion near it."""
 
@@ -83,9 +86,9 @@ class Reference(ABC):
         """Absolute states less its own, from relative ones."""
         return relative
 
-    def join(self, state: Array, offsets: Array) -> Array:
-        """A fleet's rows."""
-        return np.concatenate([state[None], offsets])
+    def join(self, state: Array, offsets: Array, rows: Array) -> None:
+        """Fill in a fleet's rows."""
+        rows[0], rows[1:] = state, offsets
 
     def split(self, rows: Array) -> tuple[Array, Array]:
         """The reverse of `join`."""
@@ -114,12 +117,13 @@ class Reference(ABC):
 class _Turning(Reference):
     """Relative states are seen along the radial, along-track and normal axes of a leader."""
 
+    @property
+    def _form(self) -> int:
+        return frames.RTN if self.frame == "rtn" else frames.SYNODIC
+
     @abstractmethod
     def _leader(self, times_s: Array, states: Array) -> tuple[Array, Array]:
         """Its states, and their rates."""
-
-    @abstractmethod
-    def _jerk(self, times_s: ArrayLike, states: Array, gradient: Array) -> Array: ...
 
     def frame_motion(self, times_s: ArrayLike, states: Array) -> tuple[Array, Array]:
         shape = np.broadcast_shapes(np.shape(times_s), np.shape(states)[:-1])
@@ -131,18 +135,17 @@ class _Turning(Reference):
         return frames.state_maps(*self.frame_motion(times_s, states))
 
     def linear_forces(self, times_s: ArrayLike, states: Array) -> tuple[Array, Array]:
-        leaders, rates = self._leader(*flatten(times_s, states))
-        shape, gradient = np.shape(states)[:-1], self.dynamics.gradient(states, times_s)
-        jerks = self._jerk(times_s, states, gradient).reshape(-1, 3)
-        motion = np.hstack([leaders, rates[:, 3:], jerks]).reshape(-1, 4, 3)
-        axes, spin = frames.rtn_frames(leaders, rates)
-        back, turning = np.swapaxes(axes, 1, 2), skew(spin)
-        quickening = skew(frames.rtn_spin_rate(motion @ back, spin))
-        potential = axes @ gradient.reshape(-1, 3, 3) @ back - turning @ turning - quickening
-        return potential.reshape((*shape, 3, 3)), -2.0 * turning.reshape((*shape, 3, 3))
+        forces = unchecked(frames.turning_forces, self.dynamics.sky is None)
+        by_r, by_v = forces(self.dynamics.equations, self._form, *flatten(times_s, states))
+        shape = (*np.shape(states)[:-1], 3, 3)
+        return by_r.reshape(shape), by_v.reshape(shape)
 
     def offsets(self, time_s: float, state: Array, relative: Array) -> Array:
-        return np.asarray(np.linalg.solve(self.relative_map(time_s, state), relative.T).T)
+        equations, offsets = self.dynamics.equations, np.array(relative, np.float64, order="C")
+        reference = np.array(state, np.float64, ndmin=2)
+        turn_back = unchecked(frames.to_offsets, self.dynamics.sky is None)
+        turn_back(equations, self._form, float(time_s), reference, offsets.reshape(-1, 6))
+        return offsets
 
 
 class Chief(_Turning):
@@ -158,15 +161,14 @@ class Chief(_Turning):
     def _leader(self, times_s: Array, states: Array) -> tuple[Array, Array]:
         return states, state_rates(self.dynamics.equations, times_s, states)
 
-    def _jerk(self, times_s: ArrayLike, states: Array, gradient: Array) -> Array:
-        return apply(gradient, states[..., 3:])
-
 
 @dataclass(frozen=True, eq=False)
 class _Stored(Reference):
     """A trajectory that is stored over the whole run, and a little beyond."""
 
     track: Track
+
+    strays = True
 
     @cached_property
     def _curve(self) -> TrackCurve:
@@ -209,9 +211,6 @@ class Synodic(_Stored, _Turning):
         position, velocity, acceleration = (self._line(times_s, order) for order in range(3))
         return np.hstack([position, velocity]), np.hstack([velocity, acceleration])
 
-    def _jerk(self, times_s: ArrayLike, states: Array, gradient: Array) -> Array:
-        return self._line(flatten(times_s, states)[0], 3)
-
     def _line(self, times_s: Array, order: int) -> Array:
         assert self.dynamics.sky is not None
         return evaluate(self.dynamics.sky.line, times_s, order)[:, 0]
@@ -245,9 +244,9 @@ class NoReference(Reference):
     def states(self, times_s: ArrayLike, known: Array | None, known_time_s: float) -> Array:
         return np.zeros((*np.shape(times_s), 6))
 
-    def join(self, state: Array, offsets: Array) -> Array:
+    def join(self, state: Array, offsets: Array, rows: Array) -> None:
         """The first spacecraft's orbit serves as a hidden reference."""
-        return super().join(offsets[0], offsets - offsets[0])
+        rows[0], rows[1:] = offsets[0], offsets - offsets[0]
 
     def split(self, rows: Array) -> tuple[Array, Array]:
         return np.zeros(6), rows[0] + rows[1:]

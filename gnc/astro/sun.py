@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from gnc.astro.bodies import AU_M, BODIES
 from gnc.numerics.arrays import Array
@@ -31,11 +30,11 @@ class Sun:
     def apparent_radius_rad(self) -> float:
         return BODIES["sun"].radius_m / self.distance_m
 
-    def ecliptic_direction(self, time_s: ArrayLike) -> Array:
-        angle = self.longitude_rad + np.multiply(self.rate_radps, time_s)
-        direction = np.zeros((*np.shape(angle), 3))
-        direction[..., 0], direction[..., 1] = np.cos(angle), np.sin(angle)
-        return direction
+    @property
+    def quarters(self) -> Array:
+        """Its directions in ecliptic axes, at time 0 and a quarter of a year on."""
+        cos, sin = math.cos(self.longitude_rad), math.sin(self.longitude_rad)
+        return np.array([[cos, sin, 0.0], [-sin, cos, 0.0]])
 
 
 @kernel

@@ -7,7 +7,7 @@ from gnc.components import Guidance
 from gnc.guidance.nominal import nominal_at
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg, Timeline
-from gnc.messages import Estimate, RelativeSetpoint
+from gnc.messages import Estimate, RelativeSetpoint, builder
 from gnc.numerics.arrays import NS_PER_S, Array
 
 
@@ -15,6 +15,9 @@ class FormationSetpoint(RelativeSetpoint):
     """Slots on closed shapes. `leg` holds the shapes, and the time at which they next change."""
 
     leg: Leg
+
+
+_setpoint = builder(FormationSetpoint)
 
 
 class FormationGuidance(Guidance):
@@ -40,18 +43,21 @@ class FormationGuidance(Guidance):
             )
 
     def step(self, estimate: Estimate) -> FormationSetpoint:
-        leg = self._timeline.leg_at(estimate.time_ns)
-        if leg is not self._leg:
-            self._leg, self.wake_ns = leg, leg.until_ns
-        model = self.context.model
+        now, leg, model = estimate.time_ns, self._leg, self.context.model
+        if leg is None or not leg.start_ns <= now < leg.until_ns:
+            leg = self._leg = self._timeline.leg_at(now)
+            self.wake_ns = leg.until_ns
 
         def path(time_ns: int) -> Array:
             time_s, reference = time_ns / NS_PER_S, estimate.reference
-            if time_ns != estimate.time_ns:
+            if time_ns != now:
                 reference = model.reference(time_s, reference, estimate.time_s)
             return self._timeline.leg_at(time_ns).states(model, time_s, reference)
 
-        return FormationSetpoint.along(estimate, path, leg=leg)
+        wanted = leg.states(model, now / NS_PER_S, estimate.reference)
+        frame = estimate.frame
+        fields = {"time_ns": now, "frame": frame, "relative": wanted, "path": path, "leg": leg}
+        return _setpoint(fields, extra="ignore")
 
     def preview(self) -> Iterator[FormationSetpoint]:
         for leg in self._timeline.legs:

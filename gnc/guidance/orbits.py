@@ -5,20 +5,29 @@ import math
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc.astro.dynamics import Dynamics
-from gnc.astro.integrals import mean_orbits, osculating, precessed, secular_rates, size_and_shape
+from gnc.astro.integrals import (
+    Planet,
+    halves,
+    mean_orbits,
+    osculating,
+    precessed,
+    secular_rates,
+    size_and_shape,
+)
 from gnc.astro.orbit_geometry import FREEABLE, adapted, phase_rad, wrapped
 from gnc.components import Context, Guidance
 from gnc.errors import SetupError
 from gnc.goals import OrbitGoal
 from gnc.guidance.nominal import nominal_at
 from gnc.guidance.timeline import about_goal
-from gnc.messages import Estimate, Setpoint, States
-from gnc.numerics.arrays import NEVER_NS, Array, Integers, Mask, Vector3, norms, to_ns
+from gnc.messages import Estimate, Setpoint, States, builder, seal_states
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, Vector3, norms, to_ns
 
 _SIZE_TOLERANCE = 10 / 42_164  # 10 km at GEO
 _SLOT_TOLERANCE = math.radians(0.25)
@@ -42,27 +51,37 @@ class Stage:
     """Whom each slot is measured from: the spacecraft itself, if it has none."""
     slots_rad: Array
 
-    @property
+    @cached_property
     def slotted(self) -> Mask:
         return np.asarray(self.leaders != np.arange(len(self.leaders)))
+
+    @cached_property
+    def has_slots(self) -> bool:
+        return bool(self.slotted.any())
+
+    @cached_property
+    def has_free(self) -> bool:
+        return bool(self.free.any())
+
+    @cached_property
+    def _still(self) -> Array | None:
+        return None if self.rates.any() else seal_states(self.orbits)
 
     def wanted(self, mu: float, times_s: ArrayLike, flown: Array) -> Array:
         """The goals at those times, with their free elements as they are in the flown orbits."""
         goals = self.at(times_s)
-        return adapted(mu, goals, flown, self.free, self.pole) if self.free.any() else goals
+        return adapted(mu, goals, flown, self.free, self.pole) if self.has_free else goals
 
     def slot_errors_rad(self, mu: float, states: Array) -> Array:
         """How far each of (..., spacecraft, 6) absolute states is ahead of its slot."""
-        if not self.slotted.any():
+        if not self.has_slots:
             return np.zeros(states.shape[:-1])
         return wrapped(phase_rad(mu, states, states[..., self.leaders, :]) - self.slots_rad)
 
     def at(self, times_s: ArrayLike) -> Array:
-        return (
-            precessed(self.orbits, np.multiply.outer(times_s, self.rates), self.pole)
-            if self.rates.any()
-            else self.orbits
-        )
+        if self._still is not None:
+            return self._still
+        return precessed(self.orbits, self.rates, times_s, self.pole)
 
 
 class OrbitSetpoint(Setpoint):
@@ -71,6 +90,9 @@ class OrbitSetpoint(Setpoint):
     orbits: States
     """For the whole fleet, since linked spacecraft need each other's."""
     stage: Stage
+
+
+_setpoint = builder(OrbitSetpoint)
 
 
 def orbit_stages(context: Context) -> list[Stage]:
@@ -118,7 +140,9 @@ def orbit_stages(context: Context) -> list[Stage]:
         own = goal.tolerance
         stage.tolerances[rows] = size_m, own.e, own.plane_rad, own.slot_rad or _SLOT_TOLERANCE
         stage.free[rows] = np.isin(FREEABLE, goal.free)
-        stage.rates[rows] = secular_rates(dynamics, orbit) * goal.precess
+        stage.rates[rows] = np.multiply(
+            secular_rates(Planet.of(dynamics), halves(orbit)), goal.precess
+        )
     return stages
 
 
@@ -163,17 +187,22 @@ class OrbitGuidance(Guidance):
     goals = ("orbit",)
 
     def reset(self) -> None:
-        self._stages = orbit_stages(self.context)
+        self._stages, self._mu = (
+            orbit_stages(self.context),
+            self.context.model.dynamics.mu_m3_per_s2,
+        )
         self._starts = [*(stage.start_ns for stage in self._stages), NEVER_NS]
 
     def step(self, estimate: Estimate) -> OrbitSetpoint:
         following = bisect.bisect_right(self._starts, estimate.time_ns)
         stage, self.wake_ns = self._stages[following - 1], self._starts[following]
-        dynamics, flown = self.context.model.dynamics, stage.orbits
-        if stage.free.any():
-            flown = mean_orbits(dynamics, estimate.whole_fleet(self.context.rows, len(flown))[0])
-        orbits = stage.wanted(dynamics.mu_m3_per_s2, estimate.time_s, flown)
-        return OrbitSetpoint(time_ns=estimate.time_ns, orbits=orbits, stage=stage)
+        flown = stage.orbits
+        if stage.has_free:
+            states = estimate.whole_fleet(self.context.rows, len(flown))[0]
+            flown = mean_orbits(self.context.model.dynamics, states)
+        now = estimate.time_ns
+        orbits = stage.wanted(self._mu, now / NS_PER_S, flown)
+        return _setpoint({"time_ns": now, "orbits": orbits, "stage": stage}, extra="ignore")
 
     def preview(self) -> Iterator[OrbitSetpoint]:
         for stage in self._stages:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,8 @@ from gnc.astro.model import Model
 from gnc.errors import SetupError
 from gnc.goals import FormationGoal
 from gnc.numerics.arrays import Array, Integers, Mask, unit
-from gnc.numerics.compiling import kernel
+from gnc.numerics.compiling import kernel, unchecked, with_kernels
+from gnc.numerics.triples import ZERO, Triple, at, cross, mix, put
 
 _QUADRATURE = (0.0, -math.pi / 2, 0.0)
 
@@ -115,28 +116,52 @@ class Formation:
 
     def states(self, model: Model, time_s: float, reference: Array) -> Array:
         """Each slot's relative state, shaped (slots, 6)."""
-        axes, spin = self.pose(model, time_s, reference)
-        return np.asarray(
-            _slots(self.amplitudes_m, self.frequencies_radps, self.phases_rad, time_s, axes, spin)
-        )
+        return _states(self.slots(model, time_s, reference), float(time_s))
+
+    def slots(self, model: Model, time_s: float, reference: Array) -> "Slots":
+        return self._still or self._posed(*self.pose(model, time_s, reference))
+
+    @cached_property
+    def _still(self) -> "Slots | None":
+        return None if self.inertial or self.slewing else self._posed(self.axes, self.slew_radps)
+
+    @cached_property
+    def _waves(self) -> Array:
+        parts = self.amplitudes_m, self.frequencies_radps, self.phases_rad
+        return np.stack(np.broadcast_arrays(*parts), axis=-1).astype(np.float64)
+
+    def _posed(self, axes: Array, spin: Array) -> "Slots":
+        return Slots(self._waves, np.array([*axes.T, spin], np.float64))
 
 
-@kernel
-def _slots(
-    amplitudes: Array, frequencies: Array, phases: Array, time_s: float, axes: Array, spin: Array
-) -> Array:
-    states = np.zeros((len(amplitudes), 6))
-    for k in range(len(amplitudes)):
-        for j in range(3):
-            angle = frequencies[j] * time_s + phases[k, j]
-            along = amplitudes[k, j] * math.cos(angle)
-            speed = -amplitudes[k, j] * frequencies[j] * math.sin(angle)
-            for i in range(3):
-                states[k, i] += axes[i, j] * along
-                states[k, 3 + i] += axes[i, j] * speed
+@with_kernels
+class Slots(NamedTuple):
+    """A formation in one pose, as kernels read it."""
+
+    waves: Array
+    """For each slot and axis: the amplitude, frequency and phase."""
+    pose: Array
+    """Each axis, and then their angular velocity."""
+
+    def slot(self, k: int, time_s: float) -> tuple[Triple, Triple]:
+        r, v = ZERO, ZERO
         for i in range(3):
-            a, b = (i + 1) % 3, (i + 2) % 3
-            states[k, 3 + i] += spin[a] * states[k, b] - spin[b] * states[k, a]
+            amplitude, frequency, phase = at(self.waves[k, i], 0)
+            if amplitude:
+                angle, axis = frequency * time_s + phase, at(self.pose[i], 0)
+                r = mix(1.0, r, amplitude * math.cos(angle), axis)
+                v = mix(1.0, v, -amplitude * frequency * math.sin(angle), axis)
+        return r, mix(1.0, v, 1.0, cross(at(self.pose[3], 0), r))
+
+
+@unchecked
+@kernel
+def _states(slots: Slots, time_s: float) -> Array:
+    states = np.empty((len(slots.waves), 6))
+    for k, state in enumerate(states):
+        r, v = slots.slot(k, time_s)
+        put(state, 0, r)
+        put(state, 3, v)
     return states
 
 

@@ -1,35 +1,23 @@
 """An extended Kalman filter over every spacecraft that one computer serves."""
 
-import bisect
-from dataclasses import dataclass, replace
-
 import numpy as np
 from pydantic import Field
 
 import gnc.params
 from gnc.components import Navigator
 from gnc.errors import SetupError
-from gnc.messages import Command, Estimate, Readings
-from gnc.navigation.observations import curvature_error, observe
-from gnc.navigation.prediction import Firing, firing, followed_by
-from gnc.navigation.square_root import Belief, Motion, potter_update
-from gnc.numerics.arrays import NS_PER_S, Array, apply, to_ns
+from gnc.messages import Command, Estimate, Readings, builder
+from gnc.navigation.belief import Belief, Doubts
+from gnc.navigation.correction import RESIDUALS, SLOPES, Sensing, correct, take_stock
+from gnc.navigation.history import Batch, History, batches
+from gnc.navigation.observations import freedoms
+from gnc.numerics.arrays import NS_PER_S, Array, to_ns
+from gnc.numerics.compiling import unchecked
+from gnc.numerics.sealing import Slate
 
 MOST_SPACECRAFT = 50
-_SMOOTHING, _LARGEST_SURPRISE = 0.1, 30.0
-_UNDERWEIGHT = 3.0  # times the linearization's error, which successive readings share
 _LONG_RUN = 5
-_CURVED = ("range", "range-rate", "bearing")
-
-
-@dataclass
-class _Reading:
-    time_ns: int
-    sensor: int
-    value: Array
-    accepted: bool | None = None
-    """None until it is first judged. A replay keeps that verdict."""
-    widening: tuple[float, float] | None = None
+_estimate = builder(Estimate)
 
 
 class Ekf(Navigator):
@@ -53,232 +41,133 @@ class Ekf(Navigator):
         """Trust a lone sensor again after this many rejections that agree; 0 for never."""
 
     def reset(self) -> None:
-        from scipy.special import chdtri, erfc
-
-        context, params, count = self.context, self.params, len(self.context.spacecraft)
+        context, count = self.context, len(self.context.spacecraft)
         if count > MOST_SPACECRAFT:
             message = f"one filter serves at most {MOST_SPACECRAFT} spacecraft; use more computers"
             raise SetupError(message, "flight.computers")
-        self._sensors, self._chief = context.sensors, context.model.origin.coasts
-        self._gates = chdtri(np.arange(1, 4), erfc(params.gate / 2**0.5))
-        errors = [
-            (own.thrusters.magnitude_error, own.thrusters.pointing_error_rad)
-            for own in context.vehicles
-        ]
-        noise = [params.process_noise_m2_per_s3] * count + [
-            params.reference_noise_m2_per_s3
-        ] * self._chief
-        self._motion = Motion(context.model, np.array(errors), np.array(noise))
-        widths = [sensor.width * bool(sensor.bias_sigma) for _, _, sensor in self._sensors]
-        self._bias_edges = np.cumsum([0, *widths]).tolist()
-        self._memory_ns = to_ns(
-            max((sensor.delay_s for _, _, sensor in self._sensors), default=0.0)
-        )
-        self._beliefs = [self._prior(widths)]
-        self._readings: list[_Reading] = []
-        self._firings: list[Firing] = []
-        self._heard_ns = np.zeros(count, dtype=np.int64)
-        self._rejected = np.zeros(count)
-        self._surprise = np.ones(len(self._sensors))
-        self._accepted_ns = np.zeros(len(self._sensors), dtype=np.int64)
-        self._runs = np.zeros(len(self._sensors), dtype=np.int64)
+        self._sensing, self._frame = Sensing.of(context, self.params.gate), context.model.frame
+        belief = self._belief = self._prior()
+        self._changing = belief.rows, belief.biases, belief.root
+        delay_ns = to_ns(max((sensor.delay_s for _, _, sensor in context.sensors), default=0.0))
+        self._history = History(belief, delay_ns) if delay_ns else None
+        self._nis, self._rejected = np.zeros(count), np.zeros(count)
         self._streaks: dict[int, tuple[int, Array]] = {}
+        states = {"reference": (6,), "absolute": (count, 6), "relative": (count, 6)}
+        self._slate = Slate(**states, covariance=(count, 6, 6), age_s=(count,), surprise=(count,))
+        belief.report_into(self._slate.whole[: 6 + 12 * count].reshape(-1, 6))
+        self._correct, self._take_stock = unchecked(correct), unchecked(take_stock)
 
-    def _prior(self, widths: list[int]) -> Belief:
-        context, start = self.context, self.context.start
-        assert start is not None
-        known = [own.knowledge for own in context.vehicles] + [
-            context.reference_knowledge
-        ] * self._chief
-        spread = [own.sigmas() for own in known]
-        spread += [
-            np.full(width, sensor.bias_sigma)
-            for width, (_, _, sensor) in zip(widths, self._sensors, strict=True)
-        ]
-        offsets = start.relative[context.rows, :]
-        if context.model.frame != context.model.absolute_frame:
-            offsets = start.absolute[context.rows, :] - start.reference
-        return Belief(
-            0, start.reference, offsets, np.zeros(sum(widths)), np.diag(np.concatenate(spread))
+    def _prior(self) -> Belief:
+        context, params, model, start = (
+            self.context,
+            self.params,
+            self.context.model,
+            self.context.start,
         )
+        assert start is not None
+        known = [own.knowledge for own in context.vehicles]
+        noise = [params.process_noise_m2_per_s3] * len(known)
+        if model.origin.coasts:
+            known.append(context.reference_knowledge)
+            noise.append(params.reference_noise_m2_per_s3)
+        biases = [sensor.bias_sigma for _, _, sensor in context.sensors]
+        sigmas = [own.sigmas() for own in known] + [
+            np.repeat(biases, self._sensing.sensors["biases"])
+        ]
+        sets = [own.thrusters for own in context.vehicles]
+        errors = np.array([(own.magnitude_error, own.pointing_error_rad) for own in sets])
+        offsets = start.relative[context.rows, :]
+        if model.frame != model.absolute_frame:
+            offsets = start.absolute[context.rows, :] - start.reference
+        doubts = Doubts(errors, np.array(noise, np.float64), model.frame == "rotating")
+        return Belief(model, start.reference, offsets, np.concatenate(sigmas), doubts)
 
     def resume(self, estimate: Estimate) -> None:
         """Its last whole belief is still sound, and knows how uncertain it has since become."""
 
     def commanded(self, command: Command) -> None:
-        latest = self._beliefs[-1]
-        new = firing(command, self.context.model, latest.reference, latest.time_ns / NS_PER_S)
-        self._firings = followed_by(self._firings, new)
+        belief, history = self._belief, self._history
+        belief.expect(command, belief.time_ns if history is None else history.oldest_ns)
 
     def step(self, readings: Readings) -> Estimate:
-        now, beliefs = readings.time_ns, self._beliefs
-        columns = readings.taken_ns.tolist(), readings.sensors.tolist(), readings.values
-        fresh = [
-            _Reading(*row) for row in zip(*columns, strict=True) if row[0] >= beliefs[0].time_ns
-        ]
-        # A late reading sends the filter back to when it was taken, and all since is done again.
-        earliest_ns = min((reading.time_ns for reading in fresh), default=now)
-        del beliefs[bisect.bisect_right(beliefs, earliest_ns, key=lambda belief: belief.time_ns) :]
-        belief = beliefs[-1]
-        replayed = [reading for reading in self._readings if reading.time_ns > belief.time_ns]
-        self._scores = np.zeros((2, len(self._rejected)))
-        for reading in sorted(replayed + fresh, key=lambda each: each.time_ns):
-            belief = self._keep(
-                self._update(self._motion.advance(belief, self._firings, reading.time_ns), reading)
-            )
-        belief = self._keep(self._motion.advance(belief, self._firings, now))
+        now, belief, history = readings.time_ns, self._belief, self._history
+        due = batches(readings) if history is None else history.rewind(batches(readings))
+        for batch in due:
+            if batch.time_ns >= belief.time_ns:
+                belief.advance(batch.time_ns)
+                self._take(batch)
+                if history is not None:
+                    history.keep()
+        if belief.time_ns < now:
+            belief.advance(now)
+        if history is not None:
+            history.keep()
+            history.forget()
 
-        del beliefs[
-            : max(
-                0, bisect.bisect_right(beliefs, now - self._memory_ns, key=lambda b: b.time_ns) - 1
-            )
-        ]
-        oldest_ns = beliefs[0].time_ns
-        self._readings = [
-            each for each in self._readings + fresh if each.accepted and each.time_ns > oldest_ns
-        ]
-        self._firings = [each for each in self._firings if each.end_ns.max() >= oldest_ns]
-        self.publish("nis", self._scores[0] / np.where(self._scores[1], self._scores[1], np.nan))
+        arrays = self._slate.arrays
+        belief.describe(arrays["covariance"])
+        self._take_stock(self._sensing.sensors, now, arrays["age_s"], arrays["surprise"], self._nis)
+        self.publish("nis", self._nis)
         self.publish("rejected", self._rejected)
-        return self._estimate(belief)
+        fields = self._slate.sealed()
+        fields["time_ns"], fields["frame"] = now, self._frame
+        return _estimate(fields, extra="ignore")
 
-    def _keep(self, belief: Belief) -> Belief:
-        if self._beliefs[-1].time_ns == belief.time_ns:
-            self._beliefs.pop()
-        self._beliefs.append(belief)
-        return belief
-
-    def _update(self, belief: Belief, reading: _Reading) -> Belief:
-        row, target, sensor = self._sensors[reading.sensor]
-        count, first_bias = len(belief.offsets), len(belief.root) - len(belief.biases)
-        low, high = self._bias_edges[reading.sensor : reading.sensor + 2]
-        state = belief.offsets[row] + belief.reference * sensor.is_fix
-        if target is not None:
-            state = state - belief.offsets[target]
-        seen = observe(
-            sensor.kind, state, belief.biases[low:high] if high > low else np.zeros(sensor.width)
-        )
-        if seen is None:
-            return belief
-        residuals, rows = (
-            reading.value[: sensor.width] - seen[0],
-            np.zeros((sensor.width, len(belief.root))),
-        )
-        rows[:, 6 * row : 6 * row + 6] = seen[1]
-        if target is not None:
-            rows[:, 6 * target : 6 * target + 6] = -seen[1]
-        if sensor.is_fix and self._chief:
-            rows[:, 6 * count : 6 * count + 6] = seen[1]
-        rows[:, first_bias + low : first_bias + high] = seen[2][:, : high - low]
-        if sensor.kind == "bearing":  # only the two directions across the line say anything
-            across = np.linalg.svd(seen[0][None])[2][1:]
-            behind = reading.value @ seen[0] < 0.0
-            rows, residuals = across @ rows, across @ residuals + 2.0 * behind
-
-        noise = sensor.noise
-        if sensor.kind in _CURVED:
-            blocks = belief.root[: 6 * count].reshape(count, 6, -1)
-            between = blocks[row] if target is None else blocks[row] - blocks[target]
-            noise = max(noise, _UNDERWEIGHT * curvature_error(sensor.kind, state, between))
-        root, correction, surprise = potter_update(belief.root, rows, residuals, noise)
-        if reading.accepted is None:
-            self._judge(reading, surprise, residuals, seen[1])
-        if not reading.accepted:
-            return belief
-        if reading.widening:
-            wider = np.zeros((len(belief.root), 6))
-            wider[6 * row : 6 * row + 6] = np.diag(np.repeat(reading.widening, 3))
-            root, correction, _ = potter_update(
-                np.hstack([belief.root, wider]), rows, residuals, noise
+    def _take(self, batch: Batch) -> None:
+        time_ns, sensors, values, judged, widening = batch
+        while len(sensors):
+            passed = self._correct(
+                self._sensing, self._changing, time_ns, sensors, values, not judged, widening
             )
-        return replace(
-            belief,
-            reference=belief.reference + correction[6 * count : 6 * count + 6]
-            if self._chief
-            else belief.reference,
-            offsets=belief.offsets + correction[: 6 * count].reshape(-1, 6),
-            biases=belief.biases + correction[first_bias:],
-            root=root,
-        )
+            if not judged and self._history is not None:
+                self._history.accepted.append(
+                    Batch(time_ns, sensors[:passed], values[:passed], True)
+                )
+            if passed == len(sensors):
+                return
+            if wider := self._judge(sensors.item(passed), time_ns):
+                own = slice(passed, passed + 1)
+                self._take(trusted := Batch(time_ns, sensors[own], values[own], True, wider))
+                if self._history is not None:
+                    self._history.accepted.append(trusted)
+            sensors, values = sensors[passed + 1 :], values[passed + 1 :]
 
-    def _judge(self, reading: _Reading, surprise: float, residuals: Array, slope: Array) -> None:
-        """Gate a reading. Garbage disagrees with itself; a filter that is lost does not."""
-        index, freedoms = reading.sensor, len(residuals)
-        row, _, sensor = self._sensors[index]
-        self._surprise[index] += _SMOOTHING * (
-            min(surprise / freedoms, _LARGEST_SURPRISE) - self._surprise[index]
-        )
-        reading.accepted = bool(surprise <= self._gates[freedoms - 1])
-        streak, last = self._streaks.pop(index, (0, residuals))
-        if reading.accepted:
-            self._scores[:, row] += surprise, freedoms
-        else:
-            size = float(np.linalg.norm(residuals))
-            streak = streak + 1 if np.linalg.norm(residuals - last) < 0.7 * size else 1
-            silent_s = (reading.time_ns - self._vouched_ns(index)) / NS_PER_S
-            if (
-                0 < self.params.reacquire <= streak
-                and silent_s > (self.params.reacquire - 1) * sensor.period_s
-            ):
-                error = size / np.linalg.norm(slope, 2)
-                moving = sensor.kind in ("velocity", "range-rate")
-                reading.widening = (
-                    (3 * error * silent_s, 3 * error)
-                    if moving
-                    else (3 * error, 6 * error / silent_s)
-                )
-                reading.accepted = True
-                self.log.warning(
-                    "reacquired", spacecraft=self.context.spacecraft[row], sensor=sensor.kind
-                )
-            else:
-                self._streaks[index] = streak, residuals
-                self._rejected[row] += 1
-        self._runs[index] = 0 if reading.accepted else self._runs[index] + 1
-        if self._runs[index] == _LONG_RUN:
+    def _judge(self, index: int, time_ns: int) -> tuple[float, float] | None:
+        """For a reading that failed the gate: how far to widen the filter and trust it, if at all.
+
+        Garbage disagrees with itself; a filter that is lost does not.
+        """
+        record, (row, _, sensor) = self._sensing.sensors[index], self.context.sensors[index]
+        parts, patience = self._sensing.parts[:, : freedoms(record["kind"])], self.params.reacquire
+        residuals, name = parts[RESIDUALS].copy(), self.context.spacecraft[row]
+        streak, last = self._streaks[index] if record["rejected_in_a_row"] else (0, residuals)
+        size = float(np.linalg.norm(residuals))
+        streak = streak + 1 if np.linalg.norm(residuals - last) < 0.7 * size else 1
+        silent_s = (time_ns - self._vouched_ns(index)) / NS_PER_S
+        if 0 < patience <= streak and silent_s > (patience - 1) * sensor.period_s:
+            record["accepted_ns"], record["rejected_in_a_row"] = time_ns, 0
+            self.log.warning("reacquired", spacecraft=name, sensor=sensor.kind)
+            error = size / float(parts[SLOPES].max())
+            if sensor.kind in ("velocity", "range-rate"):
+                return 3 * error * silent_s, 3 * error
+            return 3 * error, 6 * error / silent_s
+        self._streaks[index] = streak, residuals
+        self._rejected[row] += 1
+        record["rejected_in_a_row"] += 1
+        if record["rejected_in_a_row"] == _LONG_RUN:
             message = (
                 f"{_LONG_RUN} readings in a row were rejected: the sensor or the filter is wrong"
             )
-            name = self.context.spacecraft[row]
             self.log.warning("rejecting", spacecraft=name, sensor=sensor.kind, message=message)
-        if reading.accepted:
-            self._heard_ns[row] = max(self._heard_ns[row], reading.time_ns)
-            self._accepted_ns[index] = max(self._accepted_ns[index], reading.time_ns)
+        return None
 
     def _vouched_ns(self, index: int) -> int:
         """When a sensor that sees all that this one does last agreed with the filter."""
-        row, _, sensor = self._sensors[index]
+        sensors, accepted_ns = self.context.sensors, self._sensing.sensors["accepted_ns"]
+        row, _, sensor = sensors[index]
         others = ("position", "relative-position") + ("range",) * (sensor.kind == "range-rate")
         return max(
             int(time_ns)
-            for (own_row, _, own), time_ns in zip(self._sensors, self._accepted_ns, strict=True)
+            for (own_row, _, own), time_ns in zip(sensors, accepted_ns, strict=True)
             if own_row == row and own.kind in (sensor.kind, *others)
-        )
-
-    def _estimate(self, belief: Belief) -> Estimate:
-        model, count = self.context.model, len(belief.offsets)
-        relative, roots = belief.offsets, belief.root[: 6 * count].reshape(count, 6, -1)
-        time_s = belief.time_ns / NS_PER_S
-        if self._chief:  # its error turns the RTN frame, and with it every relative state
-            steps = np.repeat([1.0, 1e-3], 3)
-            chiefs = belief.reference + np.vstack([np.zeros(6), np.diag(steps)])
-            maps = model.relative_map(chiefs, time_s)
-            shifted = apply(maps, belief.offsets[:, None])
-            relative = shifted[:, 0]
-            by_chief = np.swapaxes(shifted[:, 1:] - relative[:, None], 1, 2) / steps
-            roots = maps[0] @ roots + by_chief @ belief.root[6 * count : 6 * count + 6]
-        elif model.frame != model.absolute_frame:
-            to_relative = model.relative_map(belief.reference, time_s)
-            relative, roots = apply(to_relative, relative), to_relative @ roots
-        surprise = np.zeros(count)
-        np.maximum.at(surprise, [row for row, _, _ in self._sensors], self._surprise)
-        return Estimate(
-            time_ns=belief.time_ns,
-            frame=model.frame,
-            reference=belief.reference,
-            absolute=belief.offsets + belief.reference,
-            relative=relative,
-            covariance=roots @ np.swapaxes(roots, 1, 2),
-            age_s=(belief.time_ns - self._heard_ns) / NS_PER_S,
-            surprise=surprise,
         )

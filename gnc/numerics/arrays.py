@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Records = NDArray[np.void]
+"""Rows with named fields, which a kernel reads by name."""
 Vector3 = tuple[float, float, float]
 
 NS_PER_S = 1_000_000_000

@@ -1,5 +1,6 @@
 """Arrays that are checked once, and cannot change afterwards."""
 
+import math
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from gnc.numerics.arrays import Array, Integers
 
-FLOAT = np.dtype(np.float64)
+FLOAT, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
 _TOPS = slice(7 if sys.byteorder == "little" else 0, None, 8)
 _LIMIT = 2.0**497  # 4e149: not far above it, squares overflow
 _LONG = 4096
@@ -90,9 +91,37 @@ def _as_doubles(value: Any, shape: tuple[int | None, ...]) -> Array:
 
 
 def seal_integers(value: Any) -> Integers:
-    array = np.array(value)
+    array = np.asarray(value)
     if array.dtype.kind not in "iu" or array.ndim != 1:
         raise ValueError("must be one integer of nanoseconds per spacecraft")
-    array = array.astype(np.int64)
-    array.setflags(write=False)
-    return array
+    return ndarray(array.shape, _INTEGER, array.astype(_INTEGER, copy=False).tobytes())
+
+
+def least(values: Array | Integers) -> Any:
+    """Of a short array that is not empty. `min` takes ten times as long."""
+    return values.item(values.argmin())
+
+
+def most(values: Array | Integers) -> Any:
+    return values.item(values.argmax())
+
+
+class Slate:
+    """A message's arrays side by side, for a kernel to write, so that one scan seals them all."""
+
+    def __init__(self, **shapes: tuple[int, ...]) -> None:
+        sizes = [math.prod(shape) for shape in shapes.values()]
+        self.whole = np.zeros(sum(sizes))
+        offsets = [8 * sum(sizes[:k]) for k in range(len(sizes))]
+        self._places = list(zip(shapes, shapes.values(), offsets, strict=True))
+        self.arrays = self._views(self.whole)
+
+    def sealed(self) -> dict[str, Any]:
+        """Copies by name. If a value is at fault they are unsealed, and the message says which."""
+        try:
+            return self._views(sealed_memory(self.whole))
+        except RowError:
+            return dict(self.arrays)
+
+    def _views(self, memory: Any) -> dict[str, Array]:
+        return {name: ndarray(shape, FLOAT, memory, at) for name, shape, at in self._places}

@@ -1,9 +1,13 @@
 """3-vectors as tuples, which compiled kernels keep in registers."""
 
+import math
+
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import inlined
 
 Triple = tuple[float, float, float]
+Matrix = tuple[Triple, Triple, Triple]
+"""By rows."""
 ZERO = (0.0, 0.0, 0.0)
 
 
@@ -35,3 +39,30 @@ def scaled(p: float, a: Triple) -> Triple:
 @inlined
 def axis(i: int) -> Triple:
     return 1.0 * (i == 0), 1.0 * (i == 1), 1.0 * (i == 2)
+
+
+@inlined
+def length(a: Triple) -> float:
+    return math.sqrt(dot(a, a))
+
+
+@inlined
+def put(row: Array, first: int, a: Triple) -> None:
+    row[first], row[first + 1], row[first + 2] = a
+
+
+@inlined
+def rows_of(matrix: Array) -> Matrix:
+    return at(matrix[0], 0), at(matrix[1], 0), at(matrix[2], 0)
+
+
+@inlined
+def to_axes(axes: Matrix, vector: Triple) -> Triple:
+    """`axes @ vector`."""
+    return dot(axes[0], vector), dot(axes[1], vector), dot(axes[2], vector)
+
+
+@inlined
+def from_axes(axes: Matrix, vector: Triple) -> Triple:
+    """`vector @ axes`."""
+    return mix(1.0, mix(vector[0], axes[0], vector[1], axes[1]), vector[2], axes[2])

@@ -19,20 +19,30 @@ class Neighbours:
 
     def hear(self, messages: Iterable[Shared]) -> None:
         for message in messages:
-            sender = int(message.rows[0])
-            if sender not in self._heard or self._heard[sender][0].time_ns < message.time_ns:
-                fleet = Fleet(self._model, message.time_ns, message.reference, message.relative)
+            sender, state = message.rows.item(0), (message.reference, message.relative)
+            last, fleet = self._heard.get(sender, (None, None))
+            if last is None or fleet is None or len(last.relative) != len(message.relative):
+                self._heard[sender] = message, Fleet(self._model, message.time_ns, *state)
+                self._heard = dict(sorted(self._heard.items()))
+            elif last.time_ns < message.time_ns:
+                fleet.place(message.time_ns, *state)
                 self._heard[sender] = message, fleet
 
     def at(self, time_ns: int) -> Peers | None:
         if not self._heard:
             return None
-        parts = []
-        for _, (message, fleet) in sorted(self._heard.items()):
+        rows, absolute, relative, age_s = [], [], [], []
+        for message, fleet in self._heard.values():
             fleet.advance(time_ns)
-            age_s = np.full(len(message.rows), (time_ns - message.time_ns) / NS_PER_S)
-            parts.append((message.rows, fleet.absolute, fleet.relative, age_s))
-        rows, absolute, relative, age_s = (
-            np.concatenate(column) for column in zip(*parts, strict=True)
+            states, count = fleet._look().states, len(message.relative)
+            absolute.append(states[1 : 1 + count])
+            relative.append(states[1 + count :])
+            rows += message.rows.tolist()
+            age_s += [(time_ns - message.time_ns) / NS_PER_S] * count
+        return Peers(
+            time_ns=time_ns,
+            rows=np.array(rows),
+            absolute=np.concatenate(absolute),
+            relative=np.concatenate(relative),
+            age_s=np.array(age_s),
         )
-        return Peers(time_ns=time_ns, rows=rows, absolute=absolute, relative=relative, age_s=age_s)

@@ -18,7 +18,8 @@ from gnc.messages import (
     Setpoint,
     Shared,
 )
-from gnc.navigation.prediction import Forecast, commands_followed_by, unfinished
+from gnc.navigation.firings import followed_by, unfinished
+from gnc.navigation.prediction import Forecast
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
 from gnc.runtime.contracts import Contract, ContractError, failure
@@ -234,7 +235,7 @@ class Executive:
             estimate, (estimate.time_ns - self._estimate.time_ns) / NS_PER_S, delivered_mps, least
         )
         if fallback is not None:
-            if (supervisor.modes == Mode.FALLBACK).any():
+            if not supervisor.calm and Mode.FALLBACK in supervisor.modes.tolist():
                 backing = self._control(
                     fallback,
                     estimate,
@@ -257,7 +258,7 @@ class Executive:
             command = self._modulator.shape(request, estimate, until_ns)
         if command is not None:
             if self._commands and unfinished(self._commands, estimate.time_ns):
-                self._commands = commands_followed_by(self._commands, command)
+                self._commands = followed_by(self._commands, command)
             else:
                 self._commands.append(command)
             try:
@@ -271,7 +272,7 @@ class Executive:
     def _enriched(self, estimate: Estimate, heard: tuple[Shared, ...]) -> Estimate:
         extras: dict[str, Any] = {}
         if self._modulator is not None:
-            extras["mass_kg"] = self.context.propulsion.mass_kg(self._modulator.spent_mps)
+            extras["mass_kg"] = self._modulator.mass_kg
         if self._neighbours is not None:
             self._neighbours.hear(heard)
             extras["peers"] = self._neighbours.at(estimate.time_ns)

@@ -1,13 +1,36 @@
 """Turns any controller's request into pulses that the thrusters can fire."""
 
+from typing import NamedTuple
+
 import numpy as np
 from structlog.typing import FilteringBoundLogger
 
 from gnc.components import Context
-from gnc.messages import Command, Estimate
+from gnc.hardware import firable, mass_after
+from gnc.messages import Command, Estimate, builder
+from gnc.navigation.firings import timing
 from gnc.navigation.prediction import in_relative_axes, relative_axes
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Integers, apply, norms
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Records, apply
+from gnc.numerics.compiling import in_place, unchecked
+from gnc.numerics.sealing import Slate
+from gnc.numerics.triples import ZERO, at, length, mix, put, scaled
 from gnc.quantities import LONGEST_S
+
+_ACCOUNT = [("spent_mps", float), ("free_ns", np.int64), ("short", bool), ("was_short", bool)]
+_command = builder(Command)
+
+
+class _Pulses(NamedTuple):
+    """What the thrusters have been given so far, and the latest pulses."""
+
+    sheets: Records
+    end_ns: int
+    accounts: Records
+    carry_mps: Array
+    start_ns: Integers
+    delta_v_mps: Array
+    duration_s: Array
+    mass_kg: Array
 
 
 class Modulator:
@@ -15,60 +38,79 @@ class Modulator:
     saturated law cannot wind up; but a planned burn runs as long as it needs, about its time."""
 
     def __init__(self, context: Context, log: FilteringBoundLogger) -> None:
-        self._context, self._log = context, log
-        count = len(context.spacecraft)
-        self.spent_mps = np.zeros(count)
-        self._carry = np.zeros((count, 3))
-        self._free_ns = np.zeros(count, dtype=np.int64)
-        self._saturated = np.zeros(count, dtype=bool)
+        self._context, self._log, count = context, log, len(context.spacecraft)
+        self._slate = Slate(delta_v_mps=(count, 3), duration_s=(count,), mass_kg=(count,))
+        state = np.zeros(count, _ACCOUNT), np.zeros((count, 3)), np.zeros(count, np.int64)
+        self._pulses = _Pulses(
+            context.propulsion.sheets, context.duration_ns, *state, **self._slate.arrays
+        )
+        self._shape = unchecked(_shape)
+        self._turning = context.model.frame != context.model.absolute_frame
+        self.mass_kg = context.propulsion.start_mass_kg
 
     def shape(self, request: Command, estimate: Estimate, until_ns: Integers) -> Command | None:
         """`until_ns` ends the period that a pulse stands for. It is never, for planned burns."""
-        now, propulsion, frame = request.time_ns, self._context.propulsion, estimate.frame
-        times = request.burn_time_ns
-        wanted = in_relative_axes(request, self._context.model, estimate)
-        asked = wanted.any(axis=1)
-        wanted = wanted + self._carry
-        sizes = norms(wanted)
-        earliest = np.maximum(self._free_ns, now)
-        planned = until_ns == NEVER_NS
-        room_s = np.where(planned, LONGEST_S / 4, (until_ns - earliest) / NS_PER_S)
-        fired, durations = propulsion.firable(sizes * asked, self.spent_mps, room_s)
-        pulses = wanted * (fired / np.maximum(sizes, 1e-300))[:, None]
-
-        most = propulsion.thrust_n / propulsion.mass_kg(self.spent_mps) * np.maximum(room_s, 1e-300)
-        saturated = asked & (sizes > 1.001 * most)
-        if (saturated & ~self._saturated).any():
-            names = [self._context.spacecraft[row] for row in np.flatnonzero(saturated)[:10]]
+        now, model, pulses = request.time_ns, self._context.model, self._pulses
+        asked, times = in_relative_axes(request, model, estimate), request.burn_time_ns
+        firing, saturating, shifted = self._shape(pulses, now, asked, *timing(request), until_ns)
+        if saturating:
+            names = np.compress(pulses.accounts["short"], self._context.spacecraft)[:10]
             self._log.warning(
                 "saturated", spacecraft=names, message="more thrust was asked for than there is"
             )
-        self._saturated |= saturated
-        self.spent_mps = self.spent_mps + fired
-        dropped = saturated | (self.spent_mps >= propulsion.capacity_mps)
-        self._carry = np.where(dropped[:, None], 0.0, wanted - pulses)
-        if not fired.any():
+        if not firing:
             return None
+        fields = self._slate.sealed()
+        self.mass_kg = fields["mass_kg"]
+        fields["time_ns"], fields["frame"] = now, estimate.frame
+        fields["burn_time_ns"] = pulses.start_ns
+        if shifted and self._turning and times is not None:
+            # A burn holds its direction, while the relative axes turn between the two times.
+            at_start, meant = (relative_axes(model, estimate, t) for t in (pulses.start_ns, times))
+            fields["delta_v_mps"] = apply(at_start @ np.swapaxes(meant, 1, 2), pulses.delta_v_mps)
+        return _command(fields, extra="ignore")
 
-        starts = earliest
-        if request.duration_s is not None:
-            durations = np.maximum(durations, np.minimum(request.duration_s, room_s) * (fired > 0))
-        spans_ns = np.rint(durations * NS_PER_S).astype(np.int64)
-        if times is not None:
-            given_s = request.duration_s  # beside burns with a length, a zero is a burn with none
-            centring = True if given_s is None else (given_s == 0.0) & given_s.any()
-            centred = times - centring * (spans_ns // 2)
-            latest = np.where(planned, self._context.duration_ns, until_ns) - spans_ns
-            starts = np.maximum(
-                earliest, np.where(times <= latest + spans_ns, np.minimum(centred, latest), centred)
-            )
-            # A burn holds its direction, while the relative axes may turn between the two times.
-            if frame != self._context.model.absolute_frame:
-                at_start, meant = (
-                    relative_axes(self._context.model, estimate, t) for t in (starts, times)
-                )
-                pulses = apply(at_start @ np.swapaxes(meant, 1, 2), pulses)
-        self._free_ns = np.where(fired > 0, starts + spans_ns, self._free_ns)
-        return Command(
-            time_ns=now, frame=frame, delta_v_mps=pulses, burn_time_ns=starts, duration_s=durations
-        )
+
+@in_place
+def _shape(
+    pulses: _Pulses, now: int, asked: Array, times_ns: Integers, spans_s: Array, until_ns: Integers
+) -> tuple[bool, bool, bool]:
+    """Whether any fires, any saturates for the first time, and any starts off its given time."""
+    firing = saturating = shifted = spread = False
+    for span_s in spans_s:
+        spread |= span_s > 0.0
+    for n, account in enumerate(pulses.accounts):
+        sheet, spent_mps, planned = pulses.sheets[n], account["spent_mps"], until_ns[n] == NEVER_NS
+        wanted = mix(1.0, at(asked[n], 0), 1.0, at(pulses.carry_mps[n], 0))
+        size = length(wanted) if at(asked[n], 0) != ZERO else 0.0
+        start_ns = max(account["free_ns"], now)
+        room_s = LONGEST_S / 4 if planned else (until_ns[n] - start_ns) / NS_PER_S
+        fired, duration_s = firable(sheet, size, spent_mps, room_s)
+        pulse = scaled(fired / max(size, 1e-300), wanted)
+
+        most = sheet["thrust_n"] / mass_after(sheet, spent_mps) * max(room_s, 1e-300)
+        account["short"] = size > 1.001 * most
+        saturating |= account["short"] and not account["was_short"]
+        account["was_short"] |= account["short"]
+        account["spent_mps"] = spent_mps + fired
+        dropped = account["short"] or account["spent_mps"] >= sheet["capacity_mps"]
+        put(pulses.carry_mps[n], 0, ZERO if dropped else mix(1.0, wanted, -1.0, pulse))
+
+        if fired and len(spans_s):
+            duration_s = max(duration_s, min(spans_s[n], room_s))
+        span_ns = int(np.rint(duration_s * NS_PER_S))
+        if len(times_ns):
+            # Beside burns with a length, a zero is a burn with none.
+            centring = not len(spans_s) or (spread and spans_s[n] == 0.0)
+            meant_ns = times_ns[n] - (span_ns // 2 if centring else 0)
+            latest_ns = pulses.end_ns if planned else until_ns[n]
+            if times_ns[n] <= latest_ns:
+                meant_ns = min(meant_ns, latest_ns - span_ns)
+            start_ns = max(start_ns, meant_ns)
+            shifted |= fired > 0.0 and start_ns != times_ns[n]
+        if fired:
+            firing, account["free_ns"] = True, start_ns + span_ns
+        put(pulses.delta_v_mps[n], 0, pulse)
+        pulses.start_ns[n], pulses.duration_s[n] = start_ns, duration_s
+        pulses.mass_kg[n] = mass_after(sheet, account["spent_mps"])
+    return firing, saturating, shifted

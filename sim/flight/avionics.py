@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gnc.events import Event
-from gnc.messages import Measurement, Shared
+from gnc.messages import Shared
 from gnc.numerics.arrays import Array, to_ns
 from gnc.runtime.computer import FlightComputer, Telemetry
 from sim.basics.randomness import stream
@@ -33,8 +33,8 @@ class Network:
         self.channels = stations[0].channels
         self.next_time_ns = 0
 
-    def visit(self, now: int, truth: Measurement) -> Telemetry:
-        views = [station.visit(now, truth) for station in self._stations]
+    def visit(self, now: int) -> Telemetry:
+        views = [station.visit(now) for station in self._stations]
         for station in self._stations:  # afterwards, so that the order of computers does not matter
             if station.outbox is not None:
                 self._send(station, station.outbox)

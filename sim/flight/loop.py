@@ -58,8 +58,8 @@ class Loop:
         longest_ns = max(1, to_ns(scenario.model.period_s / _LEAST_INSTANTS_PER_ORBIT))
         mark_ns, now = marks.pop(), 0
         while True:
-            measurement, record = truth.motion.snapshot()
-            telemetry = avionics.visit(now, measurement)
+            record = truth.motion.snapshot()
+            telemetry = avionics.visit(now)
             sampled = now == sample_ns
             if sampled:
                 sample_ns += sample_period_ns

@@ -8,8 +8,9 @@ import numpy as np
 
 from gnc.astro.bodies import SYSTEMS
 from gnc.astro.fleet import Fleet
+from gnc.astro.integrals import Planet, halves
 from gnc.astro.model import Model
-from gnc.astro.orbit_geometry import FREEABLE, adapted, rough_delta_v, turn_rad
+from gnc.astro.orbit_geometry import FREEABLE, adapted, rough_delta_vs, turn_rad
 from gnc.components import Context
 from gnc.control.rendezvous.settings import engine_of
 from gnc.control.transfer.drift import led
@@ -175,7 +176,7 @@ def _unasked_turns(context: Context, start: Array) -> Iterator[str]:
         if before is not None:
             flown = np.where(before.active[:, None], before.wanted(mu, time_s, flown), flown)
         before, aims = stage, stage.wanted(mu, time_s, flown)
-        aims = led(dynamics, stage, flown, aims, thrust_mps2) if dynamics.j2 else aims
+        aims = led(Planet.of(dynamics), stage, flown, aims, thrust_mps2) if dynamics.j2 else aims
         for index, goal in goals:
             assert isinstance(goal, OrbitGoal)
             if to_ns(goal.start_s) != stage.start_ns:
@@ -185,10 +186,10 @@ def _unasked_turns(context: Context, start: Array) -> Iterator[str]:
             rows = goal.rows(context.fleet)
             own, aim = flown[rows], aims[rows]
             eased = adapted(mu, aim, own, np.isin(FREEABLE, left_out), dynamics.pole)
-            cost, least = rough_delta_v(mu, own, aim), rough_delta_v(mu, own, eased)
+            cost, least = rough_delta_vs(mu, own, aim), rough_delta_vs(mu, own, eased)
             worst = int((cost - _COSTLY * least).argmax())
             if cost[worst] > _COSTLY * least[worst] + 1.0:
-                turn_deg = math.degrees(turn_rad(aim, eased)[worst])
+                turn_deg = math.degrees(turn_rad(halves(aim[worst]), halves(eased[worst])))
                 what = f"the plane by {turn_deg:.3g} deg" if turn_deg > 0.01 else "the periapsis"
                 names = ", ".join(f'"{each}"' for each in [*goal.free, *left_out])
                 with_it, without = (quantity(each[worst], "m/s", 3) for each in (cost, least))

@@ -4,15 +4,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Records
 from gnc.numerics.compiling import with_kernels
 from gnc.numerics.triples import Triple, at, dot, mix, scaled
 
 BURN_COLUMNS = ("time_s", "row", "dv_x_mps", "dv_y_mps", "dv_z_mps", "duration_s")
 _LOG_ROWS = 32_768
-_ACCOUNT = [("spent_mps", float), ("burns", float), ("started_ns", np.int64), ("ends_ns", np.int64)]
+_ACCOUNT = [
+    *((name, float) for name in ("spent_mps", "burns", "empty_at_mps")),
+    *((name, np.int64) for name in ("started_ns", "ends_ns")),
+]
 
 
 class Order(NamedTuple):
@@ -25,8 +27,9 @@ class Order(NamedTuple):
 
 @with_kernels
 class Ledger(NamedTuple):
-    accounts: NDArray[np.void]
-    """Each spacecraft's finished delta-v and number of burns, and the times of its present one."""
+    accounts: Records
+    """Each spacecraft's finished delta-v and number of burns, the delta-v at which its tank is
+    next to be reported empty, and the times of its present burn."""
     log: Array
     """A table of BURN_COLUMNS, shaped (columns, room)."""
     logged: Integers
@@ -35,9 +38,10 @@ class Ledger(NamedTuple):
     """Shaped (2, spacecraft): delta-v so far, burns in progress included, and number of burns."""
 
     @classmethod
-    def blank(cls, totals: Array) -> "Ledger":
+    def blank(cls, totals: Array, capacities_mps: Array) -> "Ledger":
         count = totals.shape[1]
-        accounts = np.array([(0.0, 0.0, NEVER_NS, NEVER_NS)] * count, _ACCOUNT)
+        accounts = np.array([(0.0, 0.0, 0.0, NEVER_NS, NEVER_NS)] * count, _ACCOUNT)
+        accounts["empty_at_mps"] = capacities_mps * (1.0 - 1e-9)
         log = np.empty((len(BURN_COLUMNS), _LOG_ROWS + 2 * count))  # a leg logs two each at most
         return cls(accounts, log, np.zeros(1, np.int64), totals)
 
@@ -87,5 +91,9 @@ class Ledger(NamedTuple):
             first = min(first, account["ends_ns"])
         return first
 
-    def is_full(self) -> bool:
-        return bool(self.logged[0] >= _LOG_ROWS)
+    def has_news(self) -> bool:
+        """Whether the log is full, or a tank has run out."""
+        news = self.logged[0] >= _LOG_ROWS
+        for account in self.accounts:
+            news |= account["spent_mps"] >= account["empty_at_mps"]
+        return bool(news)

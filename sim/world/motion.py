@@ -8,10 +8,9 @@ from numpy import ndarray
 from gnc.astro.fleet import Fleet
 from gnc.astro.references import Frame
 from gnc.errors import FlightError
-from gnc.events import describe_time
+from gnc.events import EventLog, describe_time
 from gnc.messages import Measurement, builder
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
-from gnc.numerics.compiling import unchecked
 from gnc.numerics.integrator import DONE
 from gnc.numerics.sealing import FLOAT, RowError, sealed_memory
 from sim.scenario.building import Scenario
@@ -24,37 +23,51 @@ _measurement = builder(Measurement)
 class Motion(Fleet):
     """`on_burns` is given a table of BURN_COLUMNS, shaped (columns, burns)."""
 
-    def __init__(self, scenario: Scenario, on_burns: Callable[[Array], None]) -> None:
+    def __init__(
+        self, scenario: Scenario, events: EventLog, on_burns: Callable[[Array], None]
+    ) -> None:
         model, tolerance = scenario.model, scenario.file.integration.tolerance
         super().__init__(model, 0, model.start, scenario.start, solid=True, tolerance=tolerance)
         count = len(scenario.spacecraft)
         self._frame, self._shape, self._relative_offset = model.frame, (count, 6), 48 + 48 * count
-        self._on_burns = on_burns
+        self._names, self._events, self._on_burns = scenario.spacecraft, events, on_burns
+        self._log, propulsion = events.logger("truth"), scenario.flight.context.propulsion
         # The states and the totals lie in one array, which is copied whole into each record.
         self._record = np.zeros(6 + 14 * count)
         states, totals = np.split(self._record, [-2 * count])
         self._view = self._view._replace(states=states.reshape(-1, 6))
-        self._ledger = Ledger.blank(totals.reshape(2, count))
+        self._ledger = Ledger.blank(totals.reshape(2, count), propulsion.capacity_mps)
         self._axes = {model.frame: self._view.rtn} | {model.absolute_frame: np.eye(3)}
-        self._fly_leg = unchecked(fly_leg, model.dynamics.sky is None)
+        self._fly_leg = self._compiled(fly_leg)
         self._coasting, self._at_once = frozen(np.zeros((0, 3))), frozen(np.zeros(count))
-        self._flying = Flying(self.rows, self._loads, self._stepper, self._view, self._ledger)
-        # These three change in place.
-        self.spent_mps: Array = self._ledger.accounts["spent_mps"]
+        surfaces = (
+            np.zeros((0, 2)) if model.surfaces is None else np.array(model.surfaces, order="C")
+        )
+        changing = self.rows, self._loads, self._stepper, self._view, self._ledger
+        self._flying = Flying(*changing, propulsion.sheets, surfaces)
+        # These change in place.
+        self.states, self.accounts = self._view.states, self._ledger.accounts
+        self.spent_mps: Array = self.accounts["spent_mps"]
         """By finished burns."""
         self.delivered_mps: Array = self._ledger.totals[0]
         """By burns in progress too."""
         self.ends_ns: Integers = self._ledger.accounts["ends_ns"]
         self.first_end_ns = NEVER_NS
         self.coast(0)
+        self.snapshot()
 
-    def snapshot(self) -> tuple[Measurement, bytes]:
-        """The true states; and as doubles, those with each delta-v so far and number of burns."""
+    def snapshot(self) -> bytes:
+        """As doubles: the true states, then each delta-v so far and number of burns."""
         try:
-            memory = sealed_memory(self._record)
+            self._memory = sealed_memory(self._record)
         except RowError as error:
             when = describe_time(self.time_ns / NS_PER_S)
             raise FlightError(f"the truth stopped at t = {when}: a state {error}") from None
+        return self._memory
+
+    def measurement(self) -> Measurement:
+        """The states of the last snapshot."""
+        memory = self._memory
         fields = {
             "time_ns": self.time_ns,
             "frame": self._frame,
@@ -62,14 +75,14 @@ class Motion(Fleet):
             "absolute": ndarray(self._shape, FLOAT, memory, 48),
             "relative": ndarray(self._shape, FLOAT, memory, self._relative_offset),
         }
-        return _measurement(fields, extra="ignore"), memory
+        return _measurement(fields, extra="ignore")
 
     def record(self) -> bytes:
         """The doubles of `snapshot`, whatever they are."""
         return self._record.tobytes()
 
     def fly(self, until_ns: int, frame: Frame, delta_v: Array, durations_s: Array | None) -> None:
-        """Fire now, then fly towards `until_ns`: a leg stops short where a burn ends, for one.
+        """Fire now, then fly towards `until_ns`: a leg may stop short.
 
         The arrays must be contiguous doubles, and the thrusters that they ask for idle.
         """
@@ -79,13 +92,13 @@ class Motion(Fleet):
         axes = self._axes[frame] if frame in self._axes else self.axes(frame)
         burns = delta_v, axes, self._at_once if durations_s is None else durations_s
         outcome = self._fly_leg(self._flying, self._equations, burns, now, until_ns, self._step_s)
-        self.time_ns, self.first_end_ns, self._step_s, (status, row, body), log_is_full = outcome
+        self.time_ns, self.first_end_ns, self._step_s, (status, row, body), news = outcome
         if status != DONE:
             raise self._failure(status, row, body, until_ns)
-        if log_is_full:
+        if news:
+            self._note_empty_tanks()
             self.flush()
-        if self._stored and self.time_ns != now:
-            self._anchor()
+        if self.time_ns != now and self._end_leg():
             self.coast(self.time_ns)
 
     def coast(self, until_ns: int) -> None:
@@ -98,6 +111,12 @@ class Motion(Fleet):
         if burning.any():
             self.ends_ns[burning] = self.time_ns
             self.coast(self.time_ns)
+
+    def _note_empty_tanks(self) -> None:
+        self._events.time_ns, limits_mps = self.time_ns, self.accounts["empty_at_mps"]
+        for row in np.flatnonzero(self.spent_mps >= limits_mps):
+            self._log.warning("tank_empty", spacecraft=self._names[row])
+            limits_mps[row] = np.inf
 
     def flush(self) -> None:
         logged, self._ledger.logged[0] = self._ledger.logged[0], 0

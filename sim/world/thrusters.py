@@ -2,154 +2,162 @@
 
 import itertools
 from heapq import heappop, heappush
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
 
 from gnc.astro.references import Frame
 from gnc.events import EventLog
-from gnc.hardware import Propulsion, Valves
+from gnc.hardware import Valves, firable
 from gnc.messages import Command
-from gnc.numerics.arrays import NEVER_NS, Array, Integers, Mask, norms
+from gnc.numerics.arrays import NEVER_NS, Array, Integers, Mask, Records, norms
+from gnc.numerics.compiling import in_place, unchecked
+from gnc.numerics.sealing import most
+from gnc.numerics.triples import ZERO, at, length, put, scaled
 from gnc.quantities import LONGEST_S
 from sim.scenario.building import Scenario
 from sim.world.missed_burns import MissedBurns
 from sim.world.motion import Motion
 from sim.world.thruster_health import ThrusterHealth
 
-_ROUNDING_NS = 1000
+_ROUNDING_NS, _NO_LIMIT_S = 1000, LONGEST_S / 4
+_Column = TypeVar("_Column", Array, Integers)
 _Burn = tuple[Frame, Array, Array | None]  # delta-v in that frame, and durations
 
 
 class Thrusters:
     def __init__(self, motion: Motion, scenario: Scenario, events: EventLog) -> None:
-        self._motion, self._events, self._log = motion, events, events.logger("truth")
+        self._motion, self._log = motion, events.logger("truth")
         self._names, count = scenario.spacecraft, len(scenario.spacecraft)
-        self._propulsion = Propulsion(scenario.flight.context.vehicles)
+        self._propulsion = scenario.flight.context.propulsion
         self._health = ThrusterHealth(scenario)
         self._missed = MissedBurns(scenario, events)
         self._ideal = self._propulsion.ideal and self._health.perfect and not self._missed.faults
-        self._has_surfaces = scenario.model.surfaces is not None
-        self._no_limit_s = np.full(count, LONGEST_S / 4)
-        self._shares = np.ones(count)
-        self._stuck, self._empty = np.zeros((2, count), dtype=bool)
+        self._shares, self._stuck = np.ones(count), np.zeros(count, dtype=bool)
+        self._exact = self._health.perfect
+        self._fired, self._limit = (np.zeros((count, 3)), np.zeros(count)), unchecked(_limit)
+        self._at_once, self._replaced = np.zeros(count), np.zeros(count, dtype=bool)
         self._prompt: list[_Burn] = []
         self._timed: list[tuple[int, int, _Burn]] = []
         self._sequence = itertools.count()
 
-    def accept(self, command: Command, rows: list[int] | None) -> None:
+    def accept(self, command: Command, rows: Integers | None) -> None:
         """`rows` are the fleet's rows that the command's own stand for, unless it has all."""
+        delta_v, times, durations = command.delta_v_mps, command.burn_time_ns, command.duration_s
         if rows is not None:
-            command = self._widened(command, rows)
-        if command.burn_time_ns is None:
-            self._prompt.append((command.frame, command.delta_v_mps, command.duration_s))
+            delta_v = self._widened(delta_v, rows)
+            durations = None if durations is None else self._widened(durations, rows)
+        if times is None or most(times) == command.time_ns:
+            self._prompt.append((command.frame, delta_v, durations))
             return
-        times, delta_v = command.burn_time_ns, command.delta_v_mps
+        times = times if rows is None else self._widened(times, rows)
         for time_ns in sorted(set(times[delta_v.any(axis=1)].tolist())):
-            burn = command.frame, delta_v * (times == time_ns)[:, None], command.duration_s
+            burn = command.frame, delta_v * (times == time_ns)[:, None], durations
             heappush(self._timed, (time_ns, next(self._sequence), burn))
 
-    def set_valves(self, rows: list[int] | None, valves: Integers) -> None:
-        health, own = self._health, rows or slice(None)
-        if (health.valves[own] != valves).any():
+    def set_valves(self, rows: Integers | None, valves: Integers) -> None:
+        health, own = self._health, slice(None) if rows is None else rows
+        if health.valves[own].tolist() != valves.tolist():
             health.valves[own], self._ideal = valves, False
-            self._stop(health.valves == Valves.CLOSED)
+            self._motion.stop(health.valves == Valves.CLOSED)
             self.review_health()
 
     def review_health(self) -> None:
         """Follow a fault or a valve that has just changed."""
         self._shares, directions = self._health.condition(self._motion.time_ns)
+        self._exact = self._health.perfect and bool(self._shares.all())
         stuck = norms(directions) > 0.0
-        self._stop(stuck != self._stuck)
+        self._motion.stop(stuck != self._stuck)
         sticking, self._stuck = stuck & ~self._stuck, stuck
         if sticking.any():
             propulsion, spent_mps = self._propulsion, self._motion.spent_mps
             rate = np.where(sticking, propulsion.thrust_n / propulsion.mass_kg(spent_mps), 0.0)
             left_mps = np.maximum(0.0, propulsion.capacity_mps - spent_mps)
-            durations = np.minimum(left_mps / np.where(sticking, rate, 1.0), self._no_limit_s)
+            durations = np.minimum(left_mps / np.where(sticking, rate, 1.0), _NO_LIMIT_S)
             delta_v = directions * (rate * durations)[:, None]
             self._motion.fly(self._motion.time_ns, self._motion.model.frame, delta_v, durations)
 
     def fire(self) -> None:
         """Start whatever is due now."""
-        timed, motion, due = self._timed, self._motion, []
-        while timed and timed[0][0] <= motion.time_ns:
-            due.append(heappop(timed)[2])
-        due, self._prompt = due + self._prompt, []
-        for frame, delta_v, durations in due:
-            if motion.first_end_ns != NEVER_NS:
-                self._make_way(delta_v.any(axis=1) & ~self._stuck)
-            if self._ideal:
-                motion.fly(motion.time_ns, frame, delta_v, durations)
-            else:
-                motion.fly(motion.time_ns, frame, *self._as_fired(delta_v, durations))
-                self._after_spending()
+        self.fly(self._motion.time_ns)
 
     def fly(self, until_ns: int) -> None:
-        """Fire, then fly one leg towards `until_ns`. It ends where a burn starts or ends."""
-        timed, motion = self._timed, self._motion
-        if self._fires_with_the_leg():
-            motion.fly(until_ns, *self._prompt.pop())
-            return
-        self.fire()
-        end_ns = motion.first_end_ns
-        motion.coast(min(until_ns, end_ns, timed[0][0] if timed else NEVER_NS))
-        if motion.time_ns == end_ns and not self._ideal:
-            self._events.time_ns = end_ns
-            self._after_spending()
-
-    def _fires_with_the_leg(self) -> bool:
-        """Whether nothing need come between the burn and the leg, so that one call does both."""
-        alone = len(self._prompt) == 1 and not self._timed and self._motion.first_end_ns == NEVER_NS
-        return alone and self._ideal and not self._has_surfaces
+        """Fire, then fly one leg towards `until_ns`. It ends where a burn starts."""
+        timed, motion, due = self._timed, self._motion, self._prompt
+        if timed:
+            waited = []
+            while timed and timed[0][0] <= motion.time_ns:
+                waited.append(heappop(timed)[2])
+            due[:0], until_ns = waited, min(until_ns, timed[0][0] if timed else NEVER_NS)
+        if not due:
+            motion.coast(until_ns)
+        while due:
+            frame, delta_v, durations = due.pop(0)
+            if motion.first_end_ns != NEVER_NS:
+                self._make_way(delta_v)
+            if not self._ideal:
+                delta_v, durations = self._as_fired(delta_v, durations)
+            motion.fly(motion.time_ns if due else until_ns, frame, delta_v, durations)
 
     def shut_down(self) -> None:
-        self._stop(np.ones(len(self._names), dtype=bool))
+        self._motion.stop(np.ones(len(self._names), dtype=bool))
         self._motion.flush()
         self._missed.note_the_unused()
 
-    def _widened(self, command: Command, rows: list[int]) -> Command:
-        """The same command, for the whole fleet."""
-        columns: dict[str, Any] = {}
-        for name, idle in (("delta_v_mps", 0.0), ("duration_s", 0.0), ("burn_time_ns", NEVER_NS)):
-            if (own := getattr(command, name)) is not None:
-                columns[name] = np.full((len(self._names), *own.shape[1:]), idle)
-                columns[name][rows] = own
-        return Command(time_ns=command.time_ns, frame=command.frame, **columns)
+    def _widened(self, own: _Column, rows: Integers) -> _Column:
+        """With zeros for the rest of the fleet."""
+        whole = np.zeros((len(self._names), *own.shape[1:]), own.dtype)
+        whole[rows] = own
+        return cast(_Column, whole)
 
     def _as_fired(self, asked: Array, asked_s: Array | None) -> tuple[Array, Array]:
-        sizes, spent_mps = norms(asked) * ~self._stuck, self._motion.spent_mps
-        fired, durations = self._propulsion.firable(sizes, spent_mps, self._no_limit_s)
+        accounts, (delta_v, durations) = self._motion.accounts, self._fired
+        wanted = asked, self._at_once if asked_s is None else asked_s
+        self._limit(self._propulsion.sheets, accounts, self._stuck, wanted, self._fired)
         if self._missed.faults:
-            fired = fired * ~self._missed.lost(self._motion.time_ns, fired > 0.0)
-        delta_v = asked * (fired / np.maximum(sizes, 1e-300))[:, None]
-        if not (self._health.perfect and self._shares.all()):
-            delta_v = self._health.delivered(delta_v, self._shares)
-            left_mps = np.maximum(0.0, self._propulsion.capacity_mps - spent_mps)
-            delta_v *= np.minimum(1.0, left_mps / np.maximum(norms(delta_v), 1e-100))[:, None]
-        return delta_v, durations if asked_s is None else np.maximum(durations, asked_s)
+            delta_v[self._missed.lost(self._motion.time_ns, delta_v.any(axis=1))] = 0.0
+        if not self._exact:
+            self._health.deliver(delta_v, self._shares, accounts)
+        return delta_v, durations
 
-    def _make_way(self, starting: Mask) -> None:
-        ends_ns = self._motion.ends_ns
-        cut = starting & (ends_ns != NEVER_NS) & (ends_ns > self._motion.time_ns + _ROUNDING_NS)
+    def _make_way(self, delta_v: Array) -> None:
+        """End the burns that these replace."""
+        motion = self._motion
+        if not unchecked(_replaced)(delta_v, self._stuck, motion.accounts, self._replaced):
+            return
+        cut = self._replaced & (motion.ends_ns > motion.time_ns + _ROUNDING_NS)
         if self._health.perfect and cut.any():
             self._log.warning(
                 "burn_cut_short",
                 spacecraft=[self._names[row] for row in np.flatnonzero(cut)[:10]],
                 message="a new burn replaced one still in progress: the thrusters cannot keep up",
             )
-        self._stop(starting)
+        motion.stop(self._replaced)
 
-    def _stop(self, early: Mask) -> None:
-        self._motion.stop(early)
-        if not self._ideal:
-            self._after_spending()
 
-    def _after_spending(self) -> None:
-        propulsion, spent_mps = self._propulsion, self._motion.spent_mps
-        empty = spent_mps >= propulsion.capacity_mps * (1.0 - 1e-9)
-        for row in (empty > self._empty).nonzero()[0]:
-            self._log.warning("tank_empty", spacecraft=self._names[row])
-        self._empty = empty
-        if self._has_surfaces:
-            self._motion.lighten(propulsion.mass_kg(spent_mps) / propulsion.start_mass_kg)
+@in_place
+def _limit(
+    sheets: Records,
+    accounts: Records,
+    stuck: Mask,
+    wanted: tuple[Array, Array],
+    fired: tuple[Array, Array],
+) -> None:
+    """Fill in the delta-v and durations that the thrusters can give, for those that are wanted."""
+    for n, sheet in enumerate(sheets):
+        burn = at(wanted[0][n], 0)
+        size = 0.0 if stuck[n] else length(burn)
+        given, duration_s = firable(sheet, size, accounts[n]["spent_mps"], _NO_LIMIT_S)
+        put(fired[0][n], 0, scaled(given / max(size, 1e-300), burn))
+        fired[1][n] = max(duration_s, wanted[1][n])
+
+
+@in_place
+def _replaced(delta_v: Array, stuck: Mask, accounts: Records, replaced: Mask) -> int:
+    """Mark and count those that are given a burn while they have one in progress."""
+    count = 0
+    for n, account in enumerate(accounts):
+        busy = account["ends_ns"] != NEVER_NS and not stuck[n]
+        replaced[n] = busy and at(delta_v[n], 0) != ZERO
+        count += int(replaced[n])
+    return count

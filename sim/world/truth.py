@@ -17,7 +17,7 @@ class Truth:
     ) -> None:
         self._names, self._events = scenario.spacecraft, events
         self._log = events.logger("truth")
-        self.motion = Motion(scenario, on_burns)
+        self.motion = Motion(scenario, events, on_burns)
         self.thrusters = Thrusters(self.motion, scenario, events)
         edges = [
             (time_ns, k, fault)

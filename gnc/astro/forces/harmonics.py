@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gnc.astro.forces.term import Loads, World, absolute, axes_at, from_axes, push, to_axes
+from gnc.astro.forces.term import Loads, World, absolute, axes_at, push
 from gnc.astro.sky import Field
 from gnc.numerics.arrays import Array, aligned
 from gnc.numerics.compiling import summing, with_kernels
 from gnc.numerics.table import Table
-from gnc.numerics.triples import ZERO, Triple, at, axis, dot, mix
+from gnc.numerics.triples import ZERO, Triple, at, axis, dot, from_axes, mix, to_axes
 
 _GRADIENT_DEGREE = 8  # what lies above it is a thousandth of J2's gradient, or less
 _NUDGE = 1e-5  # of the distance, for that gradient's central difference

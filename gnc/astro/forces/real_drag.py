@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gnc.astro.forces.drag import Drag, slowing
-from gnc.astro.forces.term import Loads, World, absolute, axes_at, push, to_axes
+from gnc.astro.forces.term import Loads, World, absolute, axes_at, push
 from gnc.astro.sky import Air
 from gnc.astro.thermosphere import HOURS, LONGITUDES, SHAPE, tabulated_density
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import with_kernels
 from gnc.numerics.table import Table
-from gnc.numerics.triples import ZERO, Triple
+from gnc.numerics.triples import ZERO, Triple, to_axes
 
 
 @with_kernels

@@ -33,6 +33,9 @@ class RealSunlight(NamedTuple):
         near = [b for b, body in enumerate(world.bodies) if body.sun_distance_m == home_m != 0.0]
         return cls(Planets.of(world), names.index("sun"), np.array(near, dtype=np.int64))
 
+    def seen_at(self, time_s: float, r: Triple) -> float:
+        return illumination(self, time_s, r)[1]
+
     def accelerate(self, time_s: float, fleet: Array, loads: Loads, rates: Array) -> None:
         reference = ZERO
         for n, light in enumerate(loads.sunlight_mps2):

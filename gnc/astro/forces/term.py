@@ -11,9 +11,7 @@ from gnc.astro.sky import Sky
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import in_place, inlined
 from gnc.numerics.table import Table
-from gnc.numerics.triples import Triple, at, dot, mix
-
-Axes = tuple[Triple, Triple, Triple]
+from gnc.numerics.triples import Matrix, Triple, at, mix
 
 
 class World(Protocol):
@@ -68,15 +66,5 @@ def push(rates: Array, n: int, own: Triple, reference: Triple) -> None:
 
 
 @in_place
-def axes_at(table: Table, time_s: float) -> Axes:
+def axes_at(table: Table, time_s: float) -> Matrix:
     return table.vector(0, time_s, 0), table.vector(1, time_s, 0), table.vector(2, time_s, 0)
-
-
-@inlined
-def to_axes(axes: Axes, vector: Triple) -> Triple:
-    return dot(axes[0], vector), dot(axes[1], vector), dot(axes[2], vector)
-
-
-@inlined
-def from_axes(axes: Axes, vector: Triple) -> Triple:
-    return mix(1.0, mix(vector[0], axes[0], vector[1], axes[1]), vector[2], axes[2])

@@ -44,12 +44,15 @@ class FeedbackLaw:
         """The potential V and the gyroscopic matrix S."""
         return self._constant or self._evaluate(times_s, references)
 
+    @property
+    def steady(self) -> bool:
+        """Whether the closed loop is the same at all times."""
+        moving = self.formation is not None and (self.formation.inertial or self.formation.slewing)
+        return not moving and self.form != "eigenstructure"
+
     @cached_property
     def _constant(self) -> tuple[Array, Array] | None:
-        moving = self.formation is not None and (self.formation.inertial or self.formation.slewing)
-        if moving or self.form == "eigenstructure":
-            return None
-        return self._evaluate(0.0, self.model.start)
+        return self._evaluate(0.0, self.model.start) if self.steady else None
 
     def _evaluate(self, times_s: ArrayLike, references: Array) -> tuple[Array, Array]:
         model = self.model

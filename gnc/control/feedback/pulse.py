@@ -1,48 +1,98 @@
 """One pulse of a linear feedback law, compiled."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from gnc.astro.equations import Equations
+from gnc.astro.frames import rotating_forces
+from gnc.control.feedback.law import FeedbackLaw
+from gnc.guidance.shapes import Slots
 from gnc.numerics.arrays import Array, Integers
-from gnc.numerics.compiling import kernel
+from gnc.numerics.compiling import in_place, inlined
+from gnc.numerics.triples import Triple, at, cross, dot, length, mix, put, rows_of, to_axes
+
+_NO_SLOTS = Slots(np.zeros((0, 3, 3)), np.zeros((4, 3)))
+THRUST, ENERGY = range(2)
 
 
-@kernel
+class Loop(NamedTuple):
+    """The closed loop  r'' = V r + S r' - drag (r' - what keeps pace with the slot)."""
+
+    rows: Integers
+    matrices: Array
+    """V, then S, which is skew."""
+    drag: float
+    slots: Slots
+
+    @classmethod
+    def of(
+        cls, law: FeedbackLaw, damping: float, count: int, time_s: float, reference: Array
+    ) -> "Loop":
+        matrices, shape = np.array(law.closed_loop(time_s, reference), np.float64), law.formation
+        drag = float(law.drag(matrices[0], damping)) if damping else 0.0
+        if shape is None:
+            return cls(np.arange(count), matrices, drag, _NO_SLOTS)
+        slots = shape.slots(law.model, time_s, reference) if damping else _NO_SLOTS
+        return cls(np.array(shape.rows, np.int64), matrices, drag, slots)
+
+
+class Pulses(NamedTuple):
+    """Each has a row for each spacecraft."""
+
+    delta_v: Array
+    """What has been added to its velocity in this cycle."""
+    fed_forward: Array
+    """An acceleration to add to the law's."""
+    readouts: Array
+    """Shaped (2, spacecraft): the THRUST acceleration and the closed loop's ENERGY."""
+
+
+@in_place
 def fire_pulse(
-    states: Array, rows: Integers, on_r: Array, on_v: Array, bias: Array, span_s: float
+    equations: Equations,
+    loop: Loop,
+    pulses: Pulses,
+    reference: Array,
+    states: Array,
+    times_s: Triple,
+    copied: Triple,
 ) -> None:
-    """Add to those rows' velocities `span_s` of the acceleration `on_r r + on_v v + bias`.
+    """Add the thrust that is owed from the first of `times_s` to the last. The middle one is now.
 
-    The velocity term is taken at the middle of the kick, so a gyroscopic gain turns the velocity
+    `copied` is the reference's own delta-v over that span, which the formation must copy.
+    """
+    (since_s, time_s, until_s), potential, s = times_s, rows_of(loop.matrices[0]), loop.matrices[1]
+    natural, spin = rotating_forces(equations, equations.line, time_s, at(reference, 0))
+    turning = mix(1.0, (s[2, 1], s[0, 2], s[1, 0]), 2.0, spin)  # S, less the Coriolis force
+    span_s, slots = until_s - since_s, loop.slots
+    for k, row in enumerate(loop.rows):
+        r, so_far = at(states[row], 0), at(pulses.delta_v[row], 0)
+        before = mix(1.0, at(states[row], 3), 1.0, so_far)
+        v = slip = mix(1.0, before, 1.0, copied)
+        if len(slots.waves):
+            place, pace = slots.slot(k, time_s)
+            carried = cross(at(slots.pose[3], 0), mix(1.0, r, -1.0, place))
+            slip = mix(1.0, v, -1.0, mix(1.0, pace, 1.0, carried))
+        on_r = mix(1.0, to_axes(potential, r), -1.0, to_axes(natural, r))
+        on_v = mix(1.0, cross(turning, v), -loop.drag, slip)
+        thrust = mix(1.0, mix(1.0, on_r, 1.0, on_v), 1.0, at(pulses.fed_forward[row], 0))
+        kick = mix(1.0, copied, span_s, _at_the_middle(thrust, turning, loop.drag, span_s))
+        put(pulses.delta_v[row], 0, mix(1.0, so_far, 1.0, kick))
+
+        v = mix(1.0, before, (time_s - since_s) / span_s, kick)
+        pulses.readouts[THRUST, row] = length(kick) / abs(span_s)
+        pulses.readouts[ENERGY, row] = (dot(v, v) - dot(r, to_axes(potential, r))) / 2  # Eq. 18
+
+
+@inlined
+def _at_the_middle(thrust: Triple, turning: Triple, drag: float, span_s: float) -> Triple:
+    """Solves  a = thrust + span / 2 (turning x a - drag a).
+
+    With the velocity term taken at the middle of the kick, a gyroscopic gain turns the velocity
     without stretching it, and damping of any strength stays stable.
     """
-    implicit = np.eye(3) - span_s / 2 * on_v
-    adjugate = np.empty((3, 3))
-    for i in range(3):
-        for j in range(3):
-            a, b, c, d = (j + 1) % 3, (j + 2) % 3, (i + 1) % 3, (i + 2) % 3
-            adjugate[i, j] = implicit[a, c] * implicit[b, d] - implicit[a, d] * implicit[b, c]
-    determinant = 0.0
-    for j in range(3):
-        determinant += implicit[0, j] * adjugate[j, 0]
-    acceleration = np.empty(3)
-    for k, row in enumerate(rows):
-        for i in range(3):
-            acceleration[i] = bias[k, i]
-            for j in range(3):
-                acceleration[i] += on_r[i, j] * states[row, j] + on_v[i, j] * states[row, 3 + j]
-        for i in range(3):
-            for j in range(3):
-                states[row, 3 + i] += span_s * adjugate[i, j] * acceleration[j] / determinant
-
-
-@kernel
-def closed_loop_energy(
-    before: Array, after: Array, rows: Integers, potential: Array, share: float, out: Array
-) -> None:
-    """Hsiao and Scheeres' Eq. 18, with the velocity `share` of the way through the kick."""
-    for row in rows:
-        out[row] = 0.0
-        for i in range(3):
-            out[row] += ((1.0 - share) * before[row, 3 + i] + share * after[row, 3 + i]) ** 2 / 2
-            for j in range(3):
-                out[row] -= before[row, i] * potential[i, j] * before[row, j] / 2
+    c, half = 1.0 + span_s / 2 * drag, span_s / 2
+    scale = 1.0 / (c**2 + half**2 * dot(turning, turning))
+    across = mix(scale * c, thrust, scale * half, cross(turning, thrust))
+    return mix(1.0, across, scale * half**2 * dot(turning, thrust) / c, turning)

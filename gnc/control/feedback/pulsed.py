@@ -10,7 +10,7 @@ from gnc.components import Controller
 from gnc.control.feedback.check import check_law
 from gnc.control.feedback.feed_forward import curvature_matters
 from gnc.control.feedback.law import FeedbackLaw
-from gnc.control.feedback.pulse import closed_loop_energy, fire_pulse
+from gnc.control.feedback.pulse import ENERGY, THRUST, Loop, Pulses, fire_pulse
 from gnc.control.feedback.ramps import Ramps
 from gnc.control.feedback.schedule import Schedule
 from gnc.errors import SetupError
@@ -19,9 +19,10 @@ from gnc.guidance.hold import HoldSetpoint
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg
 from gnc.messages import Command, Estimate
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, skew, to_ns
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
+from gnc.numerics.compiling import unchecked
+from gnc.numerics.triples import ZERO
 
-_IDENTITY = np.eye(3)
 _DAMPING = 0.3
 
 
@@ -57,58 +58,71 @@ class PulsedFeedback(Controller):
         self._laws: list[FeedbackLaw] = []
         self._paid_until_s = 0.0
         self._ramps: Ramps | None = None
+        model, count = self.context.model, len(self.context.spacecraft)
+        self._pulses = Pulses(np.zeros((count, 3)), np.zeros((count, 3)), np.zeros((2, count)))
+        self._readouts = self._pulses.readouts[THRUST], self._pulses.readouts[ENERGY]
+        self._fire_pulse = unchecked(fire_pulse, model.dynamics.sky is None)
+        self._equations, self._manoeuvres = model.dynamics.equations, model.origin.manoeuvres
 
     def check(self, setpoint: FormationSetpoint | HoldSetpoint) -> None:
         for law in self.laws(getattr(setpoint, "leg", None)):
             check_law(law, self.damping, self.period_s, self.params.allow_indefinite, self.log)
 
     def step(self, estimate: Estimate, setpoint: FormationSetpoint | HoldSetpoint) -> Command:
-        state, leg = estimate.relative.copy(), getattr(setpoint, "leg", None)
+        now, leg, delta_v = estimate.time_ns, getattr(setpoint, "leg", None), self._pulses.delta_v
+        delta_v.fill(0.0)
         if leg is not self._leg or not self._laws:
-            self._begin(leg, state, estimate)
+            self._begin(leg, estimate)
         # Each pulse stands for the thrust from half-way since the last to half-way to the next.
         # Holding the acceleration instead delays it by half a period, which pumps energy in.
-        next_ns = self._next_pulse_ns(estimate.time_ns, leg)
-        self._fire(state, estimate, (estimate.time_ns + next_ns) / (2 * NS_PER_S))
-        return Command.pulse(estimate, state[:, 3:] - estimate.relative[:, 3:])
+        self._fire(estimate, (now + self._next_pulse_ns(now, leg)) / (2 * NS_PER_S))
+        return Command.pulse(estimate, delta_v)
 
-    def _begin(self, leg: Leg | None, state: Array, estimate: Estimate) -> None:
-        """Add to `state` the last of the old leg's thrust, and the new one's impulses."""
-        time_s = estimate.time_s
+    def _begin(self, leg: Leg | None, estimate: Estimate) -> None:
+        """Fire the last of the old leg's thrust, and the new one's impulses."""
+        time_s, state = estimate.time_s, estimate.relative.copy()
         if self._laws:
-            self._fire(state, estimate, time_s)
+            self._fire(estimate, time_s)
+        state[:, 3:] += self._pulses.delta_v
         impulses = self.switch(self._leg, leg, state, time_s)
         if self._ramps is not None:
             impulses = impulses - self._ramps.offsets(time_s)[:, 3:]
         self._leg, self._laws, self._paid_until_s = leg, self.laws(leg), time_s
         self._ramps = self._ramps_for(leg, impulses, estimate)
         if self._ramps is None:
-            state[:, 3:] += impulses
+            self._pulses.delta_v[:] += impulses
         slowest = min(self._laws, key=lambda law: law.slowest_radps)
         self._schedule = Schedule(slowest, self.period_s)
         size_m = float(norms(state[:, :3]).max())
         self._curved = not slowest.linear and curvature_matters(slowest, size_m)
+        self._feeding = self._curved or self.context.model.surfaces is not None
+        self._pulses.fed_forward.fill(0.0)
+        steady = all(law.steady for law in self._laws)
+        self._steady_loops = self._loops(estimate) if steady else None
 
     def _ramps_for(self, leg: Leg | None, impulses: Array, estimate: Estimate) -> Ramps | None:
         return None
 
     def _next_pulse_ns(self, now_ns: int, leg: Leg | None) -> int:
         next_ns = min(self.next_tick_ns(now_ns), leg.until_ns if leg else NEVER_NS)
+        if self._schedule.plain:
+            self.wake_ns = NEVER_NS
+            return next_ns
         extra_s = self._schedule.extra_s(now_ns / NS_PER_S, next_ns / NS_PER_S)
         self.wake_ns = NEVER_NS if extra_s is None else max(now_ns + 1, to_ns(extra_s))
         return min(next_ns, self.wake_ns)
 
-    def _fire(self, state: Array, estimate: Estimate, until_s: float) -> None:
-        """Add to `state` the thrust that is owed up to `until_s`."""
+    def _fire(self, estimate: Estimate, until_s: float) -> None:
+        """Add the thrust that is owed up to `until_s`."""
         if self._ramps is None:
-            self._kick(state, estimate, until_s)
+            self._kick(estimate.relative, estimate, until_s)
             return
         times_s = self._paid_until_s, estimate.time_s, until_s
         before, now, after = map(self._ramps.offsets, times_s)
-        twins = state - np.hstack([now[:, :3], before[:, 3:]])
+        twins = estimate.relative - np.hstack([now[:, :3], before[:, 3:]])
         natural = now @ self.context.model.plant(estimate.reference, estimate.time_s)[3:].T
         self._kick(twins, estimate, until_s)
-        state[:, 3:] = twins[:, 3:] + after[:, 3:] - (until_s - times_s[0]) * natural
+        self._pulses.delta_v[:] += (after - before)[:, 3:] - (until_s - times_s[0]) * natural
 
     def laws(self, leg: Leg | None) -> list[FeedbackLaw]:
         """The law for each formation of a leg, or the one that holds the reference."""
@@ -119,41 +133,34 @@ class PulsedFeedback(Controller):
         self.log.info("law_selected", form=", ".join(sorted({law.form for law in self.laws(new)})))
         return np.zeros((len(states), 3))
 
-    def _kick(self, state: Array, estimate: Estimate, until_s: float) -> None:
-        origin, time_s = self.context.model.origin, estimate.time_s
-        span_s, owed_s = until_s - self._paid_until_s, time_s - self._paid_until_s
+    def _kick(self, states: Array, estimate: Estimate, until_s: float) -> None:
         since_s, self._paid_until_s = self._paid_until_s, until_s
-        if not span_s:
+        if since_s == until_s:
             return
-        before, energy = state.copy(), np.zeros(len(state))
-        if origin.manoeuvres:  # the reference's burns, which the formation must copy
-            earlier, later = origin.manoeuvres.pushed_mps([since_s, until_s])
-            state[:, 3:] += origin.frame_motion(time_s, estimate.reference)[0] @ (later - earlier)
-        natural, coriolis = origin.linear_forces(time_s, estimate.reference)
-        thrust = self._fed_forward(estimate, state)
-        for law in self._laws:
-            rows = np.arange(len(state)) if law.formation is None else law.formation.rows
-            potential, gyroscopic = law.closed_loop(time_s, estimate.reference)
-            on_r, on_v = potential - natural, gyroscopic - coriolis
-            bias = thrust[rows]
-            if self.damping:
-                drag = law.drag(potential, self.damping)
-                on_v = on_v - drag * _IDENTITY
-                if law.formation is not None:
-                    bias += drag * _drift(law, law.formation, estimate, state[rows, :3])
-            fire_pulse(state, rows, on_r, on_v, bias, span_s)
-            closed_loop_energy(before, state, rows, potential, owed_s / span_s, energy)
-        self.publish("acceleration_mps2", norms(state - before) / abs(span_s))
-        self.publish("energy_m2_per_s2", energy)
+        time_s, reference, copied = estimate.time_ns / NS_PER_S, estimate.reference, ZERO
+        if self._manoeuvres:
+            earlier, later = self._manoeuvres.pushed_mps([since_s, until_s])
+            axes = self.context.model.frame_motion(time_s, reference)[0]
+            copied = tuple((axes @ (later - earlier)).tolist())
+        if self._feeding:
+            self._pulses.fed_forward[:] = self._fed_forward(estimate, states)
+        times_s = since_s, time_s, until_s
+        for loop in self._steady_loops or self._loops(estimate):
+            self._fire_pulse(
+                self._equations, loop, self._pulses, reference, states, times_s, copied
+            )
+        self.publish("acceleration_mps2", self._readouts[THRUST])
+        self.publish("energy_m2_per_s2", self._readouts[ENERGY])
 
-    def _fed_forward(self, estimate: Estimate, state: Array) -> Array:
-        model = self.context.model
-        if model.surfaces is None and not self._curved:
-            return np.zeros((len(state), 3))
+    def _loops(self, estimate: Estimate) -> list[Loop]:
+        when = len(estimate.relative), estimate.time_s, estimate.reference
+        return [Loop.of(law, self.damping, *when) for law in self._laws]
+
+    def _fed_forward(self, estimate: Estimate, states: Array) -> Array:
         first_kg = self.context.propulsion.start_mass_kg
         shares = (first_kg if estimate.mass_kg is None else estimate.mass_kg) / first_kg
-        curvature, sunlight = model._beyond_linear(
-            estimate.time_s, estimate.reference, state, shares
+        curvature, sunlight = self.context.model._beyond_linear(
+            estimate.time_s, estimate.reference, states, shares
         )
         return -sunlight - curvature * self._curved
 
@@ -163,10 +170,3 @@ class PulsedFeedback(Controller):
         if formation.inertial:
             return FeedbackLaw("inertial", self.context.model, formation)
         return FeedbackLaw("position-velocity", self.context.model, formation)
-
-
-def _drift(law: FeedbackLaw, formation: Formation, estimate: Estimate, positions: Array) -> Array:
-    """The velocity that keeps pace with the slot, as seen in the formation's own axes."""
-    slots = formation.states(law.model, estimate.time_s, estimate.reference)
-    spin = formation.pose(law.model, estimate.time_s, estimate.reference)[1]
-    return np.asarray(slots[:, 3:] + (positions - slots[:, :3]) @ skew(spin).T)

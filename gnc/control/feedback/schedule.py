@@ -22,13 +22,13 @@ class Schedule:
         density = np.sqrt(rates**3 / (12.0 * _SLIP * law.slowest_radps))
         self.regular = bool(density.max() * period_s <= 1.0)
         """Whether the period is short enough everywhere."""
+        self.plain = self.regular and not self._burns_s
+        """Whether it never has an extra pulse."""
         counts = (density[1:] + density[:-1]) / 2 * np.diff(self._times_s)
         self._counts, self._period_s = np.append(0.0, np.cumsum(counts)), period_s
 
     def extra_s(self, start_s: float, end_s: float) -> float | None:
         """The first extra pulse between two regular ones, for a close pass or to copy a burn."""
-        if self.regular and not self._burns_s:
-            return None
         burns_s = (time_s for time_s in self._burns_s if start_s < time_s < end_s)
         return min([*self.between(start_s, end_s)[:1], *burns_s], default=None)
 

@@ -3,17 +3,18 @@
 import numpy as np
 
 from gnc.control.transfer.coupling import Coupling
+from gnc.control.transfer.law import Form
 from gnc.numerics.arrays import Array, norms
 
 
-def safe_level(mu: float, orbits: Array, coupling: Coupling, weights: Array, polar: bool) -> float:
+def safe_level(mu: float, orbits: Array, coupling: Coupling, form: Form) -> float:
     """Proposition 3.2's c: while V is below it, every orbit is an ellipse.
 
     V is at least |e|^2 / (2 R) for a spacecraft with the error e, where R is its entry on the
     diagonal of the inverse of L. For the paper's pair R is 1 and 2, which gives Eq. 25 with its
     missing weights. In polar form V is infinite at l = 0, so only A sets a bound.
     """
-    coupled = coupling.degrees > 0
+    coupled, (weights, polar) = coupling.degrees > 0, form
     resistance: Array = np.ones(int(coupled.sum()))
     if len(coupling.links):
         resistance = np.asarray(np.linalg.inv(coupling.matrix[np.ix_(coupled, coupled)]).diagonal())

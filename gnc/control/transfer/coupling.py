@@ -9,6 +9,7 @@ import numpy as np
 
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, Integers, Mask
+from gnc.numerics.compiling import in_place
 
 Graph = Literal["independent", "chain", "ring", "star", "complete"]
 MOST_COUPLED = 500
@@ -83,9 +84,9 @@ class Coupling:
         matrix[tuple(self.links.T)] = matrix[tuple(self.links.T[::-1])] = -1.0
         return matrix
 
-    def pulls(self, errors: Array) -> Array:
-        """L e."""
-        return self.matrix @ errors if len(self.links) else errors * self.anchors[:, None]
+    def value(self, errors: Array) -> float:
+        """V."""
+        return pull(self.links, 1.0 * self.anchors, errors, np.empty_like(errors)) / 2
 
     def among(self, present: Mask) -> Self:
         """Without the others. A group that this cuts off from its anchors gets a new one."""
@@ -94,3 +95,19 @@ class Coupling:
         firsts = np.unique(groups, return_index=True)[1]
         adrift = firsts[~np.isin(groups[firsts], groups[anchors]) & present[firsts]]
         return type(self)(links, anchors | np.isin(np.arange(len(anchors)), adrift))
+
+
+@in_place
+def pull(links: Integers, anchors: Array, errors: Array, pulls: Array) -> float:
+    """Fill in L e, and return e' L e."""
+    total = 0.0
+    for i in range(errors.shape[1]):
+        for n, anchor in enumerate(anchors):
+            pulls[n, i] = anchor * errors[n, i]
+            total += anchor * errors[n, i] ** 2
+        for link in links:
+            gap = errors[link[0], i] - errors[link[1], i]
+            pulls[link[0], i] += gap
+            pulls[link[1], i] -= gap
+            total += gap**2
+    return total

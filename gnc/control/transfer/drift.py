@@ -4,65 +4,95 @@ import math
 
 import numpy as np
 
-from gnc.astro.dynamics import Dynamics
-from gnc.astro.integrals import precessed, secular_rates, size_and_shape
-from gnc.astro.orbit_geometry import FREEABLE, adapted, rough_delta_v, turn_rad
+from gnc.astro.integrals import Orbit, Planet, halves, precess, put_halves, secular_rates, size_of
+from gnc.astro.orbit_geometry import APSE, NODE, adapt, rough_delta_v, turn_rad
 from gnc.guidance.orbits import Stage
-from gnc.numerics.arrays import Array, norms, skew
+from gnc.numerics.arrays import Array, Mask, Records
+from gnc.numerics.compiling import in_place, inlined
+from gnc.numerics.triples import cross, dot, length, mix, scaled
 
-_ANGLES = np.isin(FREEABLE, ("raan", "argp"))
-_NODE, _APSE = np.isin(FREEABLE, "raan"), np.isin(FREEABLE, "argp")
+_FREE_ANGLES, _FREE_NODE = (False, False, False, True, True), (False, False, False, True, False)
 _DUTY, _NEARLY_PARALLEL = 0.6, math.radians(0.5)
 _LOWEST, _HIGHEST = 1.05, 1.1  # of the body's radius, and of the goal's size
 
 
-def led(dynamics: Dynamics, stage: Stage, flown: Array, goals: Array, thrust_mps2: Array) -> Array:
-    """The goals, turned on by what they will gain on each spacecraft before it arrives.
+def led(planet: Planet, stage: Stage, flown: Array, goals: Array, thrust_mps2: Array) -> Array:
+    """Each of the goals, by `lead`."""
+    rows = zip(
+        stage.free, stage.rates, map(halves, flown), map(halves, goals), thrust_mps2, strict=True
+    )
+    return np.array([lead(planet, *row) for row in rows]).reshape(-1, 6)
+
+
+@in_place
+def aim_with_drift(
+    planet: Planet,
+    free: Mask,
+    rates: Array,
+    craft: Records,
+    flown: Array,
+    goals: Array,
+    aims: Array,
+) -> None:
+    """Fill in `aims`. `free` and `rates` are a stage's."""
+    for n, own in enumerate(craft):
+        orbit, goal, thrust_mps2 = halves(flown[n]), halves(goals[n]), own["limit_mps2"]
+        drifting, aim = False, goal
+        if not free[n, NODE]:
+            drifting, aim = _by_height(planet, rates[n, 0], orbit, goal, thrust_mps2)
+        if not drifting:
+            aim = lead(planet, free[n], rates[n], orbit, goal, thrust_mps2)
+        put_halves(aims[n], aim)
+
+
+@in_place
+def lead(
+    planet: Planet, free: Mask, rates: Array, flown: Orbit, goal: Orbit, thrust_mps2: float
+) -> Orbit:
+    """The goal, turned on by what it will gain on the spacecraft before that arrives.
 
     Their drifts differ only until its size, shape and inclination are the goal's.
     """
-    mu = dynamics.mu_m3_per_s2
-    circular = norms(goals[:, 3:]) < 1e-9 * mu  # so it has no periapsis to lead
-    if (stage.free[:, _NODE][:, 0] & (stage.free[:, _APSE][:, 0] | circular)).all():
-        return goals
-    aligned = adapted(mu, goals, flown, _ANGLES, dynamics.pole)
+    mu, pole = planet.mu, planet.j2.pole
+    circular = length(goal[1]) < 1e-9 * mu  # so it has no periapsis to lead
+    if (free[NODE] and (free[APSE] or circular)) or rates[0] == rates[1] == 0.0:
+        return goal
+    aligned = adapt(mu, goal, flown, _FREE_ANGLES, pole)
     left_s = rough_delta_v(mu, flown, aligned) / thrust_mps2
     # The speed changes evenly on the way, so half-way l is the harmonic mean.
-    half_way = (flown + aligned) / 2
-    size = 2.0 / (1.0 / norms(flown[:, :3]) + 1.0 / norms(aligned[:, :3]))
-    half_way[:, :3] *= (size / np.maximum(norms(half_way[:, :3]), 1e-9 * size))[:, None]
-    with np.errstate(all="ignore"):  # an orbit that is not closed has no drift
-        first, middle, last = secular_rates(dynamics, np.array([flown, half_way, aligned]))
-        gained = (stage.rates - (first + 4 * middle + last) / 6) * left_s[:, None]
-    chased = ~stage.free[:, _ANGLES] & stage.rates.any(axis=1, keepdims=True)  # and not held still
-    return precessed(goals, np.nan_to_num(gained) * chased, dynamics.pole)
+    size = 2.0 / (1.0 / length(flown[0]) + 1.0 / length(aligned[0]))
+    momentum = mix(0.5, flown[0], 0.5, aligned[0])
+    momentum = scaled(size / max(length(momentum), 1e-9 * size), momentum)
+    middle = secular_rates(planet, (momentum, mix(0.5, flown[1], 0.5, aligned[1])))
+    first, last = secular_rates(planet, flown), secular_rates(planet, aligned)
+    node_rad = (rates[0] - (first[0] + 4 * middle[0] + last[0]) / 6) * left_s
+    apse_rad = (rates[1] - (first[1] + 4 * middle[1] + last[1]) / 6) * left_s
+    if not math.isfinite(node_rad + apse_rad):  # an orbit that is not closed has no drift
+        return goal
+    return precess(goal, 0.0 if free[NODE] else node_rad, 0.0 if free[APSE] else apse_rad, pole)
 
 
-def drifted(
-    dynamics: Dynamics, stage: Stage, flown: Array, goals: Array, thrust_mps2: Array
-) -> Array:
-    """Where to aim. Weak thrust turns a node more slowly than a change of height does, so then the
-    node is left alone, and the aim is above or below the goal until the nodes meet."""
-    if stage.free[:, _NODE].all():
-        return led(dynamics, stage, flown, goals, thrust_mps2)
-    mu, pole = dynamics.mu_m3_per_s2, np.array(dynamics.pole)
-    (own_m, goal_m), (_, e) = size_and_shape(mu, np.array([flown, goals]))
-    own_node, goal_node = flown[:, :3] @ skew(-pole), goals[:, :3] @ skew(-pole)
-    behind = np.arctan2(
-        np.vecdot(own_node @ skew(-pole), goal_node), np.vecdot(own_node, goal_node)
-    )
-    speed, sine = np.sqrt(mu / goal_m), norms(goal_node) / norms(goals[:, :3])
-    steering_radps = 2.0 * thrust_mps2 / (math.pi * speed * np.maximum(sine, 1e-9))
-    gain = -3.5 * stage.rates[:, 0] / goal_m  # of the node's rate, for a metre of height
+@inlined
+def _by_height(
+    planet: Planet, node_radps: float, flown: Orbit, goal: Orbit, thrust_mps2: float
+) -> tuple[bool, Orbit]:
+    """Weak thrust turns a node more slowly than a change of height does. Returns whether that is
+    so, and an aim that leaves the node alone, above or below the goal until the nodes meet."""
+    mu, pole = planet.mu, planet.j2.pole
+    own_m, goal_m = size_of(mu, flown), size_of(mu, goal)
+    own_node, goal_node = cross(pole, flown[0]), cross(pole, goal[0])
+    behind = math.atan2(dot(cross(pole, own_node), goal_node), dot(own_node, goal_node))
+    speed, sine = math.sqrt(mu / goal_m), length(goal_node) / length(goal[0])
+    steering_radps = 2.0 * thrust_mps2 / (math.pi * speed * max(sine, 1e-9))
+    gain = -3.5 * node_radps / goal_m  # of the node's rate, for a metre of height
     climb_mps = 2.0 * _DUTY * thrust_mps2 * goal_m / speed
     # Up and back takes 2 sqrt(behind / (gain climb)), and steering takes behind / rate.
-    quicker = np.abs(behind * gain) * climb_mps > (2.0 * steering_radps) ** 2
-    quicker |= np.abs(gain * (own_m - goal_m)) > steering_radps
-    aims = adapted(mu, goals, flown, _NODE, dynamics.pole)
+    quicker = abs(behind * gain) * climb_mps > (2.0 * steering_radps) ** 2
+    quicker |= abs(gain * (own_m - goal_m)) > steering_radps
+    aim = adapt(mu, goal, flown, _FREE_NODE, pole)
+    height_m = math.sqrt(2.0 * climb_mps * abs(behind) / max(abs(gain), 1e-300))
+    lowest_m = min(goal_m, _LOWEST * planet.radius_m / (1.0 - length(goal[1]) / mu))
+    size_m = min(max(goal_m + math.copysign(height_m, behind * gain), lowest_m), _HIGHEST * goal_m)
     # A difference of inclination adds a drift of its own, which height might not overcome.
-    drifting = quicker & ~stage.free[:, _NODE][:, 0] & (turn_rad(aims, flown) < _NEARLY_PARALLEL)
-    height_m = np.sqrt(2.0 * climb_mps * np.abs(behind) / np.maximum(np.abs(gain), 1e-300))
-    lowest_m = np.minimum(goal_m, _LOWEST * dynamics.bodies[0].radius_m / (1.0 - e))
-    size_m = np.clip(goal_m + np.sign(behind * gain) * height_m, lowest_m, _HIGHEST * goal_m)
-    aims[:, :3] *= np.sqrt(size_m / goal_m)[:, None]
-    return np.where(drifting[:, None], aims, led(dynamics, stage, flown, goals, thrust_mps2))
+    drifting = quicker and turn_rad(aim, flown) < _NEARLY_PARALLEL
+    return drifting, (scaled(math.sqrt(size_m / goal_m), aim[0]), aim[1])

@@ -1,80 +1,96 @@
 """The quantities that protection watches, each with a value per spacecraft. More is worse."""
 
+import math
+
 import numpy as np
 
 from gnc.components import Context
 from gnc.messages import Command, Estimate
-from gnc.navigation.prediction import over_ns, unfinished
-from gnc.numerics.arrays import NS_PER_S, Array, Mask, norms
+from gnc.navigation.firings import Firings, delta_v, share_within
+from gnc.numerics.arrays import Array, Mask, Records
+from gnc.numerics.compiling import in_place, inlined, unchecked
+from gnc.numerics.sealing import most
+from gnc.numerics.triples import length
 from gnc.runtime.protection.avoidance import threats
 from gnc.runtime.protection.settings import Protection
 
+_NAMES = ("stale", "crosslink", "divergence", "thrust", "budget", "close_approach")
+_STALE, _CROSSLINK, _DIVERGENCE, _THRUST, _BUDGET, _CLOSE_APPROACH = range(len(_NAMES))
 _FORGETTING = 0.7
+_ACCOUNT = [(name, float) for name in ("asked", "given", "recently_asked", "recently_given")]
 
 
 class Monitors:
     def __init__(self, settings: Protection, context: Context, period_s: float) -> None:
         self._settings, self._context, self._period_s = settings, context, period_s
-        count = len(context.spacecraft)
-        self.escapes = np.zeros((count, 3))
-        self._unfinished: list[Command] = []
-        self._finished_mps = np.zeros(count)
-        self._totals_mps = np.zeros((2, count))
-        self._recent_mps = np.zeros((2, count))
+        count, limits = len(context.spacecraft), settings.monitors()
+        self.escapes, self._table = np.zeros((count, 3)), np.zeros((len(_NAMES), count))
+        self.values = dict(zip(_NAMES, self._table, strict=True))
+        warnings = [limits[name].levels()[0] if name in limits else math.inf for name in _NAMES]
+        self._warnings, self._zeros = np.array(warnings), np.zeros(count)
+        self._reference = np.zeros((1, 6))
+        self._firings, self._accounts = Firings(count), np.zeros(count, _ACCOUNT)
+        self._measured_ns, self._measure = 0, unchecked(_measure)
 
     def commanded(self, command: Command) -> None:
         if self._settings.thrust:
-            self._unfinished.append(command)
+            self._firings.add(command, command.delta_v_mps, self._measured_ns)
 
     def forget_thrust(self, rows: Mask) -> None:
-        self._recent_mps[:, rows] = 0.0
+        self._accounts["recently_asked"][rows] = self._accounts["recently_given"][rows] = 0.0
 
-    def measure(
-        self, estimate: Estimate, estimate_age_s: float, delivered_mps: Array
-    ) -> dict[str, Array]:
-        settings, zeros = self._settings, np.zeros(len(delivered_mps))
-        values = {
-            "stale": estimate_age_s + (zeros if estimate.age_s is None else estimate.age_s),
-            "divergence": zeros if estimate.surprise is None else estimate.surprise,
-            "budget": delivered_mps,
-        }
-        peers = estimate.peers
-        if settings.crosslink:
-            unheard = len(self._context.fleet) - len(zeros) - (len(peers.rows) if peers else 0)
-            values["crosslink"] = zeros + (
-                estimate.time_s if unheard else peers.age_s.max() if peers else 0.0
-            )
-        if settings.thrust:
-            values["thrust"] = self._thrust_mismatch(estimate.time_ns, delivered_mps)
-        if limits := settings.close_approach:
+    def measure(self, estimate: Estimate, estimate_age_s: float, delivered_mps: Array) -> bool:
+        """Bring `values` up to date. Returns whether any is past its warning."""
+        peers, count = estimate.peers, len(self._zeros)
+        unheard = len(self._context.fleet) - count - (len(peers.rows) if peers else 0)
+        silent_s = estimate.time_s if unheard else most(peers.age_s) if peers else 0.0
+        if limits := self._settings.close_approach:
             others = [peers.relative] if peers else []
-            states = np.vstack(
-                [estimate.relative, *others, np.zeros((int(limits.include_reference), 6))]
-            )
-            distances, self.escapes = threats(states, len(zeros), limits, self._period_s)
-            values["close_approach"] = -distances
-        return values
+            others += [self._reference] * limits.include_reference
+            states = np.concatenate([estimate.relative, *others])
+            distances, self.escapes = threats(states, count, limits, self._period_s)
+            self._table[_CLOSE_APPROACH] = -distances
+        heard = (
+            self._zeros if estimate.age_s is None else estimate.age_s,
+            self._zeros if estimate.surprise is None else estimate.surprise,
+            np.array(delivered_mps, np.float64).reshape(count),
+        )
+        span_ns, self._measured_ns = (self._measured_ns, estimate.time_ns), estimate.time_ns
+        thrusters, ages_s = (self._accounts, self._firings.table), (estimate_age_s, silent_s)
+        return self._measure(self._table, self._warnings, heard, ages_s, thrusters, span_ns)
 
-    def _thrust_mismatch(self, now_ns: int, delivered_mps: Array) -> Array:
-        """Delivered against commanded delta-v over the last few burns, as a fraction."""
-        expected = self._finished_mps.copy()
-        for command in self._unfinished:
-            starts = command.time_ns if command.burn_time_ns is None else command.burn_time_ns
-            spans_s = 0.0 if command.duration_s is None else command.duration_s
-            done = np.clip(
-                np.subtract(now_ns, starts) / NS_PER_S / np.maximum(spans_s, 1e-10), 0.0, 1.0
-            )
-            expected += norms(command.delta_v_mps) * done
-            if over_ns(command) <= now_ns:
-                self._finished_mps += norms(command.delta_v_mps)
-        self._unfinished = unfinished(self._unfinished, now_ns)
-        totals = np.array([expected, delivered_mps])
-        added, self._totals_mps = totals - self._totals_mps, totals
-        active = added.max(axis=0) > 1e-9 * totals.max(axis=0)
-        self._recent_mps = np.where(
-            active, _FORGETTING * self._recent_mps + added, self._recent_mps
-        )
-        return np.asarray(
-            np.abs(np.diff(self._recent_mps, axis=0)[0])
-            / np.maximum(self._recent_mps.max(axis=0), 1e-300)
-        )
+
+@in_place
+def _measure(
+    values: Array,
+    warnings: Array,
+    heard: tuple[Array, Array, Array],
+    ages_s: tuple[float, float],
+    thrusters: tuple[Records, Records],
+    span_ns: tuple[int, int],
+) -> bool:
+    (age_s, surprise, delivered_mps), alarmed = heard, False
+    for n in range(len(delivered_mps)):
+        values[_STALE, n], values[_CROSSLINK, n] = ages_s[0] + age_s[n], ages_s[1]
+        values[_DIVERGENCE, n], values[_BUDGET, n] = surprise[n], delivered_mps[n]
+        values[_THRUST, n] = _thrust_mismatch(thrusters, n, span_ns, delivered_mps[n])
+        for k, warning in enumerate(warnings):
+            alarmed |= values[k, n] > warning
+    return alarmed
+
+
+@inlined
+def _thrust_mismatch(
+    thrusters: tuple[Records, Records], n: int, span_ns: tuple[int, int], delivered_mps: float
+) -> float:
+    """Delivered against commanded delta-v over the last few burns, as a fraction."""
+    own, firings = thrusters[0][n], thrusters[1]
+    asked, given = 0.0, delivered_mps - own["given"]
+    for burns in firings:
+        asked += length(delta_v(burns[n])) * share_within(burns[n], span_ns[0], span_ns[1])
+    own["asked"], own["given"] = own["asked"] + asked, delivered_mps
+    if max(asked, given) > 1e-9 * max(own["asked"], delivered_mps):
+        own["recently_asked"] = _FORGETTING * own["recently_asked"] + asked
+        own["recently_given"] = _FORGETTING * own["recently_given"] + given
+    asked, given = own["recently_asked"], own["recently_given"]
+    return float(abs(asked - given) / max(asked, given, 1e-300))

@@ -11,6 +11,7 @@ from gnc.hardware import Valves
 from gnc.messages import Command, Estimate
 from gnc.navigation.prediction import in_relative_axes
 from gnc.numerics.arrays import Array, Integers, Mask, to_ns
+from gnc.numerics.sealing import most
 from gnc.runtime.protection.monitors import Monitors
 from gnc.runtime.protection.settings import Protection
 
@@ -54,28 +55,28 @@ class Supervisor:
         self._on_backup = np.zeros(count, dtype=bool)
         self._levels = {name: np.zeros(count, dtype=np.int64) for name in self._limits}
         self._active_until_ns = {name: np.zeros(count, dtype=np.int64) for name in self._limits}
-
-    @property
-    def valves(self) -> Integers:
-        chosen = np.where(self._on_backup, Valves.BACKUP, Valves.PRIMARY)
-        return np.where(self.modes == Mode.INHIBITED, Valves.CLOSED, chosen)
+        self.valves: Integers = np.full(count, int(Valves.PRIMARY))
+        self.calm = True
+        """Whether all are nominal, and no monitor has anything in hand."""
 
     def review(
         self, estimate: Estimate, estimate_age_s: float, delivered_mps: Array, least: Mode
     ) -> None:
         """`least` is the mode that failed components call for."""
-        now, values = (
-            estimate.time_ns,
-            self.monitors.measure(estimate, estimate_age_s, delivered_mps),
-        )
-        modes = np.full(len(self.modes), least)
+        alarmed = self.monitors.measure(estimate, estimate_age_s, delivered_mps)
+        if alarmed or least or not self.calm:
+            self._respond(estimate.time_ns, self.monitors.values, least)
+
+    def _respond(self, now: int, values: dict[str, Array], least: Mode) -> None:
+        modes, quiet = np.full(len(self.modes), int(least)), True
         for name, limits in self._limits.items():
             warning, fatal = limits.levels()
+            idle = not most(self._levels[name]) and most(self._active_until_ns[name]) <= now
+            if idle and not most(values[name]) > warning:
+                continue
             levels = (values[name] > warning).astype(np.int64) + (values[name] > fatal)
             self._announce(name, levels, values[name])
-            if not levels.any() and self._active_until_ns[name].max() <= now:
-                continue
-            tripped = levels == 2
+            tripped, quiet = levels == 2, False
             if name == "thrust":
                 tripped = self._switch_thrusters(tripped, limits.response == "backup")
             until_ns = self._active_until_ns[name]
@@ -84,6 +85,7 @@ class Supervisor:
                 modes, (until_ns > now) * _MODES.get(limits.response, Mode.INHIBITED)
             )
         self._enter(modes)
+        self.calm = quiet and not least
 
     def inhibit_fallback(self) -> None:
         """For when the fallback has failed too."""
@@ -92,7 +94,7 @@ class Supervisor:
     def merge(
         self, estimate: Estimate, nominal: Command | None, fallback: Command | None
     ) -> Command | None:
-        if not self.modes.any():
+        if self.calm or not self.modes.any():
             return nominal
         now, count = estimate.time_ns, len(self.modes)
         delta_v = self.monitors.escapes * (self.modes == Mode.AVOIDING)[:, None]
@@ -138,4 +140,6 @@ class Supervisor:
                 spacecraft=self._context.spacecraft[row],
                 mode=Mode(modes[row]).name.lower(),
             )
+        chosen = np.where(self._on_backup, int(Valves.BACKUP), int(Valves.PRIMARY))
+        self.valves = np.where(modes == int(Mode.INHIBITED), int(Valves.CLOSED), chosen)
         self.modes = modes

@@ -8,8 +8,8 @@ import gnc
 import sim
 from benchmarks.consistency import CASES, consistency
 from gnc.hardware import SENSOR_UNITS
-from gnc.navigation.observations import observe
-from gnc.navigation.square_root import potter_update
+from gnc.navigation.observations import KINDS, freedoms, observe, slopes, telling_part
+from gnc.navigation.square_root import Root, absorb, add_error, whiten
 from tests.support import CIRCLE, halo, leo, metric, refusal
 
 KNOWLEDGE = {"position": "5 m", "velocity": "5 mm/s"}
@@ -29,34 +29,45 @@ def test_the_filter_is_consistent(case):
         assert low < mean < high, name
 
 
-@pytest.mark.parametrize("kind", SENSOR_UNITS)
-def test_sensor_models_and_their_derivatives(kind):
-    state, width = np.array([3.0, 0, 4, 1, 2, 2]), 1 if kind.startswith("range") else 3
-    value, by_state, by_bias = observe(kind, state, np.zeros(width))
+@pytest.mark.parametrize("name", SENSOR_UNITS)
+def test_sensor_models_and_their_derivatives(name):
+    def value(state):
+        return np.array(observe(kind, *(tuple(part) for part in state.reshape(3, 3))))
+
+    kind, state = KINDS.index(name), np.array([3.0, 0, 4, 1, 2, 2, 0, 0, 0])
     known = {"range": [5], "range-rate": [2.2], "bearing": [-0.6, 0, -0.8], "velocity": [1, 2, 2]}
-    assert_allclose(value, known.get(kind, [3, 0, 4]))
-    steps = 1e-6 * np.eye(6)
-    numeric = [observe(kind, state + step, np.zeros(width))[0] - value for step in steps]
-    assert_allclose(by_state, np.array(numeric).T / 1e-6, atol=1e-6)
-    assert_allclose(
-        observe(kind, state, np.full(width, 0.01))[0] - value, by_bias.sum(axis=1) / 100, atol=1e-12
-    )
+    expected = known.get(name, [3, 0, 4])
+    assert_allclose(value(state)[: len(expected)], expected)
+    parts = np.array([telling_part(kind, tuple(value(state)), k) for k in range(freedoms(kind))])
+    assert_allclose(parts @ parts.T, np.eye(len(parts)), atol=1e-15)
+    numeric = np.array([value(state + step) - value(state) for step in 1e-6 * np.eye(9)]) / 1e-6
+    found = [np.ravel(slopes(kind, (3.0, 0.0, 4.0), (1.0, 2.0, 2.0), tuple(p))) for p in parts]
+    assert_allclose(parts.T @ found, numeric.T, atol=1e-6)
 
 
 def test_the_square_root_update_is_the_kalman_update():
     random = np.random.default_rng(0)
-    root, rows, residuals = (
-        random.normal(size=(6, 9)),
-        random.normal(size=(3, 6)),
-        random.normal(size=3),
-    )
-    covariance = root @ root.T
+    columns, rows, residuals = (random.normal(size=shape) for shape in ((6, 9), (3, 6), 3))
+    covariance = columns @ columns.T
     spread = rows @ covariance @ rows.T + 0.25 * np.eye(3)
     gain = covariance @ rows.T @ np.linalg.inv(spread)
-    new_root, correction, surprise = potter_update(root, rows, residuals, 0.5)
-    assert_allclose(new_root @ new_root.T, covariance - gain @ rows @ covariance, atol=1e-12)
+    root, seen, whitened = Root.of(columns), rows @ columns, residuals.copy()
+    variances, correction = np.empty(3), np.empty(6)
+    surprise = whiten(seen, 9, whitened, 0.5, variances)
+    absorb(root, seen, whitened, 0.5, variances, correction)
+    assert_allclose(root.matrix @ root.matrix.T, covariance - gain @ rows @ covariance, atol=1e-12)
     assert_allclose(correction, gain @ residuals)
     assert surprise == pytest.approx(residuals @ np.linalg.solve(spread, residuals))
+
+
+def test_a_root_that_fills_up_keeps_its_covariance():
+    root, covariance = Root.of(np.zeros((12, 12))), np.zeros((12, 12))
+    for k, error in enumerate(np.random.default_rng(1).normal(size=(100, 6))):
+        first = 6 * (k > 40 and k % 2)
+        add_error(root, first, tuple(error[:3]), tuple(error[3:]))
+        covariance[first : first + 6, first : first + 6] += np.outer(error, error)
+    columns = root.matrix[:, : root.width[0]]
+    assert_allclose(columns @ columns.T, covariance, atol=1e-12)
 
 
 def test_late_readings_end_in_the_same_estimate_as_prompt_ones():
