@@ -168,6 +168,11 @@ class Navigator(Component, ABC):
     reads: ClassVar[type[Measurement] | type[Readings]] = Measurement
     """Readings, for a navigator of spacecraft with real sensors."""
 
+    @cached_property
+    def _additions(self) -> dict[str, Any]:
+        """What the executive adds to this cycle's estimate. Putting it in at once spares a copy."""
+        return {}
+
     @abstractmethod
     def step(self, measurement: Any) -> Estimate:
         """The estimate at the measurement's time."""
@@ -203,9 +208,12 @@ class Controller(Component, ABC):
 
     def _pulse_ends_ns(self, time_ns: int) -> Integers:
         """For each spacecraft, the end of the period that its command stands for; or never."""
-        ends_ns = np.empty(len(self.context.spacecraft), np.int64)
-        ends_ns.fill(self.next_tick_ns(time_ns) if self.pulsed else NEVER_NS)
-        return ends_ns
+        self._ends_ns.fill(self.next_tick_ns(time_ns) if self.pulsed else NEVER_NS)
+        return self._ends_ns
+
+    @cached_property
+    def _ends_ns(self) -> Integers:
+        return np.empty(len(self.context.spacecraft), np.int64)
 
     def check(self, setpoint: Any) -> None:
         """Look at a setpoint before the run. Raise SetupError to refuse it."""

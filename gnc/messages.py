@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
 from gnc.astro.references import Frame
+from gnc.hardware import LONGEST_BURN_S
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, Mask
 from gnc.numerics.sealing import RowError, least, most, seal_integers, sealer
 
@@ -25,13 +26,12 @@ Scalars = Annotated[Array, PlainValidator(seal_scalars)]
 Times = Annotated[Integers, PlainValidator(seal_integers)]
 
 
-_LONGEST_BURN_S = 1e9
 _Kind = TypeVar("_Kind", bound="Message")
 
 
 def _flyable(spans_s: Array) -> None:
-    if len(spans_s) and (least(spans_s) < 0.0 or most(spans_s) > _LONGEST_BURN_S):
-        raise RowError("must be from 0 to 1e9", (spans_s < 0.0) | (spans_s > _LONGEST_BURN_S))
+    if len(spans_s) and (least(spans_s) < 0.0 or most(spans_s) > LONGEST_BURN_S):
+        raise RowError("must be from 0 to 1e9", (spans_s < 0.0) | (spans_s > LONGEST_BURN_S))
 
 
 @lru_cache(maxsize=1)  # held thrust has the same duration at every cycle
@@ -206,7 +206,7 @@ class Command(Message):
             "frame": estimate.frame,
             "delta_v_mps": delta_v_mps,
         }
-        if type(duration_s) is float and 0.0 <= duration_s <= _LONGEST_BURN_S:
+        if type(duration_s) is float and 0.0 <= duration_s <= LONGEST_BURN_S:
             fields["duration_s"] = _each(duration_s, len(estimate.relative))
         elif duration_s is not None:
             fields["duration_s"] = (

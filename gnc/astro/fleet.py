@@ -151,7 +151,7 @@ class Fleet:
         """Put the reference back on its stored path, if it is time to. Returns whether it was."""
         if not self._strays and (self._leg_ns == NEVER_NS or self.time_ns % self._leg_ns):
             return False
-        stored = self.model.reference(self.time_ns / NS_PER_S)
+        stored = self.model.origin.anchor(self.time_ns / NS_PER_S)
         if self.model.origin.manoeuvres:
             self.rows[1:] += self.rows[0] - stored
         self.rows[0] = stored

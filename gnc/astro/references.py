@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -15,13 +16,13 @@ from gnc.astro.equations import state_rates
 from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.astro.track import Track, TrackCurve
 from gnc.errors import SetupError
-from gnc.numerics.arrays import Array
+from gnc.numerics.arrays import Array, frozen
 from gnc.numerics.compiling import unchecked
 from gnc.numerics.table import evaluate
 
 Frame = Literal["rtn", "rotating", "inertial"]
 
-_ANCHORS_PER_PERIOD = 16
+_ANCHORS_PER_PERIOD, _ANCHORS_KEPT = 16, 256
 _SAME = np.eye(3)
 
 
@@ -49,6 +50,11 @@ class Reference(ABC):
     @abstractmethod
     def states(self, times_s: ArrayLike, known: Array | None, known_time_s: float) -> Array:
         """Its absolute states, shaped (..., 6)."""
+
+    @cached_property
+    def anchor(self) -> Callable[[float], Array]:
+        """Its stored state at one time. Fleets ask for the same few again and again."""
+        return lru_cache(_ANCHORS_KEPT)(lambda time_s: frozen(self.states(time_s, None, 0.0)))
 
     def require(self, refusal: str, key: str | None = None) -> None:
         if not self.exists:

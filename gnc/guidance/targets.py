@@ -25,6 +25,7 @@ from gnc.planning.target import Target, default_tolerance_m
 
 TargetGoal = ModesGoal | StateGoal | RelativeOrbitGoal | LineGoal
 MOST_WINDOWS = 10_000
+_CYCLES_AHEAD, _STATES_AHEAD = 256, 16_384
 _UNMODELLED_SHARE = 3e-3  # of a motion that is left free: J2 and curvature ripple the rest by that
 
 
@@ -43,8 +44,13 @@ class TargetSetpoint(RelativeSetpoint):
         modes: Modes,
         estimate: Estimate,
         model: Model | None = None,
+        present: Array | None = None,
     ) -> Self:
+        """`present` is the wanted states now, if they are known already."""
+
         def path(time_ns: int) -> Array:
+            if present is not None and time_ns == estimate.time_ns:
+                return present
             time_s, states, reference = (
                 time_ns / NS_PER_S,
                 estimate.relative.copy(),
@@ -195,9 +201,39 @@ class TargetGuidance(Guidance):
         if stage != self._stage:
             self._stage = stage
             self._targets = tuple(_in_force(own, estimate.time_ns) for own in self._lists)
+            self._ahead: dict[int, Array] = {}
+            self._foreseeable = all(
+                own is None or not (own.moving or own.free.any()) for own in self._targets
+            )
+        context, present = self.context, self._foreseen(estimate) if self._foreseeable else None
         return TargetSetpoint.towards(
-            self._targets, self.context.modes, estimate, self.context.model
+            self._targets, context.modes, estimate, context.model, present
         )
+
+    def _foreseen(self, estimate: Estimate) -> Array | None:
+        """Goals that depend on time alone are worked out for many cycles at once."""
+        now, targets = estimate.time_ns, self._targets
+        if now % self.period_ns:
+            return None
+        if now not in self._ahead:
+            cycles = max(1, min(_CYCLES_AHEAD, _STATES_AHEAD // len(targets)))
+            end_ns = min(now + cycles * self.period_ns, self.wake_ns, self.context.duration_ns)
+            ticks_ns = range(now, max(now + 1, end_ns), self.period_ns)
+            times_s, states = (
+                np.divide(ticks_ns, NS_PER_S),
+                np.zeros((len(ticks_ns), len(targets), 6)),
+            )
+            for row, target in enumerate(targets):
+                if target is not None:
+                    states[:, row] = target.states_at(
+                        times_s, estimate.relative[row], estimate.time_s
+                    )
+            self._ahead = dict(zip(ticks_ns, states, strict=True))
+        wanted = self._ahead[now]
+        for row, target in enumerate(targets):
+            if target is None:
+                wanted[row] = estimate.relative[row]
+        return wanted
 
     def preview(self) -> Iterator[TargetSetpoint]:
         """At time 0, when every first goal stands, and as each later goal takes over."""

@@ -111,7 +111,7 @@ class Ekf(Navigator):
         self.publish("rejected", self._rejected)
         fields = self._slate.sealed()
         fields["time_ns"], fields["frame"] = now, self._frame
-        return _estimate(fields, extra="ignore")
+        return _estimate(fields | self._additions, extra="ignore")
 
     def _take(self, batch: Batch) -> None:
         time_ns, sensors, values, judged, widening = batch

@@ -1,7 +1,6 @@
 """The burns of recent commands, as thrusters fly them: one that starts ends the one in progress."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,12 +26,7 @@ def over_ns(command: Command) -> int:
     """A time by which the truth shows all of a command's burns. An impulse shows just after."""
     times, spans_s = command.burn_time_ns, command.duration_s
     start: int = command.time_ns if times is None else most(times)
-    return start + (1 if spans_s is None else _longest_ns(spans_s.tobytes()))
-
-
-@lru_cache(maxsize=1)  # held thrust asks for the same spans at every cycle
-def _longest_ns(spans_s: bytes) -> int:
-    return max(1, to_ns(most(np.frombuffer(spans_s))))
+    return start + (1 if spans_s is None else to_ns(most(spans_s)) or 1)
 
 
 def unfinished(commands: Iterable[Command], time_ns: int) -> list[Command]:

@@ -10,4 +10,5 @@ class Ideal(Navigator):
     name = "ideal"
 
     def step(self, measurement: Measurement) -> Estimate:
-        return _estimate(vars(measurement), extra="ignore")
+        fields = vars(measurement)
+        return _estimate(fields | self._additions if self._additions else fields, extra="ignore")

@@ -1,4 +1,8 @@
-"""A compiled, adaptive DOP853 over a whole fleet: a reference's state, then offsets from it."""
+"""A compiled, adaptive DOP853 over a whole fleet: a reference's state, then offsets from it.
+
+A step that something else cuts very short is first tried with Dormand and Prince's 5(4) pair, which
+meets the same tolerance there with half the work.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,9 +13,12 @@ from numba.extending import overload, register_jitable
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, inlined, kernel
+from gnc.numerics.triples import at, dot, scaled
 
-_STAGES, _MOST_TERMS = 12, 9
+_FULL, _BRIEF = 0, 1  # the two methods
+_STAGES, _SUMS, _MOST_TERMS = (12, 7), (12, 6), 9  # the brief one's last stage is at its result
 _RESULT, _THIRD_ORDER, _FIFTH_ORDER = 12, 13, 14  # rows of the tableau, and of the work array
+_BRIEF_REACH = 3.5  # radians of natural motion, over the tolerance's fifth root
 
 DONE, HIT, FAILED = 0, 1, 2
 EXACT, LINEAR, SOLID = 0, 1, 2  # SOLID is EXACT with bodies that offset rows can hit
@@ -36,17 +43,27 @@ class Stepper(NamedTuple):
     work: Array
     tolerance: float
     mode: int
+    single: bool
+    """Whether to try just one full step, whose slopes then stay in `work`."""
 
 
 def _tableau() -> tuple[Integers, Array, Array]:
-    """SciPy's A, B, E3 and E5, as the stages that count in each row and their weights; and C."""
-    from scipy.integrate import DOP853
+    """For each method, SciPy's A, B and E, as the stages that count in each row and their
+    weights; and its C."""
+    from scipy.integrate import DOP853, RK45
 
-    full = np.vstack([DOP853.A, DOP853.B, DOP853.E3[:_STAGES], DOP853.E5[:_STAGES]])
-    stages = np.argsort(full == 0.0, axis=1, kind="stable")[:, :_MOST_TERMS]
-    weights = np.take_along_axis(full, stages, axis=1)
+    full, shares = np.zeros((2, _FIFTH_ORDER + 1, 12)), np.ones((2, 12))
+    full[_FULL], shares[_FULL] = [*DOP853.A, DOP853.B, DOP853.E3[:12], DOP853.E5[:12]], DOP853.C
+    full[_BRIEF, :6, :5], full[_BRIEF, 6, :6], full[_BRIEF, _FIFTH_ORDER, :7] = (
+        RK45.A,
+        RK45.B,
+        RK45.E,
+    )
+    shares[_BRIEF, :6] = RK45.C
+    stages = np.argsort(full == 0.0, axis=-1, kind="stable")[..., :_MOST_TERMS]
+    weights = np.take_along_axis(full, stages, axis=-1)
     # Contiguous copies: numba will not cache a kernel that holds views.
-    return (stages * (weights != 0.0)).copy(), weights.copy(), DOP853.C.copy()
+    return (stages * (weights != 0.0)).copy(), weights.copy(), shares
 
 
 @overload(_tableau, inline="always")
@@ -57,52 +74,48 @@ def _constant_tableau() -> Callable[[], tuple[Integers, Array, Array]]:
 
 
 @inlined
-def _length(rows: Array, n: int, first: int) -> float:
-    return math.sqrt(rows[n, first] ** 2 + rows[n, first + 1] ** 2 + rows[n, first + 2] ** 2)
+def _square(row: Array, first: int, scale: float) -> float:
+    part = scaled(scale, at(row, first))
+    return dot(part, part)
 
 
 @in_place
-def _sum_slopes(work: Array, row: int, into: int) -> None:
+def _sum_slopes(work: Array, method: int, row: int, into: int) -> None:
     """Weigh the stages' slopes by a row of the tableau, three to a pass over the fleet."""
-    stages, weights, _ = _tableau()
+    stages, weights = _tableau()[0][method, row], _tableau()[1][method, row]
     total = work[into].flat
     for j in range(0, _MOST_TERMS, 3):
-        p, q, r = weights[row, j], weights[row, j + 1], weights[row, j + 2]
+        p, q, r = weights[j], weights[j + 1], weights[j + 2]
         if p != 0.0:
-            a, b, c = (
-                work[stages[row, j]].flat,
-                work[stages[row, j + 1]].flat,
-                work[stages[row, j + 2]].flat,
-            )
+            a, b, c = work[stages[j]].flat, work[stages[j + 1]].flat, work[stages[j + 2]].flat
             for k in range(len(total)):
                 total[k] = (total[k] if j else 0.0) + p * a[k] + q * b[k] + r * c[k]
 
 
 @inlined
-def _error(scales: tuple[float, float, float], new: Array, stepper: Stepper, step: float) -> float:
+def _error(scales: tuple[float, float, float], stepper: Stepper, method: int, step: float) -> float:
     """The worst row's error over what is allowed, each row judged against its own size."""
-    (distance, rate, leeway), (work, tolerance, mode) = scales, stepper
-    e5, e3 = work[_FIFTH_ORDER], work[_THIRD_ORDER]
-    worst = 0.0
+    (distance, rate, leeway), (work, tolerance, mode, _) = scales, stepper
+    new, e5, e3, time_s = work[_RESULT], work[_FIFTH_ORDER], work[_THIRD_ORDER], 1.0 / rate
+    noise, worst = 1e-300 if mode == LINEAR else _NOISE * distance, 0.0
     for n in range(new.shape[0]):
-        size = max(distance if n == 0 else _length(new, n, 0), _length(new, n, 3) / rate)
-        noise = 1e-300 if mode == LINEAR else _NOISE * distance
-        allowed = (tolerance * size + noise) * (leeway if n else 1.0)
-        fifth, third = 0.0, 0.0
-        for i in range(6):
-            scale = allowed if i < 3 else allowed * rate
-            fifth += (e5[n, i] / scale) ** 2
-            third += (e3[n, i] / scale) ** 2
-        if not math.isfinite(fifth + third + size):
+        size = math.sqrt(
+            max(_square(new[n], 0, 1.0) if n else distance**2, _square(new[n], 3, time_s))
+        )
+        per_m = 1.0 / ((tolerance * size + noise) * (leeway if n else 1.0))
+        error = _square(e5[n], 0, per_m) + _square(e5[n], 3, per_m * time_s)
+        if method == _FULL and error:
+            third = _square(e3[n], 0, per_m) + _square(e3[n], 3, per_m * time_s)
+            error *= error / (error + 0.01 * third) if third < math.inf else math.inf
+        if not math.isfinite(error + size):
             return math.inf
-        if fifth > 0.0:
-            worst = max(worst, abs(step) * fifth / math.sqrt(fifth + 0.01 * third))
-    return worst
+        worst = max(worst, error)
+    return abs(step) * math.sqrt(worst)
 
 
 @register_jitable
 def stepper_for(rows: int, tolerance: float, mode: int) -> Stepper:
-    return Stepper(np.empty((_FIFTH_ORDER + 1, rows, 6)), tolerance, mode)
+    return Stepper(np.zeros((_FIFTH_ORDER + 1, rows, 6)), tolerance, mode, False)
 
 
 @in_place
@@ -120,16 +133,18 @@ def advance(
     `step` is the last call's step size, or 0. Returns the status, the time covered, the next step
     size, and after a HIT the row and the body.
     """
-    work, _, mode = stepper
+    work, tolerance, mode, single = stepper
     linear, trial, shares = mode == LINEAR, work[_RESULT], _tableau()[2]
     flat_fleet, flat_trial = fleet.flat, trial.flat
-    if step <= 0.0:
-        step = 0.05 / system.scales(start, fleet)[1]
+    _, rate, roughness = system.scales(start, fleet)
+    step = step if step > 0.0 else 0.05 / rate
     covered, total, growth = 0.0, abs(span), 6.0
 
-    for _attempt in range(_MAX_STEPS):
+    brief = not single and (total * rate * roughness / _BRIEF_REACH) ** 5 < tolerance
+
+    for _attempt in range(1 if single else _MAX_STEPS):
         if covered >= total:
-            return DONE, span, step, -1, -1
+            break
         now = start + math.copysign(covered, span)
         step = min(step, system.stride_s(now, fleet, loads))
         last = step >= total - covered
@@ -138,15 +153,19 @@ def advance(
             break
         h = math.copysign(size, span)
 
-        for s in range(_STAGES):
-            system.rates(now + shares[s] * h, trial if s else fleet, loads, linear, work[s])
-            _sum_slopes(work, s + 1, _RESULT)
-            for k in range(fleet.size):
-                flat_trial[k] = flat_fleet[k] + h * flat_trial[k]
+        method, brief = _BRIEF if brief and last else _FULL, False
+        for s in range(_STAGES[method]):
+            system.rates(now + shares[method, s] * h, trial if s else fleet, loads, linear, work[s])
+            if s < _SUMS[method]:
+                _sum_slopes(work, method, s + 1, _RESULT)
+                for k in range(fleet.size):
+                    flat_trial[k] = flat_fleet[k] + h * flat_trial[k]
         for row in range(_THIRD_ORDER, _FIFTH_ORDER + 1):
-            _sum_slopes(work, row, row)
+            _sum_slopes(work, method, row, row)
 
-        error = _error(system.scales(now + h, trial), trial, stepper, h)
+        error = _error(system.scales(now + h, trial), stepper, method, h)
+        if method == _BRIEF and error > 1.0:
+            continue
         factor = 0.9 * error**-0.125 if error > 0.0 else growth
         if error > 1.0:
             step, growth = size * max(0.2, factor), 1.0
@@ -164,7 +183,7 @@ def advance(
         # A step cut short by the end of the span says little about the size that would work.
         step = max(step, size * min(factor, growth)) if last else size * min(factor, growth)
         growth = 6.0
-    return FAILED, math.copysign(covered, span), step, -1, -1
+    return DONE if covered >= total else FAILED, math.copysign(covered, span), step, -1, -1
 
 
 @kernel

@@ -14,7 +14,7 @@ from gnc.numerics.arrays import Array, Integers
 FLOAT, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
 _TOPS = slice(7 if sys.byteorder == "little" else 0, None, 8)
 _LIMIT = 2.0**497  # 4e149: not far above it, squares overflow
-_LONG = 4096
+_LONG, _FEW = 2048, 12  # bytes, and values
 # By a double's sign and exponent byte: 1 from the limit up.
 _HUGE = bytes((byte & 0x7F) >= 0x5F for byte in range(256))
 
@@ -47,7 +47,7 @@ def _is_bounded(array: Array, memory: bytes) -> bool:
     """`(abs(array) < _LIMIT).all()`, which would add a quarter to a small fleet's cycle."""
     if len(memory) < _LONG:
         return 1 not in memory[_TOPS].translate(_HUGE)
-    return array.item(array.argmin()) > -_LIMIT and array.item(array.argmax()) < _LIMIT  # NaN first
+    return bool(np.vdot(array, array) < _LIMIT**2 or (np.abs(array) < _LIMIT).all())
 
 
 def sealer(
@@ -98,12 +98,12 @@ def seal_integers(value: Any) -> Integers:
 
 
 def least(values: Array | Integers) -> Any:
-    """Of a short array that is not empty. `min` takes ten times as long."""
-    return values.item(values.argmin())
+    """Of an array that is not empty. For a few, `values.min()` takes ten times as long."""
+    return min(values.tolist()) if len(values) < _FEW else values.item(values.argmin())
 
 
 def most(values: Array | Integers) -> Any:
-    return values.item(values.argmax())
+    return max(values.tolist()) if len(values) < _FEW else values.item(values.argmax())
 
 
 class Slate:

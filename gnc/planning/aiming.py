@@ -78,8 +78,10 @@ class Aim(Shooting):
     def _arriving(self, plan: Plan, laps: int | None, fresh_starts: int) -> Plan:
         """Newton's method, with a new solve at the end to see whether its burns are still best."""
         best: Plan | None = None
+        solved = plan
         last_m, nearest, slow, near = math.inf, math.inf, 0, 0.3 if self.weakest else 0.02
         for _ in range(_MOST_FLIGHTS):
+            solved = plan if plan._eta.any() else solved
             flown = self.step(plan._transfer, plan._burns, laps, last_m)
             planner, burns = self._planner(flown.transfer), flown.path.burns
             far = flown.miss_m > 1e-3 * self.size_m
@@ -87,14 +89,17 @@ class Aim(Shooting):
             slow = slow + 1 if flown.miss_m > 0.5 * last_m else 0
             floor_m = max(self._tolerance_m, (slow > 0) * near * self.target.tolerance_m)
             if flown.miss_m <= floor_m and planner.clears(burns):
-                optimum = planner.optimum(burns.times_s)
+                optimum = (
+                    None if plan.local else self._proven(planner, burns, solved, _STILL_OPTIMAL)
+                )
+                optimum, settled = optimum or planner.optimum(burns.times_s), optimum is not None
                 self._refuse_an_impact(flown.path)
                 arrived = Plan._of(
                     optimum._scaled, burns, optimum._eta, plan._engine, plan._limited
                 )
                 if best is None or arrived.delta_v_mps < best.delta_v_mps:
                     best = replace(arrived, miss_m=flown.miss_m)
-                fresh = fresh_starts and self._improved(planner, arrived, optimum)
+                fresh = fresh_starts and not settled and self._improved(planner, arrived, optimum)
                 if not fresh:
                     return best
                 plan, fresh_starts, last_m = fresh, fresh_starts - 1, math.inf
@@ -135,6 +140,12 @@ class Aim(Shooting):
         nudged = planner.nudged(burns, plan)
         if nudged and plan.local and nudged.delta_v_mps <= burns.cost + 3 * self.worth_mps:
             return nudged
+        if (
+            nudged
+            and not plan.local
+            and (good := self._proven(planner, nudged._burns, plan, _GOOD_ENOUGH))
+        ):
+            return good
         if plan.local:
             planner = replace(planner, hazards=self.hazards.settled())
         try:
@@ -148,6 +159,20 @@ class Aim(Shooting):
         extra = max(0, len(fresh.times_s) - len(nudged.times_s)) + 1
         allowed = fresh.delta_v_mps * (1.0 + _GOOD_ENOUGH) + extra * self.worth_mps
         return nudged if nudged.delta_v_mps <= allowed else fresh
+
+    def _proven(self, planner: Planner, burns: Burns, like: Plan, gain: float) -> Plan | None:
+        """Those burns, if a bound shows that no new solve could save enough to be worth flying."""
+        if not (self.worth_mps and like._eta.any()):
+            return None
+        try:
+            plan = planner.bounded(burns, like)
+        except PlanError:
+            return None
+        return (
+            plan
+            if plan.delta_v_mps * (1.0 - gain) - self.worth_mps <= plan.lower_bound_mps
+            else None
+        )
 
     def _improved(self, planner: Planner, arrived: Plan, optimum: Plan) -> Plan | None:
         """A plan that promises to be cheaper than the one that has arrived."""

@@ -73,6 +73,11 @@ def _solve_on(control: Array, change: Array) -> tuple[Array, Array | None]:
             ) from None
 
 
+def primer_peaks(scaled: Scaled, grid: BurnGrid, eta: Array) -> tuple[Array, Array]:
+    """When the primer vector is longest, and how long it is then, longest first."""
+    return grid.peaks(norms(eta @ scaled.on_grid), lambda times: norms(eta @ scaled.control(times)))
+
+
 def solve_dual(scaled: Scaled, grid: BurnGrid, hint_s: Array) -> Optimum:
     """`hint_s` are an earlier plan's burn times."""
     times = grid.first_working_set(hint_s, _FIRST_SIZE)
@@ -80,10 +85,7 @@ def solve_dual(scaled: Scaled, grid: BurnGrid, hint_s: Array) -> Optimum:
     lower, best_eta, found = 0.0, 0.0 * scaled.change, None
     for round_number in range(_MOST_ROUNDS):
         eta, burns = _solve_on(control, scaled.change)
-        peaks_s, heights = grid.peaks(
-            norms(eta @ scaled.on_grid),
-            lambda t, eta=eta: norms(eta @ scaled.control(t)),  # type: ignore[misc]
-        )
+        peaks_s, heights = primer_peaks(scaled, grid, eta)
         feasible = eta / max(heights[0], norms(eta @ control).max())
         if feasible @ scaled.change > lower:
             lower, best_eta = feasible @ scaled.change, feasible

@@ -9,7 +9,7 @@ import numpy as np
 from gnc.numerics.arrays import NS_PER_S, Array, norms
 from gnc.planning.burns import made_exact, thinned, tidied
 from gnc.planning.constrained import Constrained
-from gnc.planning.dual import solve_dual
+from gnc.planning.dual import primer_peaks, solve_dual
 from gnc.planning.engine import IDEAL, Engine
 from gnc.planning.grid import BurnGrid, Intervals, allowed_intervals, even_nodes, only_allowed
 from gnc.planning.limits import Limits
@@ -83,6 +83,18 @@ class Planner:
             return None
         found, eta = exact.times(scaled.unit_mps), 0.0 * scaled.change
         return Plan._of(scaled, found, eta, self.engine, limited if like.local else None)
+
+    def bounded(self, burns: Burns, like: Plan) -> Plan:
+        """Those burns, with the lower bound that a like plan's primer vector gives. Any vector
+        gives one once it is scaled to a peak of 1, and finding it takes no solver."""
+        scaled, grid, known = self._on_grid, self._grid, like._scaled
+        shared = (known.times_s >= grid.times_s[0]) & (known.times_s <= grid.times_s[-1])
+        eta = 0.0 * scaled.change
+        if like._eta.any() and shared.any():
+            rows = np.swapaxes(scaled.control(known.times_s[shared]), 1, 2).reshape(-1, len(eta))
+            eta = np.linalg.lstsq(rows, (like._eta @ known.on_grid[shared]).ravel())[0]
+            eta /= max(primer_peaks(scaled, grid, eta)[1][0], 1e-300)
+        return Plan._of(scaled, burns, eta, self.engine, None)
 
     def clears(self, burns: Burns) -> bool:
         return self._rules is None or self._rules.clears(burns)

@@ -67,7 +67,7 @@ class Target:
         if self.held:
             return apply(self.modes.inverse(times_s, times_s), np.asarray(self.state))
         constants, anchor_s = self._defined
-        return constants * self.modes.growth(times_s, anchor_s, only=np.nan_to_num(constants) != 0)
+        return constants * self.modes.growth(times_s, anchor_s, only=np.abs(constants) > 0.0)
 
     def states_at(
         self, times_s: ArrayLike, known: Array, known_s: ArrayLike, references: Array | None = None

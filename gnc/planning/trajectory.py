@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.astro.drifting import drifted, step_ns
+from gnc.astro.drifting import Walk, drifted
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, apply, to_ns
@@ -16,7 +16,6 @@ from gnc.planning.engine import IDEAL, Engine
 from gnc.planning.transfer import Burns, PlanError
 
 STEP_RAD = 0.08
-_MOST_KNOTS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,33 +131,24 @@ class Departure:
                 thrusts[start], thrusts[end] = vector * NS_PER_S / (end - start), np.zeros(3)
 
         fleet, end_ns = self.fleet(self.offset), to_ns(end_s)
-        longest_ns = max(1, (end_ns - fleet.time_ns) // least_knots)
-        times, knots, gaps = [], [], {}
+        walk = Walk(fleet, 1, STEP_RAD, max(1, (end_ns - fleet.time_ns) // least_knots))
+        gaps, departures = {}, {}
         edges = {fleet.time_ns, end_ns, *kicks, *thrusts, *restarts}
         if own := self.model.origin.manoeuvres:  # offsets jump where the reference burns
             jumps_ns = [to_ns(time_s) for time_s in own.burn_edges_s]
             edges.update(jump_ns + side for jump_ns in jumps_ns for side in (-1000, 0))
         for edge in sorted(each for each in edges if fleet.time_ns <= each <= end_ns):
-            while (
-                stride_ns := min(
-                    longest_ns, step_ns(fleet, fleet.rows[0] + fleet.rows[1], STEP_RAD)
-                )
-            ) < edge - fleet.time_ns:
-                fleet.advance(fleet.time_ns + min(stride_ns, (edge - fleet.time_ns + 1) // 2))
-                times.append(fleet.time_ns)
-                knots.append(fleet.rows[[0, 1, 1]])
-                if len(times) > _MOST_KNOTS:
-                    raise PlanError("the window is too long to plan over; shorten it", "window")
-            fleet.advance(edge)
-            arrived = fleet.rows.copy()
+            if not walk.to(edge):
+                raise PlanError("the window is too long to plan over; shorten it", "window")
             if edge in kicks:
                 fleet.kick(kicks[edge])
             if edge in thrusts:
                 fleet.acceleration_mps2[0] = thrusts[edge]
             if edge in restarts:
-                gaps[len(times)], fleet.rows[1] = fleet.rows[1] - restarts[edge], restarts[edge]
-            times.append(edge)
-            knots.append(np.vstack([arrived, fleet.rows[1]]))
-        references, arriving, leaving = np.swapaxes(np.array(knots), 0, 1)
+                gaps[walk.count - 1], fleet.rows[1] = fleet.rows[1] - restarts[edge], restarts[edge]
+            departures[walk.count - 1] = fleet.rows[1].copy()
+        references, arriving, leaving = walk.rows[:, 0], walk.rows[:, 1], walk.rows[:, 1].copy()
+        for knot, offset in departures.items():
+            leaving[knot] = offset
         on_the_clock = Burns(np.rint(burns.times_s * NS_PER_S) / NS_PER_S, burns.vectors)
-        return Trajectory(self, np.array(times), references, arriving, leaving, gaps, on_the_clock)
+        return Trajectory(self, walk.times_ns, references, arriving, leaving, gaps, on_the_clock)

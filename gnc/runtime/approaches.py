@@ -6,14 +6,20 @@ import numpy as np
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, inlined, kernel
-from gnc.numerics.triples import Triple, at, dot, mix
+from gnc.numerics.triples import Triple, at, dot, length, mix, put
 
 _FIRST, _END, _RIGHT, _PARENT = range(4)
 """A node's columns: its span of the spacecraft's order, its second child or 0, and its parent."""
+_Forest = tuple[Integers, Integers, Array, Integers, Array]
+"""The order, the tree, its boxes, a stack of pairs of nodes, and how far each node must look."""
 _STALE = 1.2  # the tree is built again once its boxes have grown by this factor
+_LEEWAY = (
+    0.08  # of the least distance: how far each may move before its neighbours are listed again
+)
+_PAIRS_EACH, _WORTH_LISTING = 8, 6  # the latter in instants
 
 
-@kernel
+@in_place
 def _least(start: Triple, end: Triple, stride: Triple) -> float:
     """The least length on the parabola through both ends that arrives with the velocity `stride`
     per step. The velocity at the start is no use, since an impulse may have followed it."""
@@ -40,7 +46,8 @@ def closest_approaches(
     """Over the span up to each instant: the least distance to another spacecraft, which one that
     is, and the least distance to the origin. One that is alone has infinity, and -1.
 
-    Paths are kept in a tree of boxes, so each spacecraft looks only at its neighbours.
+    Paths are kept in a tree of boxes, so each spacecraft looks only at its neighbours. While the
+    fleet keeps its shape, the same list of them serves for many instants.
     """
     instants, count, _ = states.shape
     nearest, clearance = np.empty((instants, count)), np.empty((instants, count))
@@ -49,6 +56,8 @@ def closest_approaches(
     tree, boxes = np.empty((nodes, 4), np.int64), np.empty((nodes, 2, 9))
     order, pending = np.arange(count), np.empty((nodes, 2), np.int64)
     loneliest, built_size = np.empty(nodes), 0.0
+    pairs, listed_at = np.empty((_PAIRS_EACH * count, 2), np.int64), np.empty((count, 3))
+    listed, leeway = 0, 0.0
     for t in range(instants):
         now, span = states[t], spans_s[t]
         for n in range(count):
@@ -58,13 +67,25 @@ def closest_approaches(
             for i in range(3):  # the control points of its parabola, which lies between them
                 paths[n, i], paths[n, 3 + i] = before[n, i], now[n, i]
                 paths[n, 6 + i] = now[n, i] - 0.5 * span * now[n, 3 + i]
-        if t == 0 or _fit(paths, order, tree, boxes) > _STALE * built_size:
-            _build(paths, order, tree)
-            built_size = _fit(paths, order, tree, boxes)
-        _search(before, now, span, order, tree, boxes, pending, loneliest, others[t])
-        for node in range(nodes):
-            if not tree[node, _RIGHT]:
-                nearest[t, order[tree[node, _FIRST]]] = loneliest[node]
+        if listed and _farthest(paths, listed_at) <= leeway:
+            _compare(before, now, span, pairs[:listed], nearest[t], others[t])
+        else:
+            if t == 0 or _fit(paths, order, tree, boxes) > _STALE * built_size:
+                _build(paths, order, tree)
+                built_size = _fit(paths, order, tree, boxes)
+            forest, leeway = (order, tree, boxes, pending, loneliest), math.inf
+            for node in range(nodes):
+                loneliest[node] = math.inf
+            _search(before, now, span, forest, others[t], pairs[:0])
+            for node in range(nodes):
+                if not tree[node, _RIGHT]:
+                    n, leeway = order[tree[node, _FIRST]], min(leeway, _LEEWAY * loneliest[node])
+                    nearest[t, n] = loneliest[node]
+                    put(listed_at[n], 0, at(now[n], 0))
+            listed, slow = 0, _WORTH_LISTING * _farthest(paths, listed_at) < leeway < math.inf
+            if slow and t + _WORTH_LISTING < instants:
+                _widen(now, forest, others[t], leeway)
+                listed = _search(before, now, span, forest, others[t], pairs)
         before = now
     return nearest, others, clearance
 
@@ -138,21 +159,64 @@ def _note(tree: Integers, loneliest: Array, node: int, distance: float) -> None:
             distance = max(loneliest[node + 1], loneliest[tree[node, _RIGHT]])
 
 
+@inlined
+def _farthest(paths: Array, places: Array) -> float:
+    """How far any path strays from its spacecraft's place."""
+    farthest = 0.0
+    for n, place in enumerate(places):
+        for first in (0, 3, 6):
+            away = mix(1.0, at(paths[n], first), -1.0, at(place, 0))
+            farthest = max(farthest, dot(away, away))
+    return math.sqrt(farthest)
+
+
+@inlined
+def _apart(now: Array, n: int, m: int) -> float:
+    return length(mix(1.0, at(now[n], 0), -1.0, at(now[m], 0)))
+
+
+@inlined
+def _between(before: Array, now: Array, span: float, n: int, m: int) -> float:
+    return _least(
+        mix(1.0, at(before[n], 0), -1.0, at(before[m], 0)),
+        mix(1.0, at(now[n], 0), -1.0, at(now[m], 0)),
+        mix(span, at(now[n], 3), -span, at(now[m], 3)),
+    )
+
+
+@inlined
+def _compare(
+    before: Array, now: Array, span: float, pairs: Integers, nearest: Array, others: Integers
+) -> None:
+    for n in range(len(nearest)):
+        nearest[n] = math.inf
+    for n, m in pairs:
+        distance = _between(before, now, span, n, m)
+        for own, other in ((n, m), (m, n)):
+            if distance < nearest[own]:
+                nearest[own], others[own] = distance, other
+
+
+@inlined
+def _widen(now: Array, forest: _Forest, others: Integers, leeway: float) -> None:
+    """Set each node's reach to hold all that could become nearest, if none moves beyond `leeway`."""
+    order, tree, _, _, reach = forest
+    for node in range(len(tree) - 1, -1, -1):
+        n, right = order[tree[node, _FIRST]], tree[node, _RIGHT]
+        reach[node] = (
+            max(reach[node + 1], reach[right]) if right else _apart(now, n, others[n]) + 4 * leeway
+        )
+
+
 @in_place
 def _search(
-    before: Array,
-    now: Array,
-    span: float,
-    order: Integers,
-    tree: Integers,
-    boxes: Array,
-    pending: Integers,
-    loneliest: Array,
-    others: Integers,
-) -> None:
-    """From the leaves up, sets each node's children against each other."""
-    for node in range(len(tree)):
-        loneliest[node] = math.inf
+    before: Array, now: Array, span: float, forest: _Forest, others: Integers, pairs: Integers
+) -> int:
+    """From the leaves up, sets each node's children against each other, to find each one's nearest.
+
+    Given room for `pairs`, it lists those within reach instead. Returns how many; 0 if too many.
+    """
+    (order, tree, boxes, pending, loneliest), listed = forest, 0
     for node in range(len(tree) - 1, -1, -1):
         pending[0, 0], pending[0, 1] = node + 1, tree[node, _RIGHT]
         waiting = 1 if tree[node, _RIGHT] else 0
@@ -171,12 +235,14 @@ def _search(
                 waiting += 2
                 continue
             n, m = order[tree[a, _FIRST]], order[tree[b, _FIRST]]
-            distance = _least(
-                mix(1.0, at(before[n], 0), -1.0, at(before[m], 0)),
-                mix(1.0, at(now[n], 0), -1.0, at(now[m], 0)),
-                mix(span, at(now[n], 3), -span, at(now[m], 3)),
-            )
+            if len(pairs):
+                if listed == len(pairs):
+                    return 0
+                pairs[listed, 0], pairs[listed, 1], listed = n, m, listed + 1
+                continue
+            distance = _between(before, now, span, n, m)
             for leaf, own, other in ((a, n, m), (b, m, n)):
                 if distance < loneliest[leaf]:
                     others[own] = other
                     _note(tree, loneliest, leaf, distance)
+    return listed

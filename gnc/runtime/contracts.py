@@ -1,6 +1,7 @@
 """What the executive demands of a component's output, and how it words a failure."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -22,6 +23,16 @@ class ContractError(ValueError):
     """A valid message that does not fit this cycle."""
 
 
+@cache
+def may_have(kind: type[Message], name: str) -> bool:
+    """Asking a message for what it lacks takes as long as a light cycle."""
+    return (
+        name in kind.model_fields
+        or hasattr(kind, name)
+        or kind.model_config.get("extra") == "allow"
+    )
+
+
 class Contract(Generic[_Kind]):
     """Checks what a message cannot check alone: its type, time, frame and number of rows."""
 
@@ -39,8 +50,8 @@ class Contract(Generic[_Kind]):
             raise ContractError(f"it returned {type(message).__name__}, not {wanted}")
         if message.time_ns != time_ns:
             raise ContractError(f"its message is stamped {message.time_ns} ns, not {time_ns} ns")
-        rows = getattr(message, self._rows_field, None)
-        if rows is None:
+        field = self._rows_field
+        if not may_have(type(message), field) or (rows := getattr(message, field, None)) is None:
             return message
         if type(getattr(rows, "base", None)) is not Sealed and isinstance(message, _SEALING):
             message = message.model_copy()  # validates a deep copy, which may have been changed

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from gnc.navigation.firings import followed_by, unfinished
 from gnc.navigation.prediction import Forecast
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
-from gnc.runtime.contracts import Contract, ContractError, failure
+from gnc.runtime.contracts import Contract, ContractError, failure, may_have
 from gnc.runtime.crosslink import Neighbours
 from gnc.runtime.mission import channels_of, controller_of, guidance_of, preview
 from gnc.runtime.modulator import Modulator
@@ -114,9 +113,16 @@ class Executive:
         now = self._log.time_ns = measurement.time_ns
         woken = now >= self._wake_ns
         self._forecast = None
+        additions = self.navigator._additions
+        if self._modulator is not None:
+            additions["mass_kg"] = self._modulator.mass_kg
+        if self._neighbours is not None:
+            self._neighbours.hear(inputs.heard)
+            additions["peers"] = self._neighbours.at(now)
         estimate = self._navigate(measurement, now, woken)
-        if self._modulator is not None or self._neighbours is not None:
-            estimate = self._enriched(estimate, inputs.heard)
+        for name, value in additions.items():
+            if getattr(estimate, name) is not value:
+                estimate = estimate.model_copy(update=additions)
         setpoint = self._guide(estimate, now, woken)
         command, controller = None, self.controller
         if woken or not now % controller.period_ns:
@@ -269,15 +275,6 @@ class Executive:
                 self._supervisor.monitors.commanded(command)
         return command
 
-    def _enriched(self, estimate: Estimate, heard: tuple[Shared, ...]) -> Estimate:
-        extras: dict[str, Any] = {}
-        if self._modulator is not None:
-            extras["mass_kg"] = self._modulator.mass_kg
-        if self._neighbours is not None:
-            self._neighbours.hear(heard)
-            extras["peers"] = self._neighbours.at(estimate.time_ns)
-        return estimate.model_copy(update=extras)
-
     def _predicted(self, time_ns: int) -> Estimate:
         if time_ns == self._estimate.time_ns:
             return self._estimate
@@ -301,6 +298,8 @@ class Executive:
         telemetry.estimated, telemetry.covariance = estimate.relative, estimate.covariance
         if isinstance(setpoint, RelativeSetpoint):
             telemetry.desired = setpoint.relative
+        elif not may_have(type(setpoint), "relative"):
+            telemetry.desired = self._unknown
         else:  # a plugin's own kind may have relative states too, of any type
             own = getattr(setpoint, "relative", ())
             fits = np.shape(own) == self._unknown.shape

@@ -6,15 +6,14 @@ import numpy as np
 from structlog.typing import FilteringBoundLogger
 
 from gnc.components import Context
-from gnc.hardware import firable, mass_after
-from gnc.messages import Command, Estimate, builder
+from gnc.hardware import LONGEST_BURN_S, firable, mass_after
+from gnc.messages import Command, Estimate, builder, seal_scalars
 from gnc.navigation.firings import timing
 from gnc.navigation.prediction import in_relative_axes, relative_axes
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Records, apply
 from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.sealing import Slate
 from gnc.numerics.triples import ZERO, at, length, mix, put, scaled
-from gnc.quantities import LONGEST_S
 
 _ACCOUNT = [("spent_mps", float), ("free_ns", np.int64), ("short", bool), ("was_short", bool)]
 _command = builder(Command)
@@ -46,7 +45,7 @@ class Modulator:
         )
         self._shape = unchecked(_shape)
         self._turning = context.model.frame != context.model.absolute_frame
-        self.mass_kg = context.propulsion.start_mass_kg
+        self.mass_kg = seal_scalars(context.propulsion.start_mass_kg)
 
     def shape(self, request: Command, estimate: Estimate, until_ns: Integers) -> Command | None:
         """`until_ns` ends the period that a pulse stands for. It is never, for planned burns."""
@@ -84,7 +83,7 @@ def _shape(
         wanted = mix(1.0, at(asked[n], 0), 1.0, at(pulses.carry_mps[n], 0))
         size = length(wanted) if at(asked[n], 0) != ZERO else 0.0
         start_ns = max(account["free_ns"], now)
-        room_s = LONGEST_S / 4 if planned else (until_ns[n] - start_ns) / NS_PER_S
+        room_s = LONGEST_BURN_S if planned else (until_ns[n] - start_ns) / NS_PER_S
         fired, duration_s = firable(sheet, size, spent_mps, room_s)
         pulse = scaled(fired / max(size, 1e-300), wanted)
 

@@ -1,7 +1,6 @@
 """The truth in modal constants, and in local coordinates near a halo."""
 
 import itertools
-import math
 
 import numpy as np
 
@@ -9,8 +8,9 @@ from gnc.astro.modes import Modes
 from gnc.astro.modes.coordinates import LocalCoordinates
 from gnc.components import Context
 from gnc.errors import SetupError
-from gnc.numerics.arrays import NS_PER_S, Array, Integers, to_ns
+from gnc.numerics.arrays import NS_PER_S, Array, to_ns
 from gnc.numerics.compiling import kernel
+from gnc.numerics.triples import at, dot
 from gnc.params import split_unit
 from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Observer
@@ -55,57 +55,20 @@ class ModalConstants(Observer):
             if stretches[first] != self._stretch:
                 self._stretch = stretches[first]
                 self._modes = self._modes.restarted(times_s[first], block.reference[first])
-            within, periods = self._modes.split(times_s[first:end])
-            distinct, which = np.unique(periods, return_inverse=True)
-            turns, scale = self._modes.turns(-distinct), self._modes.period_s / math.tau
-            _solve(
-                np.ascontiguousarray(within), scale, turns, which, block.relative, first, constants
-            )
+            own_s = times_s[first:end]
+            inverses = np.ascontiguousarray(self._modes.inverse(own_s, own_s))
+            _apply(inverses, block.relative, first, constants)
         return {series.name: values for series, values in zip(self.series, constants, strict=True)}
 
 
 @kernel
-def _solve(
-    within: Array,
-    scale: float,
-    turns: Array,
-    which: Integers,
-    states: Array,
-    first: int,
-    out: Array,
-) -> None:
-    """`Modes.inverse` at each instant from `first`, times its states. LAPACK's fixed cost for a
-    6 by 6 matrix is several times this elimination's."""
-    table, inverse = np.empty((6, 12)), np.empty((6, 6))
-    for t in range(len(within)):
+def _apply(matrices: Array, states: Array, first: int, out: Array) -> None:
+    """Each matrix times the states at its instant, counted from `first`, a row of `out` each."""
+    for t, matrix in enumerate(matrices):
         for i in range(6):
-            weight = 1.0 if i < 3 else scale  # makes velocities comparable to positions
-            for j in range(6):
-                table[i, j], table[i, 6 + j] = weight * within[t, i, j], weight * (i == j)
-        for k in range(6):
-            pivot = k
-            for i in range(k + 1, 6):
-                pivot = i if abs(table[i, k]) > abs(table[pivot, k]) else pivot
-            share = 1.0 / table[pivot, k]
-            for j in range(12):
-                table[pivot, j], table[k, j] = table[k, j], table[pivot, j] * share
-            for i in range(6):
-                factor = table[i, k]
-                if i != k and factor != 0.0:
-                    for j in range(12):
-                        table[i, j] -= factor * table[k, j]
-        for i in range(6):
-            for j in range(6):
-                total = 0.0
-                for k in range(6):
-                    total += turns[which[t], i, k] * table[k, 6 + j]
-                inverse[i, j] = total
-        for n in range(states.shape[1]):
-            for i in range(6):
-                total = 0.0
-                for j in range(6):
-                    total += inverse[i, j] * states[first + t, n, j]
-                out[i, first + t, n] = total
+            by_r, by_v = at(matrix[i], 0), at(matrix[i], 3)
+            for n, state in enumerate(states[first + t]):
+                out[i, first + t, n] = dot(by_r, at(state, 0)) + dot(by_v, at(state, 3))
 
 
 class Coordinates(Observer):

@@ -10,6 +10,7 @@ from gnc.astro.frames import View, look
 from gnc.hardware import mass_after
 from gnc.numerics.arrays import NS_PER_S, Array, Records
 from gnc.numerics.compiling import in_place, inlined
+from gnc.numerics.dense import Stride, copy, interpolate, stride_on
 from gnc.numerics.integrator import DONE, Stepper, advance
 from sim.world.ledger import Ledger, Order
 
@@ -57,6 +58,39 @@ def fly_leg(
         now = end_ns if status == DONE else now + int(np.rint(covered_s * NS_PER_S))
     look(equations, now / NS_PER_S, rows, loads, view)
     return now, first_end_ns, step_s, (status, row, body), news
+
+
+@in_place
+def glide(
+    equations: Equations,
+    fleet: tuple[Array, Loads, View],
+    stride: Stride,
+    stride_ns: tuple[int, int],
+    times_ns: tuple[int, int, int],
+    step_s: float,
+) -> tuple[bool, tuple[int, int], float]:
+    """Coast by interpolating in long steps. Returns whether it could, the times of the step that
+    it is then in, and the size for the next. If it could not, the fleet is as it was.
+
+    `times_ns` are now, the time to reach, and one that no step may pass.
+    """
+    (rows, loads, view), (start, end), (now, until, horizon) = fleet, stride_ns, times_ns
+    if end <= now:
+        end = now
+        copy(stride.end, rows)
+    while end < until:
+        span = int(min(step_s * NS_PER_S, float(horizon - end)))
+        span = min(span, horizon - end)
+        if span < 2 * (until - now):  # no longer worth its four more stages
+            return False, (now, now), step_s
+        held, step_s = stride_on(equations, stride, loads, end / NS_PER_S, span / NS_PER_S)
+        if held:
+            start, end = end, end + span
+        elif step_s * NS_PER_S > 0.99 * span:  # it has hit something
+            return False, (now, now), step_s
+    interpolate(stride, (until - start) / (end - start), rows)
+    look(equations, until / NS_PER_S, rows, loads, view)
+    return True, (start, end), step_s
 
 
 @inlined

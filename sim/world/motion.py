@@ -11,13 +11,15 @@ from gnc.errors import FlightError
 from gnc.events import EventLog, describe_time
 from gnc.messages import Measurement, builder
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
+from gnc.numerics.dense import Stride
 from gnc.numerics.integrator import DONE
 from gnc.numerics.sealing import FLOAT, RowError, sealed_memory
 from sim.scenario.building import Scenario
 from sim.world.ledger import Ledger
-from sim.world.leg import Flying, fly_leg
+from sim.world.leg import Flying, fly_leg, glide
 
 _measurement = builder(Measurement)
+_QUIET_LEGS = 8  # without a burn, before it bets on there being none for a long step
 
 
 class Motion(Fleet):
@@ -52,7 +54,12 @@ class Motion(Fleet):
         self.delivered_mps: Array = self._ledger.totals[0]
         """By burns in progress too."""
         self.ends_ns: Integers = self._ledger.accounts["ends_ns"]
-        self.first_end_ns = NEVER_NS
+        self.first_end_ns, self._end_ns = NEVER_NS, scenario.flight.context.duration_ns
+        self._stride, self._stride_ns, self._quiet_legs = Stride.like(self._stepper), (0, 0), 0
+        self._glide = self._compiled(glide)
+        # Only the real solar system's steps look out for a shadow that they might pass over.
+        shaded = model.dynamics.sky is None and bool(surfaces[:, 0].any())
+        self._may_glide = not (shaded or self._strays)
         self.coast(0)
         self.snapshot()
 
@@ -87,6 +94,8 @@ class Motion(Fleet):
         The arrays must be contiguous doubles, and the thrusters that they ask for idle.
         """
         now = self.time_ns
+        if delta_v is not self._coasting:
+            self._quiet_legs, self._stride_ns = 0, (now, now)
         if until_ns != now:
             until_ns = self._begin_leg(until_ns)
         axes = self._axes[frame] if frame in self._axes else self.axes(frame)
@@ -103,7 +112,30 @@ class Motion(Fleet):
 
     def coast(self, until_ns: int) -> None:
         """Fly a leg with no new burn."""
+        now = self.time_ns
+        if until_ns != now and self.first_end_ns == NEVER_NS and self._may_glide:
+            self._quiet_legs += 1
+            if self._quiet_legs > _QUIET_LEGS and self._glided(self._begin_leg(until_ns)):
+                return
         self.fly(until_ns, self._frame, self._coasting, None)
+
+    def _glided(self, until_ns: int) -> bool:
+        now, (_, covered_ns) = self.time_ns, self._stride_ns
+        if until_ns > covered_ns and self._step_s * NS_PER_S < 2 * (until_ns - now):
+            self._stride_ns = now, now
+            return False
+        fleet, times_ns = (
+            (self.rows, self._loads, self._view),
+            (now, until_ns, self._begin_leg(self._end_ns)),
+        )
+        done, self._stride_ns, self._step_s = self._glide(
+            self._equations, fleet, self._stride, self._stride_ns, times_ns, self._step_s
+        )
+        if done:
+            self.time_ns = until_ns
+            if self._end_leg():
+                self.coast(until_ns)
+        return done
 
     def stop(self, early: Mask) -> None:
         """End those rows' burns now."""

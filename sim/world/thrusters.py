@@ -8,19 +8,18 @@ import numpy as np
 
 from gnc.astro.references import Frame
 from gnc.events import EventLog
-from gnc.hardware import Valves, firable
+from gnc.hardware import LONGEST_BURN_S, Valves, firable
 from gnc.messages import Command
 from gnc.numerics.arrays import NEVER_NS, Array, Integers, Mask, Records, norms
 from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.sealing import most
 from gnc.numerics.triples import ZERO, at, length, put, scaled
-from gnc.quantities import LONGEST_S
 from sim.scenario.building import Scenario
 from sim.world.missed_burns import MissedBurns
 from sim.world.motion import Motion
 from sim.world.thruster_health import ThrusterHealth
 
-_ROUNDING_NS, _NO_LIMIT_S = 1000, LONGEST_S / 4
+_ROUNDING_NS = 1000
 _Column = TypeVar("_Column", Array, Integers)
 _Burn = tuple[Frame, Array, Array | None]  # delta-v in that frame, and durations
 
@@ -73,7 +72,7 @@ class Thrusters:
             propulsion, spent_mps = self._propulsion, self._motion.spent_mps
             rate = np.where(sticking, propulsion.thrust_n / propulsion.mass_kg(spent_mps), 0.0)
             left_mps = np.maximum(0.0, propulsion.capacity_mps - spent_mps)
-            durations = np.minimum(left_mps / np.where(sticking, rate, 1.0), _NO_LIMIT_S)
+            durations = np.minimum(left_mps / np.where(sticking, rate, 1.0), LONGEST_BURN_S)
             delta_v = directions * (rate * durations)[:, None]
             self._motion.fly(self._motion.time_ns, self._motion.model.frame, delta_v, durations)
 
@@ -147,7 +146,7 @@ def _limit(
     for n, sheet in enumerate(sheets):
         burn = at(wanted[0][n], 0)
         size = 0.0 if stuck[n] else length(burn)
-        given, duration_s = firable(sheet, size, accounts[n]["spent_mps"], _NO_LIMIT_S)
+        given, duration_s = firable(sheet, size, accounts[n]["spent_mps"], LONGEST_BURN_S)
         put(fired[0][n], 0, scaled(given / max(size, 1e-300), burn))
         fired[1][n] = max(duration_s, wanted[1][n])
 

@@ -11,6 +11,7 @@ from gnc.astro.model import Model
 from gnc.astro.sampling import phase_grid
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, Integers, apply, frozen, norms
+from gnc.numerics.inverting import inverses
 
 
 class Modes(ABC):
@@ -83,9 +84,12 @@ class Modes(ABC):
 
     def turns(self, periods: Integers) -> Array:
         """R to each power, without the growth of stable and unstable modes."""
-        distinct, where = np.unique(periods, return_inverse=True)
-        powers = np.array([self._turn(n) for n in distinct.tolist()]).reshape(-1, 6, 6)
-        return np.asarray(powers[where].reshape((*np.shape(periods), 6, 6)))
+        flat = np.ravel(periods)
+        distinct = sorted(set(flat.tolist()))
+        powers = np.array([self._turn(n) for n in distinct]).reshape(-1, 6, 6)
+        return np.asarray(
+            powers[np.searchsorted(distinct, flat)].reshape((*np.shape(periods), 6, 6))
+        )
 
     @cached_property
     def _turn(self) -> Callable[[int], Array]:
@@ -111,13 +115,15 @@ class Modes(ABC):
         With `anchor_s`, stable and unstable modes have their unit size in that time's period.
         """
         within, periods = self.split(times_s)
-        return within @ self.turns(periods) * self.growth(times_s, anchor_s)[..., None, :]
+        turned = within @ self.turns(periods)
+        return (
+            turned if anchor_s is times_s else turned * self.growth(times_s, anchor_s)[..., None, :]
+        )
 
     def inverse(self, times_s: ArrayLike, anchor_s: ArrayLike | None = None) -> Array:
         within, periods = self.split(times_s)
-        return (
-            self.turns(-periods) @ self.invert(within) / self.growth(times_s, anchor_s)[..., None]
-        )
+        turned = self.turns(-periods) @ self.invert(within)
+        return turned if anchor_s is times_s else turned / self.growth(times_s, anchor_s)[..., None]
 
     def times_between(self, start_s: float, end_s: float, step_rad: float, least: int) -> Array:
         """At least `least` steps, each at most `step_rad` of the reference's local motion."""
@@ -133,8 +139,7 @@ class Modes(ABC):
 
     def invert(self, within: Array) -> Array:
         """The inverse of a first-period Psi, with velocities first made comparable to positions."""
-        rows = np.repeat([1.0, self.period_s / (2 * np.pi)], 3)
-        return np.asarray(np.linalg.inv(within * rows[:, None]) * rows)
+        return inverses(within, self.period_s / (2 * np.pi))
 
     def control(self, times_s: ArrayLike) -> Array:
         """B, shaped (..., 6, 3): an impulse changes the constants by B dv."""

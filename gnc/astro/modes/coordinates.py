@@ -10,6 +10,7 @@ from gnc.astro.modes.base import Modes
 from gnc.astro.orbits.stability import SYMPLECTIC, TO_MOMENTA
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, apply
+from gnc.numerics.inverting import inverses
 
 StateForm = Literal["hamiltonian", "velocity"]
 LastAxis = Literal["energy", "generalized"]
@@ -99,7 +100,7 @@ class LocalCoordinates:
         scaled = (
             np.asarray(states) / dynamics.state_units * dynamics.length_unit_m @ self._to_form.T
         )
-        values = apply(np.asarray(np.linalg.inv(self.axes(times_s))), scaled)
+        values = apply(inverses(self.axes(times_s)), scaled)
         for k in (2,) if self._moving else (2, 4):
             a, b = values[..., k], values[..., k + 1]
             values[..., k], values[..., k + 1] = np.hypot(a, b), np.arctan2(b, a)

@@ -13,10 +13,14 @@ from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
 from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.astro.orbits.stability import Complex
+from gnc.astro.sampling import phase_grid
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array
+from gnc.numerics.table import Table, evaluate
 
 _WORST_CONDITION = 1e9
+_PIECE_RAD = 0.25  # short enough for a polynomial to be exact to rounding
+_LEAST_PIECES, _MOST_PIECES = 16, 100_000
 
 
 class _Block(NamedTuple):
@@ -55,14 +59,15 @@ class FloquetModes(Modes):
             decaying += [block.growth < 0.0] * (1 + block.paired)
         if len(columns) == 6:
             start = np.array(columns).T * orbit.dynamics.state_units[:, None]
-            self._knots = _carry(orbit, start, step, decaying)
-        if len(columns) != 6 or _condition(orbit, self._knots) > _WORST_CONDITION:
+            knots = _carry(orbit, start, step, decaying)
+        if len(columns) != 6 or _condition(orbit, knots) > _WORST_CONDITION:
             raise SetupError(
                 "two modes merge on this orbit, at a bifurcation; move along the family"
             )
         self.names = numbered(names)
         self.frequencies_radps = np.array(frequencies)
-        self._step = step
+        self._step, self._edges_s = step, _piece_edges(orbit)
+        self._table = _tabulated(orbit, knots, self._edges_s)
 
     def restarted(self, time_s: float, reference: Array | None = None) -> Self:
         """The epoch moves to the start of the period that holds `time_s`."""
@@ -71,8 +76,8 @@ class FloquetModes(Modes):
         return modes
 
     def _first_period(self, elapsed_s: Array) -> Array:
-        fleets = self.model.dynamics.sample(self._orbit.knot_times_s, self._knots, elapsed_s)
-        return np.swapaxes(fleets[:, 1:], 1, 2)
+        pieces = np.interp(elapsed_s, self._edges_s, np.arange(len(self._edges_s)))
+        return evaluate(self._table, pieces).reshape(-1, 6, 6)
 
     def _one_period_on(self) -> Array:
         return self._step
@@ -133,3 +138,26 @@ def _carry(orbit: PeriodicOrbit, start: Array, step: Array, decaying: list[bool]
         backward.append(np.linalg.solve(arcs[-1 - k], backward[-1]))
     modes = np.where(decaying, backward[::-1], forward)[:-1]
     return np.concatenate([orbit.knots[:, None], np.swapaxes(modes, 1, 2)], axis=1).copy()
+
+
+def _piece_edges(orbit: PeriodicOrbit) -> Array:
+    """Times over one period, closer together where the motion is quick."""
+    samples_s = np.union1d(orbit.knot_times_s, np.linspace(0.0, orbit.period_s, 65))
+    while True:
+        rates = orbit.dynamics.local_rates(orbit.states(samples_s)) + orbit.dynamics.rate_radps
+        coarse = np.diff(samples_s) * np.maximum(rates[1:], rates[:-1]) > _PIECE_RAD
+        if not coarse.any():
+            span_s = 0.0, orbit.period_s
+            return phase_grid(samples_s, rates, span_s, _PIECE_RAD, _LEAST_PIECES, _MOST_PIECES)
+        samples_s = np.union1d(samples_s, (samples_s[1:] + samples_s[:-1])[coarse] / 2)
+
+
+def _tabulated(orbit: PeriodicOrbit, knots: Array, edges_s: Array) -> Table:
+    """Psi, in a variable that counts the pieces."""
+
+    def matrices(pieces: Array) -> Array:
+        times_s = np.interp(pieces, np.arange(len(edges_s)), edges_s)
+        fleets = orbit.dynamics.sample(orbit.knot_times_s, knots, times_s)
+        return np.swapaxes(fleets[:, 1:], 1, 2)
+
+    return Table.of(matrices, (0.0, len(edges_s) - 1.0), 1.0)

@@ -69,7 +69,7 @@ class PulsedFeedback(Controller):
             check_law(law, self.damping, self.period_s, self.params.allow_indefinite, self.log)
 
     def step(self, estimate: Estimate, setpoint: FormationSetpoint | HoldSetpoint) -> Command:
-        now, leg, delta_v = estimate.time_ns, getattr(setpoint, "leg", None), self._pulses.delta_v
+        now, leg, delta_v = estimate.time_ns, vars(setpoint).get("leg"), self._pulses.delta_v
         delta_v.fill(0.0)
         if leg is not self._leg or not self._laws:
             self._begin(leg, estimate)

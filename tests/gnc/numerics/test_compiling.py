@@ -74,13 +74,18 @@ def test_with_no_writable_folder_the_cache_is_temporary_and_says_so(install, mon
     assert list(Path("tmp").iterdir()) == []
 
 
+def home_of(module, name):
+    path = ROOT.joinpath(*module.split("."))
+    return (path / name if path.is_dir() else path).with_suffix(".py")
+
+
 def test_kernels_read_only_what_the_cache_is_keyed_on():
     sources, strays = cache.kernel_sources(ROOT / "sim"), []
     assert len(sources) > 20
     for path in sources:
         tree = ast.parse(path.read_text("utf-8"))
         homes = {
-            name.asname or name.name: ROOT.joinpath(*node.module.split(".")).with_suffix(".py")
+            name.asname or name.name: home_of(node.module, name.name)
             for node in tree.body
             if isinstance(node, ast.ImportFrom) and node.module.startswith(("gnc", "sim"))
             for name in node.names
