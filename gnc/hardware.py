@@ -14,7 +14,6 @@ from gnc.params import Params
 from gnc.quantities import Instant, Size, Span
 
 STANDARD_GRAVITY = 9.80665
-LONGEST_BURN_S = 1e9
 _SHEET = [
     (name, float)
     for name in ("mass_kg", "thrust_n", "exhaust_mps", "capacity_mps", "bit_newton_s", "step_s")

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
 from gnc.astro.references import Frame
-from gnc.hardware import LONGEST_BURN_S
-from gnc.numerics.arrays import NS_PER_S, Array, Integers, Mask
+from gnc.numerics.arrays import LONGEST_BURN_S, NS_PER_S, Array, Integers, Mask
 from gnc.numerics.sealing import RowError, least, most, seal_integers, sealer
 
 seal_states, seal_scalars = sealer(None, 6), sealer(None)

@@ -44,9 +44,8 @@ class Walk:
             if self.count > MOST_KNOTS:
                 return False
             if self.count == len(self._times_ns):
-                self._times_ns, self._rows = (
-                    np.concatenate([each, each]) for each in (self._times_ns, self._rows)
-                )
+                self._times_ns = np.concatenate([self._times_ns, self._times_ns])
+                self._rows = np.concatenate([self._rows, self._rows])
             room = self.count + 1 if fleet._strays else len(self._times_ns)
             knots, before = (self._times_ns, self._rows, self.count, room), fleet.time_ns
             times_ns = before, knot_ns, fleet._begin_leg(edge_ns), edge_ns

@@ -12,6 +12,7 @@ Vector3 = tuple[float, float, float]
 
 NS_PER_S = 1_000_000_000
 NEVER_NS = 2**63 - 1
+LONGEST_BURN_S = 1e9  # so that its end, in nanoseconds, comes before never
 
 
 def to_ns(time_s: float) -> int:

@@ -60,14 +60,18 @@ def made_exact(scaled: Scaled, burns: Burns, grid: BurnGrid) -> Burns | None:
     times, vectors = burns
     if not len(times):
         return None
-    for _ in range(8):
+    missed = np.inf
+    for attempt in range(8):
         low, high = grid.nearest(times).T
         scale = (high - low) / (2 * STEP_RAD)
         free = (times - low > 1e-9 * scale) & (high - times > 1e-9 * scale)
         early, control, late = scaled.control(times + np.outer([-1e-5, 0.0, 1e-5], scale))
         residual = scaled.residual(control, vectors)
-        if np.linalg.norm(residual) < 0.1 * EXACT:
+        before, missed = missed, float(norms(residual))
+        if missed < 0.1 * EXACT:
             break
+        if attempt > 1 and missed > EXACT and abs(missed - before) < 0.1 * before:
+            return None  # it has settled on the least miss that these burns allow
         weight = np.sqrt(np.maximum(norms(vectors), 1e-12))
         by_time = apply(late - early, vectors) / 2e-5 * (free / weight)[:, None]
         columns = np.concatenate([control * weight[:, None, None], by_time[..., None]], axis=2)

@@ -78,8 +78,8 @@ def primer_peaks(scaled: Scaled, grid: BurnGrid, eta: Array) -> tuple[Array, Arr
     return grid.peaks(norms(eta @ scaled.on_grid), lambda times: norms(eta @ scaled.control(times)))
 
 
-def solve_dual(scaled: Scaled, grid: BurnGrid, hint_s: Array) -> Optimum:
-    """`hint_s` are an earlier plan's burn times."""
+def solve_dual(scaled: Scaled, grid: BurnGrid, hint_s: Array, negligible: float = 0.0) -> Optimum:
+    """`hint_s` are an earlier plan's burn times. A `negligible` saving is not searched for."""
     times = grid.first_working_set(hint_s, _FIRST_SIZE)
     control = scaled.control(times)
     lower, best_eta, found = 0.0, 0.0 * scaled.change, None
@@ -91,7 +91,7 @@ def solve_dual(scaled: Scaled, grid: BurnGrid, hint_s: Array) -> Optimum:
             lower, best_eta = feasible @ scaled.change, feasible
         if burns is not None:
             found = Optimum(times, control, burns, best_eta)
-            if norms(burns).sum() - lower <= GAP_GOAL * lower:
+            if norms(burns).sum() - lower <= max(GAP_GOAL * lower, negligible):
                 return found
 
         fresh = grid.around(peaks_s[:_MOST_PEAKS][heights[:_MOST_PEAKS] > 1.0], times)

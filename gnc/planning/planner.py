@@ -153,7 +153,7 @@ class Planner:
         return (self.transfer.end_s - self.start_s) / self.transfer.basis.period_s
 
     def _free(self, scaled: Scaled, grid: BurnGrid, hint_s: Array) -> tuple[Burns, Array]:
-        optimum = solve_dual(scaled, grid, hint_s)
+        optimum = solve_dual(scaled, grid, hint_s, 0.1 * self.worth_mps / scaled.unit_mps)
         burns = tidied(scaled, optimum.control, Burns(optimum.times_s, optimum.burns), grid)
         if worth_mps := max(self.worth_mps, self.engine.least_mps):
             burns = thinned(scaled, burns, grid, worth_mps / scaled.unit_mps)

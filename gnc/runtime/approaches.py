@@ -199,7 +199,7 @@ def _compare(
 
 @inlined
 def _widen(now: Array, forest: _Forest, others: Integers, leeway: float) -> None:
-    """Set each node's reach to hold all that could become nearest, if none moves beyond `leeway`."""
+    """Let each node reach all that could become nearest, if none moves beyond `leeway`."""
     order, tree, _, _, reach = forest
     for node in range(len(tree) - 1, -1, -1):
         n, right = order[tree[node, _FIRST]], tree[node, _RIGHT]

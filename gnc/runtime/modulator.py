@@ -6,11 +6,11 @@ import numpy as np
 from structlog.typing import FilteringBoundLogger
 
 from gnc.components import Context
-from gnc.hardware import LONGEST_BURN_S, firable, mass_after
+from gnc.hardware import firable, mass_after
 from gnc.messages import Command, Estimate, builder, seal_scalars
 from gnc.navigation.firings import timing
 from gnc.navigation.prediction import in_relative_axes, relative_axes
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Records, apply
+from gnc.numerics.arrays import LONGEST_BURN_S, NEVER_NS, NS_PER_S, Array, Integers, Records, apply
 from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.sealing import Slate
 from gnc.numerics.triples import ZERO, at, length, mix, put, scaled
@@ -39,9 +39,13 @@ class Modulator:
     def __init__(self, context: Context, log: FilteringBoundLogger) -> None:
         self._context, self._log, count = context, log, len(context.spacecraft)
         self._slate = Slate(delta_v_mps=(count, 3), duration_s=(count,), mass_kg=(count,))
-        state = np.zeros(count, _ACCOUNT), np.zeros((count, 3)), np.zeros(count, np.int64)
         self._pulses = _Pulses(
-            context.propulsion.sheets, context.duration_ns, *state, **self._slate.arrays
+            sheets=context.propulsion.sheets,
+            end_ns=context.duration_ns,
+            accounts=np.zeros(count, _ACCOUNT),
+            carry_mps=np.zeros((count, 3)),
+            start_ns=np.zeros(count, np.int64),
+            **self._slate.arrays,
         )
         self._shape = unchecked(_shape)
         self._turning = context.model.frame != context.model.absolute_frame

@@ -17,7 +17,7 @@ class ThrusterHealth:
     def __init__(self, scenario: Scenario) -> None:
         sets, names = [craft.thrusters for craft in scenario.fleet], scenario.spacecraft
         self._errors = np.array([(own.magnitude_error, own.pointing_error_rad) for own in sets])
-        seed, erring = scenario.file.seed, zip(names, self._errors.any(axis=1), strict=True)
+        seed, erring = scenario.file.seed, zip(names, map(any, self._errors), strict=True)
         self._noise = Noise(
             [(stream(seed, "thrusters", name) if errs else None, 4) for name, errs in erring]
         )

@@ -8,9 +8,9 @@ import numpy as np
 
 from gnc.astro.references import Frame
 from gnc.events import EventLog
-from gnc.hardware import LONGEST_BURN_S, Valves, firable
+from gnc.hardware import Valves, firable
 from gnc.messages import Command
-from gnc.numerics.arrays import NEVER_NS, Array, Integers, Mask, Records, norms
+from gnc.numerics.arrays import LONGEST_BURN_S, NEVER_NS, Array, Integers, Mask, Records, norms
 from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.sealing import most
 from gnc.numerics.triples import ZERO, at, length, put, scaled
@@ -114,7 +114,7 @@ class Thrusters:
         wanted = asked, self._at_once if asked_s is None else asked_s
         self._limit(self._propulsion.sheets, accounts, self._stuck, wanted, self._fired)
         if self._missed.faults:
-            delta_v[self._missed.lost(self._motion.time_ns, delta_v.any(axis=1))] = 0.0
+            delta_v[self._missed.lost(self._motion.time_ns, norms(delta_v) > 0.0)] = 0.0
         if not self._exact:
             self._health.deliver(delta_v, self._shares, accounts)
         return delta_v, durations

@@ -86,7 +86,7 @@ class Coupling:
 
     def value(self, errors: Array) -> float:
         """V."""
-        return pull(self.links, 1.0 * self.anchors, errors, np.empty_like(errors)) / 2
+        return pull(self.links, self.anchors.astype(float), errors, np.empty_like(errors)) / 2
 
     def among(self, present: Mask) -> Self:
         """Without the others. A group that this cuts off from its anchors gets a new one."""

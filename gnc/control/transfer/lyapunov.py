@@ -86,9 +86,8 @@ class LyapunovTransfer(Controller):
         span_s = (self.next_tick_ns(now) - now) / NS_PER_S
         if self.params.coast_in_eclipse:
             sunlight = self.context.model.equations.forces.sunlight
-            unchecked(shade, type(sunlight))(
-                sunlight, self._mu, self._craft, states, estimate.time_s, span_s
-            )
+            cast_shade = unchecked(shade, type(sunlight).__name__)
+            cast_shade(sunlight, self._mu, self._craft, states, estimate.time_s, span_s)
         timing = span_s, self._least_effectivity
         value, firing, cut = self._steer(
             self._rules, self._cluster, states, aims, timing, self._out

@@ -55,7 +55,7 @@ class Cluster(NamedTuple):
     def coupled(self, coupling: Coupling) -> "Cluster":
         self.craft["group"], self.craft["degree"] = coupling.groups, coupling.degrees
         links = np.array(coupling.links, np.int64, order="C")
-        return self._replace(links=links, anchors=1.0 * coupling.anchors)
+        return self._replace(links=links, anchors=coupling.anchors.astype(float))
 
 
 @in_place
