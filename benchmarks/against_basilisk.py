@@ -1,7 +1,12 @@
-"""The closed loop beside Basilisk's: first that they agree, then their time for a cycle."""
+"""The closed loop beside Basilisk's: first that they agree, then their time for a cycle.
+
+Arguments pick parts: agreement, built_in or plugin.
+"""
 
 import gc
+import sys
 import time
+from functools import partial
 
 import hill_pd as law
 import numpy as np
@@ -9,11 +14,13 @@ from Basilisk.architecture import messaging
 from Basilisk.fswAlgorithms import hillFrameRelativeControl
 from Basilisk.simulation import extForceTorque, gravityEffector, simpleNav, spacecraft
 from Basilisk.utilities import SimulationBaseClass, macros, orbitalMotion
+from flights import cycles_of, seconds_for
 
 import sim
 
 # Deputies, cycles and repeats. Short runs are the more disturbed, so they are repeated more.
 TRIALS = ((1, 20_000, 15), (10, 10_000, 11), (100, 4000, 5))
+BUILT_IN, BUILT_IN_REPEATS = ("halo-formation", "leo-to-geo", "halo-formation-realistic"), 11
 
 
 def basilisk(count, cycles):
@@ -78,23 +85,34 @@ def ours(count, cycles, held):
     return time.perf_counter() - start, result.relative[..., :3]
 
 
-def main():
+def best_of(repeats, *jobs):
+    """Taken in turn. Other work on a machine only ever adds time, so the least is the truest."""
+    return np.min([[job()[0] for job in jobs] for _ in range(repeats)], axis=0)
+
+
+def agreement():
     for held, title, allowed_m in ((True, "held thrust", 0.001), (False, "pulses", 1.0)):
         gap_m = np.abs(basilisk(3, 1200)[1] - ours(3, 1200, held)[1]).max()
         print(f"with {title}, the trajectories agree to {gap_m:.2g} m over two orbits")
         assert gap_m < allowed_m
+
+
+def built_in():
+    print("flight                   deputies  cycles   Basilisk   ours")
+    for name in BUILT_IN:
+        scenario = sim.load(name)
+        count, cycles = len(scenario.spacecraft), cycles_of(scenario)
+        jobs = partial(basilisk, count, cycles), partial(seconds_for, scenario)
+        theirs, own = best_of(BUILT_IN_REPEATS, *jobs) / cycles * 1e6
+        print(f"{name:24} {count:8} {cycles:7} {theirs:7.1f} us {own:6.1f} us {theirs / own:5.2f}x")
+
+
+def plugin():
     print("deputies   Basilisk   ours, pulses       ours, held thrust")
     for count, cycles, repeats in TRIALS:
-        times = [
-            (
-                basilisk(count, cycles)[0],
-                ours(count, cycles, False)[0],
-                ours(count, cycles, True)[0],
-            )
-            for _ in range(repeats)
-        ]
-        # The best of each, since other work on a machine only ever adds time.
-        theirs, pulses, held = np.min(times, axis=0) / cycles * 1e6
+        jobs = [partial(ours, count, cycles, held) for held in (False, True)]
+        best_s = best_of(repeats, partial(basilisk, count, cycles), *jobs)
+        theirs, pulses, held = best_s / cycles * 1e6
         print(
             f"{count:8} {theirs:7.1f} us {pulses:6.1f} us {theirs / pulses:5.2f}x"
             f"    {held:6.1f} us {theirs / held:5.2f}x"
@@ -102,4 +120,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    parts = {each.__name__: each for each in (agreement, built_in, plugin)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

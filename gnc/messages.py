@@ -125,13 +125,8 @@ class Shared(Message):
     relative: States
 
     @classmethod
-    def of(cls, estimate: "Estimate", rows: Sequence[int]) -> Self:
-        return cls(
-            time_ns=estimate.time_ns,
-            rows=rows,
-            reference=estimate.reference,
-            relative=estimate.relative,
-        )
+    def of(cls, estimate: "Estimate", rows: Sequence[int] | Integers) -> Self:
+        return builder(cls)({**vars(estimate), "rows": rows}, extra="ignore")
 
 
 class Peers(Message):
@@ -160,12 +155,13 @@ class Estimate(_Snapshot):
 
     def whole_fleet(self, rows: Sequence[int], count: int) -> tuple[Array, Mask]:
         """Absolute states for the whole fleet, and which are known. The rest are stand-ins."""
-        states, known, own = np.empty((count, 6)), np.zeros(count, dtype=bool), np.array(rows)
-        states[:] = self.absolute[0]
+        states, places = self.absolute, {row: k for k, row in enumerate(rows)}
         if self.peers is not None:
-            states[self.peers.rows], known[self.peers.rows] = self.peers.absolute, True
-        states[own], known[own] = self.absolute, True
-        return states, known
+            heard = enumerate(self.peers.rows.tolist(), len(states))
+            places = {row: k for k, row in heard} | places
+            states = np.concatenate([states, self.peers.absolute])
+        known = np.array([row in places for row in range(count)])
+        return states.take([places.get(row, 0) for row in range(count)], axis=0), known
 
 
 class Command(Message):

@@ -61,10 +61,8 @@ class Fleet:
             self._loads = Loads(self._loads.thrust_mps2, *model.surfaces.T.copy())
         self._strays, longest_s = origin.strays, origin.longest_leg_s
         self._leg_ns = NEVER_NS if longest_s == math.inf else max(1, to_ns(longest_s))
-        self._advance, self._update = (
-            self._compiled(integrator.advance),
-            self._compiled(frames.look),
-        )
+        self._advance = self._compiled(integrator.advance)
+        self._update = self._compiled(frames.look)
         mode = integrator.SOLID if solid else integrator.EXACT
         self._stepper, self._step_s = integrator.stepper_for(count, float(tolerance), mode), 0.0
         form = _FORMS[model.frame, model.absolute_frame]

@@ -51,11 +51,8 @@ class TargetSetpoint(RelativeSetpoint):
         def path(time_ns: int) -> Array:
             if present is not None and time_ns == estimate.time_ns:
                 return present
-            time_s, states, reference = (
-                time_ns / NS_PER_S,
-                estimate.relative.copy(),
-                estimate.reference,
-            )
+            time_s = time_ns / NS_PER_S
+            states, reference = estimate.relative.copy(), estimate.reference
             moving = [row for row, target in enumerate(targets) if target and target.moving]
             if moving and time_ns != estimate.time_ns:
                 bare = (model or modes.model)._bare
@@ -219,15 +216,12 @@ class TargetGuidance(Guidance):
             cycles = max(1, min(_CYCLES_AHEAD, _STATES_AHEAD // len(targets)))
             end_ns = min(now + cycles * self.period_ns, self.wake_ns, self.context.duration_ns)
             ticks_ns = range(now, max(now + 1, end_ns), self.period_ns)
-            times_s, states = (
-                np.divide(ticks_ns, NS_PER_S),
-                np.zeros((len(ticks_ns), len(targets), 6)),
-            )
+            times_s = np.divide(ticks_ns, NS_PER_S)
+            states = np.zeros((len(ticks_ns), len(targets), 6))
             for row, target in enumerate(targets):
                 if target is not None:
-                    states[:, row] = target.states_at(
-                        times_s, estimate.relative[row], estimate.time_s
-                    )
+                    known = estimate.relative[row], estimate.time_s
+                    states[:, row] = target.states_at(times_s, *known)
             self._ahead = dict(zip(ticks_ns, states, strict=True))
         wanted = self._ahead[now]
         for row, target in enumerate(targets):

@@ -15,11 +15,11 @@ from gnc.astro.equations import Equations, no_loads
 from gnc.astro.forces.term import Loads
 from gnc.astro.model import Model
 from gnc.navigation.firings import delta_v, share_within
-from gnc.navigation.prediction import Predictor
+from gnc.navigation.prediction import Predictor, coast
 from gnc.navigation.square_root import Root, add_error, error_of, product, transform
 from gnc.numerics import integrator
 from gnc.numerics.arrays import NS_PER_S, Array, Records, to_ns
-from gnc.numerics.compiling import in_place, inlined, unchecked
+from gnc.numerics.compiling import in_place, inlined
 from gnc.numerics.triples import ZERO, Triple, at, axis, length, mix, rows_of, scaled
 
 _STEPS_PER_ORBIT, _TRANSITION_TOLERANCE = 100, 1e-9
@@ -38,6 +38,15 @@ class Doubts(NamedTuple):
     unstable: bool
 
 
+class _Linear(NamedTuple):
+    """Room to work out each body's transition matrix."""
+
+    rows: Array
+    loads: Loads
+    stepper: integrator.Stepper
+    transitions: Array
+
+
 class Memory(NamedTuple):
     time_ns: int
     rows: Array
@@ -53,10 +62,10 @@ class Belief(Predictor):
         bodies, self._doubts, self._count = len(doubts.noise), doubts, len(offsets)
         self.root, self.biases = Root.of(np.diag(sigmas)), np.zeros(len(sigmas) - 6 * bodies)
         self._longest_ns = max(1, to_ns(model.period_s / _STEPS_PER_ORBIT))
-        self._bodies, self._times_s = np.zeros((bodies, 6)), (np.zeros(bodies), np.zeros(bodies))
+        stepper = integrator.stepper_for(7, _TRANSITION_TOLERANCE, integrator.LINEAR)
+        self._linear = _Linear(np.zeros((7, 6)), no_loads(7), stepper, np.zeros((bodies, 6, 6)))
         self._by_chief = np.zeros((self._count * (bodies > self._count), 6, 6))
-        self._transitions, self._unloaded = self._compiled(integrator.transitions), no_loads(7)
-        self._spread, self._describe = unchecked(_spread), self._compiled(_describe)
+        self._foresee, self._describe = self._compiled(_foresee), self._compiled(_describe)
 
     def memory(self) -> Memory:
         columns = self.root.matrix[:, : self.root.width[0]]
@@ -75,27 +84,42 @@ class Belief(Predictor):
         fleet, time_s = (self.rows, self._loads, self._view), self.time_ns / NS_PER_S
         self._describe(self._equations, time_s, fleet, self.root, self._by_chief, covariance)
 
-    def _begin_leg(self, towards_ns: int) -> int:
-        return super()._begin_leg(min(towards_ns, self.time_ns + self._longest_ns))
-
     def _fly(self, end_ns: int) -> None:
-        now, rows, bodies, (starts_s, spans_s) = (
-            self.time_ns,
-            self.rows,
-            self._bodies,
-            self._times_s,
-        )
-        bodies[:] = rows[0]
-        bodies[: self._count] += rows[1:]
-        starts_s.fill(now / NS_PER_S)
-        spans_s.fill((end_ns - now) / NS_PER_S)
-        status, transitions = self._transitions(
-            self._equations, bodies, self._unloaded, starts_s, spans_s, _TRANSITION_TOLERANCE
+        fleet, table = (self.rows, self._loads, self._stepper), self._firings.table
+        times_ns, doubt = (self.time_ns, end_ns, self._longest_ns), (self.root, self._doubts)
+        status, self._step_s = self._foresee(
+            self._equations, fleet, table, doubt, self._linear, times_ns, self._step_s
         )
         if status != integrator.DONE:
-            raise self.model.dynamics.failure(end_ns / NS_PER_S)
-        self._spread(self.root, self._doubts, self._firings.table, rows, transitions, now, end_ns)
-        super()._fly(end_ns)
+            raise self._failure(status, -1, -1, end_ns)
+
+
+@in_place
+def _foresee(
+    equations: Equations,
+    fleet: tuple[Array, Loads, integrator.Stepper],
+    firings: Records,
+    doubt: tuple[Root, Doubts],
+    linear: _Linear,
+    times_ns: tuple[int, int, int],
+    step_s: float,
+) -> tuple[int, float]:
+    """Move the states and their root on. `times_ns` are now, the end, and the longest step."""
+    (now, until, longest), rows, status = times_ns, fleet[0], integrator.DONE
+    while now < until and status == integrator.DONE:
+        end = min(until, now + longest)
+        span_s = now / NS_PER_S, (end - now) / NS_PER_S
+        for n, matrix in enumerate(linear.transitions):
+            for j in range(6):  # the chief, if it is there, comes last
+                linear.rows[0, j] = rows[0, j] + (rows[1 + n, j] if n + 1 < len(rows) else 0.0)
+            work = linear.rows, linear.loads, linear.stepper
+            status = integrator.transition(equations, work, span_s, matrix)
+            if status != integrator.DONE:
+                return status, step_s
+        _spread(doubt[0], doubt[1], firings, rows, linear.transitions, now, end)
+        status, step_s = coast(equations, fleet, firings, (now, end), step_s)
+        now = end
+    return status, step_s
 
 
 @in_place

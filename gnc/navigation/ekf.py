@@ -58,12 +58,8 @@ class Ekf(Navigator):
         self._correct, self._take_stock = unchecked(correct), unchecked(take_stock)
 
     def _prior(self) -> Belief:
-        context, params, model, start = (
-            self.context,
-            self.params,
-            self.context.model,
-            self.context.start,
-        )
+        context, params = self.context, self.params
+        model, start = context.model, context.start
         assert start is not None
         known = [own.knowledge for own in context.vehicles]
         noise = [params.process_noise_m2_per_s3] * len(known)
@@ -71,9 +67,8 @@ class Ekf(Navigator):
             known.append(context.reference_knowledge)
             noise.append(params.reference_noise_m2_per_s3)
         biases = [sensor.bias_sigma for _, _, sensor in context.sensors]
-        sigmas = [own.sigmas() for own in known] + [
-            np.repeat(biases, self._sensing.sensors["biases"])
-        ]
+        sigmas = [own.sigmas() for own in known]
+        sigmas.append(np.repeat(biases, self._sensing.sensors["biases"]))
         sets = [own.thrusters for own in context.vehicles]
         errors = np.array([(own.magnitude_error, own.pointing_error_rad) for own in sets])
         offsets = start.relative[context.rows, :]

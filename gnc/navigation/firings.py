@@ -1,6 +1,6 @@
 """The burns of recent commands, as thrusters fly them: one that starts ends the one in progress."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,8 +29,27 @@ def over_ns(command: Command) -> int:
     return start + (1 if spans_s is None else to_ns(most(spans_s)) or 1)
 
 
-def unfinished(commands: Iterable[Command], time_ns: int) -> list[Command]:
-    return [command for command in commands if over_ns(command) > time_ns]
+class Unfinished:
+    """The commands that the last estimate does not yet show, as they will be flown."""
+
+    def __init__(self) -> None:
+        self.all: list[Command] = []
+        self._over_ns = 0
+
+    def add(self, new: Command) -> None:
+        if self.all and self._over_ns > new.time_ns:
+            self.all = followed_by(self.all, new)
+            self._over_ns = max(map(over_ns, self.all))
+        else:
+            self.all.append(new)
+            self._over_ns = over_ns(new)
+
+    def forget(self, time_ns: int) -> None:
+        """Drop those that an estimate at this time shows whole."""
+        if self._over_ns <= time_ns:
+            self.all.clear()
+        else:
+            self.all = [command for command in self.all if over_ns(command) > time_ns]
 
 
 def followed_by(commands: Sequence[Command], new: Command) -> list[Command]:

@@ -45,7 +45,7 @@ class Predictor(Fleet):
         offsets: bool = False,
     ) -> None:
         super().__init__(model, time_ns, reference, relative, offsets=offsets)
-        self._firings, self._coast = Firings(len(relative)), self._compiled(_coast)
+        self._firings, self._coast = Firings(len(relative)), self._compiled(coast)
         self._absolute_frame = model.absolute_frame
 
     def expect(self, command: Command, since_ns: int) -> None:
@@ -75,7 +75,7 @@ class Predictor(Fleet):
 
 
 @in_place
-def _coast(
+def coast(
     equations: Equations,
     fleet: tuple[Array, Loads, Stepper],
     firings: Records,
@@ -104,10 +104,8 @@ def _ignite(firings: Records, now: int, until: int, offsets: Array, thrust: Arra
             if start > now:
                 until = min(until, start)
             elif end > now:
-                push, until = (
-                    mix(1.0, push, NS_PER_S / (end - start), delta_v(burn)),
-                    min(until, end),
-                )
+                push = mix(1.0, push, NS_PER_S / (end - start), delta_v(burn))
+                until = min(until, end)
             elif start == now:
                 put(offsets[n], 3, mix(1.0, at(offsets[n], 3), 1.0, delta_v(burn)))
         put(thrust[n], 0, push)

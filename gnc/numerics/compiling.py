@@ -1,5 +1,6 @@
 """Compiles kernels. Whatever is private to numba is used here alone, and can be done without."""
 
+import logging
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cache, partial, wraps
@@ -31,6 +32,7 @@ def kernel(function: _Function, **options: Any) -> _Function:
         )
     finally:
         _config.CACHE_DIR = theirs
+    _announce_compiling(compiled)
     if folder:
         _guard_cache(compiled, f"{folder}/lock")
     return compiled
@@ -104,6 +106,23 @@ def _known(**options: Any) -> dict[str, Any]:
         offered = import_module("numba.core.cpu").CPUTargetOptions
         return {name: value for name, value in options.items() if hasattr(offered, name)}
     return {}
+
+
+def _announce_compiling(compiled: Any) -> None:
+    """numba calls this only for what it has not found in the cache."""
+
+    def announced(method: Callable[..., Any], *arguments: Any) -> Any:
+        _say_compiling()
+        return method(*arguments)
+
+    with suppress(AttributeError):
+        compiled._compiler.compile = partial(announced, compiled._compiler.compile)
+
+
+@cache
+def _say_compiling() -> None:
+    message = "compiling the kernels that this needs, which are then kept; it can take a minute"
+    logging.getLogger("gnc.compiling").info(message)
 
 
 def _guard_cache(compiled: Any, lock_path: str) -> None:

@@ -1,5 +1,6 @@
 """Cubic Hermite curves whose value and slope may jump at a knot, which SciPy's cannot."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc.numerics.arrays import Array
+from gnc.numerics.compiling import in_place
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +25,38 @@ class Hermite:
         spans = np.maximum(spans, 1e-9)  # far from time 0, nanoseconds can round to one float
         chord, start, end = (arriving[1:] - leaving[:-1]) / spans, leaving_slope[:-1], slope[1:]
         square, cube = (3 * chord - 2 * start - end) / spans, (start + end - 2 * chord) / spans**2
-        return cls(knots, np.array([leaving[:-1], start, square, cube]))
+        powers = np.array([leaving[:-1], start, square, cube], np.float64, order="C")
+        return cls(np.array(knots, np.float64), powers)
 
     def at(self, times: ArrayLike) -> Array:
-        (a, b, c, d), t = self._pieces(times)
-        return np.asarray(a + t * (b + t * (c + t * d)))
+        return self._evaluated(times, False)
 
     def slope(self, times: ArrayLike) -> Array:
-        (_, b, c, d), t = self._pieces(times)
-        return np.asarray(b + t * (2 * c + 3 * t * d))
+        return self._evaluated(times, True)
 
-    def _pieces(self, times: ArrayLike) -> tuple[Array, Array]:
-        piece = np.searchsorted(self.knots[1:-1], np.asarray(times), side="right")
-        since = np.subtract(times, self.knots[piece])
-        return self.powers[:, piece], since.reshape(since.shape + (1,) * (self.powers.ndim - 2))
+    def _evaluated(self, times: ArrayLike, slope: bool) -> Array:
+        own, powers = np.array(times, np.float64), self.powers
+        if not powers.shape[1]:
+            raise IndexError("a curve needs two knots")
+        values = np.empty(own.shape + powers.shape[2:])
+        size = math.prod(powers.shape[2:])
+        flat = powers.reshape(4, powers.shape[1], size), values.reshape(own.size, size)
+        _evaluate(self.knots, own.ravel(), slope, *flat)
+        return values
+
+
+@in_place
+def _evaluate(knots: Array, times: Array, slope: bool, powers: Array, out: Array) -> None:
+    """Beyond its ends, the curve's first or last piece goes on."""
+    for n, time in enumerate(times):
+        piece, after = 0, len(knots) - 1
+        while after - piece > 1:
+            middle = (piece + after) // 2
+            piece, after = (middle, after) if knots[middle] <= time else (piece, middle)
+        t = time - knots[piece]
+        for k in range(out.shape[1]):
+            b, c, d = powers[1, piece, k], powers[2, piece, k], powers[3, piece, k]
+            if slope:
+                out[n, k] = b + t * (2 * c + 3 * t * d)
+            else:
+                out[n, k] = powers[0, piece, k] + t * (b + t * (c + t * d))

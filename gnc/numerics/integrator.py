@@ -54,12 +54,8 @@ def _tableau() -> tuple[Integers, Array, Array]:
 
     full, shares = np.zeros((2, _FIFTH_ORDER + 1, 12)), np.ones((2, 12))
     full[_FULL], shares[_FULL] = [*DOP853.A, DOP853.B, DOP853.E3[:12], DOP853.E5[:12]], DOP853.C
-    full[_BRIEF, :6, :5], full[_BRIEF, 6, :6], full[_BRIEF, _FIFTH_ORDER, :7] = (
-        RK45.A,
-        RK45.B,
-        RK45.E,
-    )
-    shares[_BRIEF, :6] = RK45.C
+    full[_BRIEF, :6, :5], full[_BRIEF, 6, :6] = RK45.A, RK45.B
+    full[_BRIEF, _FIFTH_ORDER, :7], shares[_BRIEF, :6] = RK45.E, RK45.C
     stages = np.argsort(full == 0.0, axis=-1, kind="stable")[..., :_MOST_TERMS]
     weights = np.take_along_axis(full, stages, axis=-1)
     # Contiguous copies: numba will not cache a kernel that holds views.
@@ -228,12 +224,21 @@ def transitions(
     for n in range(len(states)):
         for j in range(6):
             fleet[0, j] = states[n, j]
-            for i in range(6):
-                fleet[1 + i, j] = i == j
-        status = advance(system, fleet, loads, stepper, starts[n], spans[n], 0.0)[0]
+        status = transition(system, (fleet, loads, stepper), (starts[n], spans[n]), matrices[n])
         if status != DONE:
             return status, matrices
-        for j in range(6):
-            for i in range(6):
-                matrices[n, j, i] = fleet[1 + i, j]
     return DONE, matrices
+
+
+@inlined
+def transition(
+    system: System, work: tuple[Array, Any, Stepper], span: tuple[float, float], matrix: Array
+) -> int:
+    """For the state in the first of seven rows, from a start and over a span. Returns a status."""
+    fleet, loads, stepper = work
+    for k in range(36):
+        fleet[1 + k // 6, k % 6] = k // 6 == k % 6
+    status = advance(system, fleet, loads, stepper, span[0], span[1], 0.0)[0]
+    for k in range(36):
+        matrix[k // 6, k % 6] = fleet[1 + k % 6, k // 6]
+    return status

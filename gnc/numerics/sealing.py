@@ -91,10 +91,12 @@ def _as_doubles(value: Any, shape: tuple[int | None, ...]) -> Array:
 
 
 def seal_integers(value: Any) -> Integers:
-    array = np.asarray(value)
-    if array.dtype.kind not in "iu" or array.ndim != 1:
-        raise ValueError("must be one integer of nanoseconds per spacecraft")
-    return ndarray(array.shape, _INTEGER, array.astype(_INTEGER, copy=False).tobytes())
+    if type(value) is not ndarray or value.dtype is not _INTEGER or value.ndim != 1:
+        value = np.asarray(value)
+        if value.dtype.kind not in "iu" or value.ndim != 1:
+            raise ValueError("must be one integer of nanoseconds per spacecraft")
+        value = value.astype(_INTEGER)
+    return ndarray(len(value), _INTEGER, value.tobytes())
 
 
 def least(values: Array | Integers) -> Any:

@@ -40,13 +40,14 @@ class Aim(Shooting):
             if plans and last_resort:
                 break
             try:
-                first = self._planner(linearized(guess, self.target, laps)[0]).solve()
+                path = guess()
+                first = self._planner(linearized(path, self.target, laps)[0]).solve()
                 plan = self._arriving(first, laps, _MOST_FRESH_STARTS)
             except (PlanError, ConvergenceError) as error:
                 failures.append(error)
                 continue
             gap = abs(plan.lower_bound_mps - first.lower_bound_mps)
-            linear = 0 in guess.gaps and gap <= _NEARLY_LINEAR * first.lower_bound_mps
+            linear = 0 in path.gaps and gap <= _NEARLY_LINEAR * first.lower_bound_mps
             plans.append(plan if linear else replace(plan, lower_bound_mps=0.0))
         if not plans:
             raise next((each for each in failures if isinstance(each, PlanError)), failures[0])
@@ -89,17 +90,15 @@ class Aim(Shooting):
             slow = slow + 1 if flown.miss_m > 0.5 * last_m else 0
             floor_m = max(self._tolerance_m, (slow > 0) * near * self.target.tolerance_m)
             if flown.miss_m <= floor_m and planner.clears(burns):
-                optimum = (
-                    None if plan.local else self._proven(planner, burns, solved, _STILL_OPTIMAL)
-                )
-                optimum, settled = optimum or planner.optimum(burns.times_s), optimum is not None
+                proven = not plan.local and self._proven(planner, burns, solved, _STILL_OPTIMAL)
+                optimum = proven or planner.optimum(burns.times_s)
                 self._refuse_an_impact(flown.path)
                 arrived = Plan._of(
                     optimum._scaled, burns, optimum._eta, plan._engine, plan._limited
                 )
                 if best is None or arrived.delta_v_mps < best.delta_v_mps:
                     best = replace(arrived, miss_m=flown.miss_m)
-                fresh = fresh_starts and not settled and self._improved(planner, arrived, optimum)
+                fresh = fresh_starts and not proven and self._improved(planner, arrived, optimum)
                 if not fresh:
                     return best
                 plan, fresh_starts, last_m = fresh, fresh_starts - 1, math.inf
@@ -140,14 +139,10 @@ class Aim(Shooting):
         nudged = planner.nudged(burns, plan)
         if nudged and plan.local and nudged.delta_v_mps <= burns.cost + 3 * self.worth_mps:
             return nudged
-        if (
-            nudged
-            and not plan.local
-            and (good := self._proven(planner, nudged._burns, plan, _GOOD_ENOUGH))
-        ):
-            return good
         if plan.local:
             planner = replace(planner, hazards=self.hazards.settled())
+        elif nudged and (good := self._proven(planner, nudged._burns, plan, _GOOD_ENOUGH)):
+            return good
         try:
             fresh = planner.solve(burns)
         except PlanError:
@@ -168,11 +163,8 @@ class Aim(Shooting):
             plan = planner.bounded(burns, like)
         except PlanError:
             return None
-        return (
-            plan
-            if plan.delta_v_mps * (1.0 - gain) - self.worth_mps <= plan.lower_bound_mps
-            else None
-        )
+        enough_mps = plan.delta_v_mps * (1.0 - gain) - self.worth_mps
+        return plan if enough_mps <= plan.lower_bound_mps else None
 
     def _improved(self, planner: Planner, arrived: Plan, optimum: Plan) -> Plan | None:
         """A plan that promises to be cheaper than the one that has arrived."""

@@ -8,6 +8,8 @@ import numpy as np
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, norms, to_ns
 from gnc.planning.transfer import Burns
 
+_NO_TIMES = np.zeros(0, np.int64)
+
 
 @dataclass(frozen=True)
 class Engine:
@@ -37,6 +39,8 @@ class Engine:
 
     def spans_ns(self, burns: Burns, from_s: float, until_s: float) -> tuple[Integers, Integers]:
         """When each starts and ends: about its time, as far as the others and the window allow."""
+        if not len(burns.times_s):
+            return _NO_TIMES, _NO_TIMES
         lengths = np.rint(self.durations_s(burns.vectors) * NS_PER_S).astype(np.int64)
         starts = np.rint(burns.times_s * NS_PER_S).astype(np.int64) - lengths // 2
         before = np.cumsum(lengths) - lengths

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from gnc.planning.trajectory import Departure, Trajectory
 from gnc.planning.transfer import NO_BURNS, Burns, Transfer, size_m
 
 _FAR_RAD, _EITHER_WAY_RAD = 0.05, 2.0  # of phase from a chief
+_KEEPING = 0.2  # the largest error of one that keeps station, over its size
 _MOST_SETTLING = 12
 _GROWTH_PER_PIECE, _GAP_WEIGHT = 30.0, 300.0
 
@@ -39,27 +40,45 @@ class Shooting:
         period_s = self.departure.model.period_s
         return max(size_m(self.departure.relative, period_s), self.target.distance_m, 1e-3)
 
-    def first_guesses(self) -> Iterator[tuple[Trajectory, int | None, bool]]:
+    def first_guesses(self) -> Iterator[tuple[Callable[[], Trajectory], int | None, bool]]:
         """Each path, with its laps of a chief, and whether it is only for when the rest fail."""
-        departure, now_s = self.departure, self.departure.time_s
-
-        def with_the_reference() -> Trajectory:
-            restarts = dict.fromkeys([to_ns(now_s), *self._piece_times_ns()], np.zeros(6))
-            return departure.fly(NO_BURNS, self.end_s, restarts)
-
+        departure = self.departure
         if not departure.model.origin.keplerian:
-            yield with_the_reference(), None, False
+            if near := self._is_near_the_target:
+                yield self._with_the_target, None, False
+            yield self._with_the_reference, None, near
             return
-        phase_rad = phases_rad(departure.model, departure.reference[None], departure.offset[None])[
-            0
-        ]
+        state = departure.reference[None], departure.offset[None]
+        phase_rad = phases_rad(departure.model, *state)[0]
         if abs(phase_rad) < _FAR_RAD:
-            yield with_the_reference(), 0, False
+            yield self._with_the_reference, 0, False
             return
-        coast = departure.fly(NO_BURNS, self.end_s)
+        coast = cache(partial(departure.fly, NO_BURNS, self.end_s))
         yield coast, 0, False
         yield coast, 1 if phase_rad > 0 else -1, abs(phase_rad) < _EITHER_WAY_RAD
-        yield with_the_reference(), 0, True
+        yield self._with_the_reference, 0, True
+
+    @property
+    def _is_near_the_target(self) -> bool:
+        """Whether it keeps to a natural motion already, which is then the better first guess."""
+        here, target = self.departure, self.target
+        kept = target.end_ns <= to_ns(here.time_s) and here.model.frame == here.model.absolute_frame
+        if not kept or target.held or target.moving or target.free.any():
+            return False
+        error = here.relative - target.states_at(here.time_s, here.relative, here.time_s)
+        return size_m(error, here.model.period_s) < _KEEPING * self.size_m
+
+    def _with_the_reference(self) -> Trajectory:
+        restarts = dict.fromkeys(self._restart_times_ns(), np.zeros(6))
+        return self.departure.fly(NO_BURNS, self.end_s, restarts)
+
+    def _with_the_target(self) -> Trajectory:
+        here, times_ns = self.departure, self._restart_times_ns()
+        states = self.target.states_at(np.divide(times_ns, NS_PER_S), here.relative, here.time_s)
+        return here.fly(NO_BURNS, self.end_s, dict(zip(times_ns, states, strict=True)))
+
+    def _restart_times_ns(self) -> list[int]:
+        return [to_ns(self.departure.time_s), *self._piece_times_ns()]
 
     def _piece_times_ns(self) -> list[int]:
         """Where an unstable path is cut: often enough to bound its growth, and where it is slow."""
@@ -114,7 +133,7 @@ class Shooting:
     def settled(self, law: Callable[[Transfer], Burns]) -> Transfer:
         """The transfer about a law's own path, found nearly enough for feedback to finish."""
         guess, laps, _ = next(self.first_guesses())
-        transfer, last_m = linearized(guess, self.target, laps)[0], math.inf
+        transfer, last_m = linearized(guess(), self.target, laps)[0], math.inf
         for _ in range(_MOST_SETTLING):
             flown = self.step(transfer, law(transfer), laps, last_m)
             if flown.miss_m > last_m and last_m < 0.1 * self.size_m:

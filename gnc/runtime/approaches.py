@@ -13,9 +13,8 @@ _FIRST, _END, _RIGHT, _PARENT = range(4)
 _Forest = tuple[Integers, Integers, Array, Integers, Array]
 """The order, the tree, its boxes, a stack of pairs of nodes, and how far each node must look."""
 _STALE = 1.2  # the tree is built again once its boxes have grown by this factor
-_LEEWAY = (
-    0.08  # of the least distance: how far each may move before its neighbours are listed again
-)
+# Of the least distance: how far each may move before its neighbours are listed again.
+_LEEWAY = 0.08
 _PAIRS_EACH, _WORTH_LISTING = 8, 6  # the latter in instants
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
@@ -42,18 +42,19 @@ class Contract(Generic[_Kind]):
         self._rows_field = "delta_v_mps" if commands else "relative"
         self._frames = (frame, "inertial") if commands else (frame,)
         self._optional_rows = ("covariance", "age_s", "surprise") if kinds == (Estimate,) else ()
+        self._last_kind: type | None = None
+        self._has_rows = False
 
-    def check(self, message: object, time_ns: int) -> _Kind:
+    def check(self, message: Any, time_ns: int) -> _Kind:
         """The message, if it fits."""
-        if not isinstance(message, self._kinds):
-            wanted = " or ".join([kind.__name__ for kind in self._kinds])
-            raise ContractError(f"it returned {type(message).__name__}, not {wanted}")
-        if message.time_ns != time_ns:
+        if type(message) is not self._last_kind:
+            self._admit(type(message))
+        fields = message.__dict__
+        if fields["time_ns"] != time_ns:
             raise ContractError(f"its message is stamped {message.time_ns} ns, not {time_ns} ns")
-        field = self._rows_field
-        if not may_have(type(message), field) or (rows := getattr(message, field, None)) is None:
-            return message
-        if type(getattr(rows, "base", None)) is not Sealed and isinstance(message, _SEALING):
+        if not self._has_rows or (rows := getattr(message, self._rows_field, None)) is None:
+            return message  # type: ignore[no-any-return]
+        if type(getattr(rows, "base", None)) is not Sealed and issubclass(type(message), _SEALING):
             message = message.model_copy()  # validates a deep copy, which may have been changed
         if (frame := getattr(message, "frame", None)) not in self._frames:
             raise ContractError(f"its message is in the {frame} frame, not {self._frames[0]}")
@@ -63,9 +64,15 @@ class Contract(Generic[_Kind]):
                 f"{self._count} spacecraft"
             )
         for name in self._optional_rows:
-            if (own := getattr(message, name)) is not None and len(own) != self._count:
+            if (own := fields[name]) is not None and len(own) != self._count:
                 raise ContractError(f"its {name} needs one row for each spacecraft")
-        return message
+        return message  # type: ignore[no-any-return]
+
+    def _admit(self, kind: type) -> None:
+        if not issubclass(kind, self._kinds):
+            wanted = " or ".join([each.__name__ for each in self._kinds])
+            raise ContractError(f"it returned {kind.__name__}, not {wanted}")
+        self._last_kind, self._has_rows = kind, may_have(kind, self._rows_field)
 
 
 def diagnose(error: BaseException) -> tuple[str, list[int]]:

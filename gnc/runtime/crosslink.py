@@ -6,8 +6,11 @@ import numpy as np
 
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
-from gnc.messages import Peers, Shared
+from gnc.messages import Peers, Shared, builder
 from gnc.numerics.arrays import NS_PER_S
+from gnc.numerics.sealing import Slate
+
+_peers = builder(Peers)
 
 
 class Neighbours:
@@ -21,28 +24,29 @@ class Neighbours:
         for message in messages:
             sender, state = message.rows.item(0), (message.reference, message.relative)
             last, fleet = self._heard.get(sender, (None, None))
-            if last is None or fleet is None or len(last.relative) != len(message.relative):
+            if last is None or fleet is None or last.rows.tobytes() != message.rows.tobytes():
                 self._heard[sender] = message, Fleet(self._model, message.time_ns, *state)
-                self._heard = dict(sorted(self._heard.items()))
+                self._lay_out()
             elif last.time_ns < message.time_ns:
                 fleet.place(message.time_ns, *state)
                 self._heard[sender] = message, fleet
 
+    def _lay_out(self) -> None:
+        self._heard = dict(sorted(self._heard.items()))
+        self._rows = np.concatenate([message.rows for message, _ in self._heard.values()])
+        count = len(self._rows)
+        self._slate = Slate(absolute=(count, 6), relative=(count, 6), age_s=(count,))
+        self._states = self._slate.whole[: 12 * count].reshape(2, count, 6)
+
     def at(self, time_ns: int) -> Peers | None:
         if not self._heard:
             return None
-        rows, absolute, relative, age_s = [], [], [], []
+        first, ages_s = 0, self._slate.arrays["age_s"]
         for message, fleet in self._heard.values():
             fleet.advance(time_ns)
-            states, count = fleet._look().states, len(message.relative)
-            absolute.append(states[1 : 1 + count])
-            relative.append(states[1 + count :])
-            rows += message.rows.tolist()
-            age_s += [(time_ns - message.time_ns) / NS_PER_S] * count
-        return Peers(
-            time_ns=time_ns,
-            rows=np.array(rows),
-            absolute=np.concatenate(absolute),
-            relative=np.concatenate(relative),
-            age_s=np.array(age_s),
-        )
+            own = slice(first, first := first + len(message.relative))
+            self._states[:, own] = fleet._look().states[1:].reshape(2, -1, 6)
+            ages_s[own] = (time_ns - message.time_ns) / NS_PER_S
+        fields = self._slate.sealed()
+        fields["time_ns"], fields["rows"] = time_ns, self._rows
+        return _peers(fields, extra="ignore")

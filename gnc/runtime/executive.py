@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from gnc.messages import (
     Setpoint,
     Shared,
 )
-from gnc.navigation.firings import followed_by, unfinished
+from gnc.navigation.firings import Unfinished
 from gnc.navigation.prediction import Forecast
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
 from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
@@ -63,12 +64,12 @@ class Executive:
         self._fallback: Controller | None = None
         if config.protection is not None:
             self._protect(config, setpoints)
-        self._board = self._share_board()
+        self._board, self._rows = self._share_board(), np.array(context.rows)
 
         self._unknown = np.full((len(context.spacecraft), 6), np.nan)
         self._cycle = Cycle(None, Telemetry(self._unknown, self._unknown, self._board), 0)
         self._estimate, self._setpoint = context.own_start(), setpoints[0]
-        self._commands: list[Command] = []
+        self._commands = Unfinished()
         self._forecast: Forecast | None = None
         self._unread: list[Readings] = []
         self._down_until_ns: dict[Component, int] = {}
@@ -120,9 +121,8 @@ class Executive:
             self._neighbours.hear(inputs.heard)
             additions["peers"] = self._neighbours.at(now)
         estimate = self._navigate(measurement, now, woken)
-        for name, value in additions.items():
-            if getattr(estimate, name) is not value:
-                estimate = estimate.model_copy(update=additions)
+        if additions:
+            estimate = _with(estimate, additions)
         setpoint = self._guide(estimate, now, woken)
         command, controller = None, self.controller
         if woken or not now % controller.period_ns:
@@ -141,7 +141,7 @@ class Executive:
         if self._supervisor is not None:
             cycle.valves = self._supervisor.valves
         if self._neighbours is not None:
-            cycle.shared = Shared.of(estimate, self.context.rows)
+            cycle.shared = Shared.of(estimate, self._rows)
         return cycle
 
     def observe(self, time_ns: int) -> Telemetry:
@@ -180,9 +180,9 @@ class Executive:
             if self._unread:
                 measurement, self._unread = Readings.joined(self._unread), []
             try:
-                if self._is_up(navigator, now):
+                if not self._down_until_ns or self._is_up(navigator, now):
                     self._estimate = self._estimates.check(navigator.step(measurement), now)
-                    self._commands = unfinished(self._commands, now)
+                    self._commands.forget(now)
                     return self._estimate
             except (Exception, SystemExit) as error:
                 self._fail(navigator, error, now)
@@ -192,7 +192,7 @@ class Executive:
         guidance = self.guidance
         if woken or not now % guidance.period_ns:
             try:
-                if self._is_up(guidance, now):
+                if not self._down_until_ns or self._is_up(guidance, now):
                     self._setpoint = self._setpoints.check(guidance.step(estimate), now)
                     return self._setpoint
             except (Exception, SystemExit) as error:
@@ -203,7 +203,7 @@ class Executive:
         self, controller: Controller, estimate: Estimate, setpoint: Setpoint, now: int
     ) -> Command | None:
         try:
-            if self._is_up(controller, now):
+            if not self._down_until_ns or self._is_up(controller, now):
                 command = controller.step(estimate, setpoint)
                 return None if command is None else self._requests.check(command, now)
         except (Exception, SystemExit) as error:
@@ -263,10 +263,7 @@ class Executive:
             until_ns = self.controller._pulse_ends_ns(estimate.time_ns)
             command = self._modulator.shape(request, estimate, until_ns)
         if command is not None:
-            if self._commands and unfinished(self._commands, estimate.time_ns):
-                self._commands = followed_by(self._commands, command)
-            else:
-                self._commands.append(command)
+            self._commands.add(command)
             try:
                 self.navigator.commanded(command)
             except Exception as error:
@@ -280,7 +277,7 @@ class Executive:
             return self._estimate
         try:
             if self._forecast is None or self._forecast.time_ns > time_ns:
-                self._forecast = Forecast(self.context.model, self._estimate, self._commands)
+                self._forecast = Forecast(self.context.model, self._estimate, self._commands.all)
             return self._forecast.at(time_ns)
         except Exception as error:
             raise failure(self.navigator, error, time_ns) from error
@@ -296,11 +293,18 @@ class Executive:
     def _show(self, estimate: Estimate, setpoint: Setpoint) -> None:
         telemetry = self._cycle.telemetry
         telemetry.estimated, telemetry.covariance = estimate.relative, estimate.covariance
-        if isinstance(setpoint, RelativeSetpoint):
-            telemetry.desired = setpoint.relative
+        if RelativeSetpoint in type(setpoint).__mro__:  # pydantic makes `isinstance` slow
+            telemetry.desired = setpoint.__dict__["relative"]
         elif not may_have(type(setpoint), "relative"):
             telemetry.desired = self._unknown
         else:  # a plugin's own kind may have relative states too, of any type
             own = getattr(setpoint, "relative", ())
             fits = np.shape(own) == self._unknown.shape
             telemetry.desired = np.asarray(own, np.float64) if fits else self._unknown
+
+
+def _with(estimate: Estimate, additions: dict[str, Any]) -> Estimate:
+    for name, value in additions.items():
+        if getattr(estimate, name) is not value:
+            return estimate.model_copy(update=additions)
+    return estimate

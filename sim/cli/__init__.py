@@ -9,6 +9,7 @@ import typer
 
 from hil.cli import host
 from sim.cli import analysing, browsing, campaigning, exchanging, flying, orbits
+from sim.cli.terminal import note_compiling
 
 app = typer.Typer(
     name="gnc",
@@ -59,6 +60,7 @@ def main() -> None:
     for output in (sys.stdout, sys.stderr):
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(errors="replace")  # a legacy code page may lack a name's letters
+    note_compiling()
     # Start-up makes many lasting objects, and the default threshold scans them again and again.
     gc.set_threshold(100_000)
     try:

@@ -1,6 +1,7 @@
 """What every command shares: options, output, progress and exit statuses."""
 
 import json
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -114,6 +115,18 @@ def show_json(content: Any) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"warning: {warning}", "yellow", aside=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"note: {record.getMessage()}", "dim", aside=True)
+
+
+def note_compiling() -> None:
+    """A first run would otherwise seem to hang."""
+    logger = logging.getLogger("gnc.compiling")
+    logger.setLevel(logging.INFO)
+    logger.handlers, logger.propagate = [_Notes()], False
 
 
 @contextmanager

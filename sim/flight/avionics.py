@@ -30,6 +30,14 @@ class Network:
         self._order = np.argsort(np.concatenate([each.context.rows for each in scenario.computers]))
         self._next_send_ns = dict.fromkeys(stations, 0)
         self._losses: dict[tuple[str, str], np.random.Generator] = {}
+        file = scenario.file
+        self._outages = [
+            (*fault.span_ns, fault.spacecraft or scenario.spacecraft)
+            for fault in file.fault
+            if fault.kind == "crosslink-loss"
+        ]
+        self._period_ns = to_ns(file.crosslink.period_s or 0.0)
+        self._delay_ns = to_ns(file.crosslink.delay_s)
         self.channels = stations[0].channels
         self.next_time_ns = 0
 
@@ -58,13 +66,8 @@ class Network:
         file, now = self._scenario.file, message.time_ns
         if now < self._next_send_ns[sender]:
             return
-        self._next_send_ns[sender] = now + to_ns(file.crosslink.period_s or 0.0)
-        cut = {
-            name
-            for fault in file.fault
-            if fault.kind == "crosslink-loss" and fault.span_ns[0] <= now < fault.span_ns[1]
-            for name in fault.spacecraft or self._scenario.spacecraft
-        }
+        self._next_send_ns[sender] = now + self._period_ns
+        cut = {name for start, end, names in self._outages if start <= now < end for name in names}
         for receiver in self._stations:
             if receiver is not sender:
                 ends = sender.names[0], receiver.names[0]
@@ -72,18 +75,18 @@ class Network:
                     self._losses[ends] = stream(file.seed, "crosslink", *ends)
                 lost = self._losses[ends].random() < file.crosslink.loss
                 if not lost and cut.isdisjoint(sender.names + receiver.names):
-                    receiver.inbox.append((now + to_ns(file.crosslink.delay_s), message))
+                    receiver.inbox.append((now + self._delay_ns, message))
 
     def _joined(self, views: list[Telemetry]) -> Telemetry:
         order = self._order
-        estimated = np.concatenate([view.estimated for view in views])[order]
-        desired = np.concatenate([view.desired for view in views])[order]
+        estimated = np.concatenate([view.estimated for view in views]).take(order, axis=0)
+        desired = np.concatenate([view.desired for view in views]).take(order, axis=0)
         covariance: Array | None = None
         if any(view.covariance is not None for view in views):
             parts = [
                 np.full((len(v.estimated), 6, 6), np.nan) if v.covariance is None else v.covariance
                 for v in views
             ]
-            covariance = np.concatenate(parts)[order]
-        channels = np.concatenate([view.channels for view in views], axis=1)[:, order]
+            covariance = np.concatenate(parts).take(order, axis=0)
+        channels = np.concatenate([view.channels for view in views], axis=1).take(order, axis=1)
         return Telemetry(estimated, desired, channels, covariance)

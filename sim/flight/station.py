@@ -44,11 +44,8 @@ class Station:
             if self._rows is not None:
                 self._narrow(inputs, self._rows, now)
             cycle = self._computer.step(inputs)
-            telemetry, self._cycle_ns, self.outbox = (
-                cycle.telemetry,
-                cycle.next_time_ns,
-                cycle.shared,
-            )
+            telemetry = cycle.telemetry
+            self._cycle_ns, self.outbox = cycle.next_time_ns, cycle.shared
             if cycle.valves is not None:
                 self._thrusters.set_valves(self._rows, cycle.valves)
             if cycle.command is not None:
@@ -75,6 +72,6 @@ class Station:
         if isinstance(whole := inputs.measurement, Measurement):
             own = {"absolute": whole.absolute[rows], "relative": whole.relative[rows]}
             inputs.measurement = whole.model_copy(update=own)
-        inputs.delivered_mps = self._delivered_mps[rows]
+        inputs.delivered_mps = self._delivered_mps.take(rows)
         inputs.heard = tuple(message for due_ns, message in self.inbox if due_ns <= now)
         self.inbox = [entry for entry in self.inbox if entry[0] > now]

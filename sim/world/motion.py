@@ -60,6 +60,7 @@ class Motion(Fleet):
         # Only the real solar system's steps look out for a shadow that they might pass over.
         shaded = model.dynamics.sky is None and bool(surfaces[:, 0].any())
         self._may_glide = not (shaded or self._strays)
+        self._legged = self._strays or self._leg_ns != NEVER_NS
         self.coast(0)
         self.snapshot()
 
@@ -96,7 +97,7 @@ class Motion(Fleet):
         now = self.time_ns
         if delta_v is not self._coasting:
             self._quiet_legs, self._stride_ns = 0, (now, now)
-        if until_ns != now:
+        if self._legged and until_ns != now:
             until_ns = self._begin_leg(until_ns)
         axes = self._axes[frame] if frame in self._axes else self.axes(frame)
         burns = delta_v, axes, self._at_once if durations_s is None else durations_s
@@ -107,7 +108,7 @@ class Motion(Fleet):
         if news:
             self._note_empty_tanks()
             self.flush()
-        if self.time_ns != now and self._end_leg():
+        if self._legged and self.time_ns != now and self._end_leg():
             self.coast(self.time_ns)
 
     def coast(self, until_ns: int) -> None:
@@ -124,10 +125,8 @@ class Motion(Fleet):
         if until_ns > covered_ns and self._step_s * NS_PER_S < 2 * (until_ns - now):
             self._stride_ns = now, now
             return False
-        fleet, times_ns = (
-            (self.rows, self._loads, self._view),
-            (now, until_ns, self._begin_leg(self._end_ns)),
-        )
+        fleet = self.rows, self._loads, self._view
+        times_ns = now, until_ns, self._begin_leg(self._end_ns)
         done, self._stride_ns, self._step_s = self._glide(
             self._equations, fleet, self._stride, self._stride_ns, times_ns, self._step_s
         )

@@ -165,9 +165,8 @@ def _state(bench: _Bench, states: Array, row: int, absolute: bool) -> tuple[Trip
     """Absolute, or else from the reference, in the absolute frame's axes."""
     own = states[1 + row + (0 if absolute or bench.turning else len(states) // 2)]
     less = -1.0 if bench.turning and not absolute else 0.0
-    return mix(1.0, at(own, 0), less, at(states[0], 0)), mix(
-        1.0, at(own, 3), less, at(states[0], 3)
-    )
+    position = mix(1.0, at(own, 0), less, at(states[0], 0))
+    return position, mix(1.0, at(own, 3), less, at(states[0], 3))
 
 
 @inlined

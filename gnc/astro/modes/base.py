@@ -84,12 +84,9 @@ class Modes(ABC):
 
     def turns(self, periods: Integers) -> Array:
         """R to each power, without the growth of stable and unstable modes."""
-        flat = np.ravel(periods)
-        distinct = sorted(set(flat.tolist()))
+        distinct = sorted(set(np.ravel(periods).tolist()))
         powers = np.array([self._turn(n) for n in distinct]).reshape(-1, 6, 6)
-        return np.asarray(
-            powers[np.searchsorted(distinct, flat)].reshape((*np.shape(periods), 6, 6))
-        )
+        return np.asarray(powers[np.searchsorted(distinct, periods)])
 
     @cached_property
     def _turn(self) -> Callable[[int], Array]:
@@ -116,9 +113,9 @@ class Modes(ABC):
         """
         within, periods = self.split(times_s)
         turned = within @ self.turns(periods)
-        return (
-            turned if anchor_s is times_s else turned * self.growth(times_s, anchor_s)[..., None, :]
-        )
+        if anchor_s is times_s:
+            return turned
+        return turned * self.growth(times_s, anchor_s)[..., None, :]
 
     def inverse(self, times_s: ArrayLike, anchor_s: ArrayLike | None = None) -> Array:
         within, periods = self.split(times_s)

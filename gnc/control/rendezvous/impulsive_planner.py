@@ -1,7 +1,7 @@
 """Burnett and Schaub's impulsive planner, flown closed loop."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from gnc.errors import SetupError
 from gnc.guidance.targets import TargetSetpoint
 from gnc.messages import Command, Estimate
 from gnc.numerics.arrays import NS_PER_S, Array
+from gnc.planning.engine import Engine
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
 
@@ -114,8 +115,13 @@ class ImpulsivePlanner(Controller):
                     here, relative=here.relative + np.append(np.zeros(3), burn.delta_v_mps)
                 )
 
+    @cached_property
+    def _engines(self) -> list[Engine]:
+        return [engine_of(vehicle) for vehicle in self.context.vehicles]
+
     def _departure(self, estimate: Estimate, row: int) -> Departure:
         mass_kg = None if estimate.mass_kg is None else float(estimate.mass_kg[row])
-        engine = engine_of(self.context.vehicles[row], mass_kg)
+        fresh = mass_kg is None
+        engine = self._engines[row] if fresh else engine_of(self.context.vehicles[row], mass_kg)
         state = estimate.reference, estimate.relative[row]
         return Departure(self._models[row], estimate.time_s, *state, engine)
