@@ -134,9 +134,9 @@ class Peers(Message):
 
     rows: Times
     """Their places in the whole fleet."""
-    absolute: States
-    relative: States
-    age_s: Scalars
+    absolute: Annotated[Array, PlainValidator(sealer(None, 6))]
+    relative: Annotated[Array, PlainValidator(sealer(None, 6))]
+    age_s: Annotated[Array, PlainValidator(sealer(None))]
 
 
 class Estimate(_Snapshot):

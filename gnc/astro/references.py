@@ -23,6 +23,7 @@ from gnc.numerics.table import evaluate
 Frame = Literal["rtn", "rotating", "inertial"]
 
 _ANCHORS_PER_PERIOD, _ANCHORS_KEPT = 16, 256
+_ANCHORS_PER_LAP = 4  # of a periodic orbit, which is exact, so only rounding grows between them
 _SAME = np.eye(3)
 
 
@@ -239,7 +240,7 @@ class Periodic(Reference):
 
     @property
     def longest_leg_s(self) -> float:
-        return self.period_s / _ANCHORS_PER_PERIOD
+        return self.period_s / _ANCHORS_PER_LAP
 
 
 class NoReference(Reference):

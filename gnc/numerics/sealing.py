@@ -87,7 +87,7 @@ def _as_doubles(value: Any, shape: tuple[int | None, ...]) -> Array:
     if array.ndim != len(shape) or array.shape[by_row:] != shape[by_row:]:
         wanted = ", ".join("spacecraft" if each is None else str(each) for each in shape)
         raise ValueError(f"must have the shape ({wanted}), not {array.shape}")
-    return array.astype(FLOAT)
+    return array.astype(FLOAT, copy=False)
 
 
 def seal_integers(value: Any) -> Integers:

@@ -62,11 +62,17 @@ class Target:
         end_s = self.end_ns / NS_PER_S
         return apply(self.modes.inverse(end_s, end_s), np.asarray(self.state)), end_s
 
+    @cached_property
+    def _grows(self) -> bool:
+        return bool(self.modes.growing[np.abs(self._defined[0]) > 0.0].any())
+
     def constants_at(self, times_s: ArrayLike) -> Array:
         """The wanted constants, with stable and unstable modes counted from each time's period."""
         if self.held:
             return apply(self.modes.inverse(times_s, times_s), np.asarray(self.state))
         constants, anchor_s = self._defined
+        if not self._grows:
+            return np.broadcast_to(constants, (*np.shape(times_s), 6)).copy()
         return constants * self.modes.growth(times_s, anchor_s, only=np.abs(constants) > 0.0)
 
     def states_at(

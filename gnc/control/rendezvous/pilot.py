@@ -277,12 +277,8 @@ class Pilot:
         self._settled_ns = now_ns + to_ns(upkeep.rest_s(plan))
 
     def _keep_watch(self, now_ns: int, watch: Watch) -> None:
-        params, course, here, spread = (
-            self._router.params,
-            self._course,
-            watch.here,
-            watch.covariance,
-        )
+        params, course = self._router.params, self._course
+        here, spread = watch.here, watch.covariance
         self.miss_m = watch.worst_m
         # A course whose burns are all flown vouches only for a path that was meant to stray.
         vouched = bool(course.burns or course.swing_m)

@@ -24,6 +24,7 @@ from gnc.planning.trajectory import Departure, Trajectory
 from gnc.planning.transfer import NO_BURNS, Burns, PlanError
 
 _SWING = 0.75  # of the deadband
+_LOOKS, _FEW_LOOKS, _CALM = 12, 6, 0.5  # in a horizon: few while within this share of its bounds
 _HOP_ENDS = np.linspace(0.0, 1.0, 65)[1:] ** 1.5
 
 
@@ -78,10 +79,11 @@ class Watch:
     @property
     def patience_s(self) -> float:
         """How long until the next look: sooner where it may be about to leave, for all it knows."""
-        doubtful = self._errors_m + 2.0 * self._spreads_m > self._bound_m
-        safe_s = min(self._first_s(doubtful), self.exit_s) - self.here.time_s
+        feared_m = self._errors_m + 2.0 * self._spreads_m
+        safe_s = min(self._first_s(feared_m > self._bound_m), self.exit_s) - self.here.time_s
+        looks = _FEW_LOOKS if feared_m.max() < _CALM * self._bound_m else _LOOKS
         burn_s = self._burn_edges_s[:1] - self.here.time_s
-        return float(min([max(safe_s / 3, self._shortest_s), self.horizon_s / 12, *burn_s]))
+        return float(min([max(safe_s / 3, self._shortest_s), self.horizon_s / looks, *burn_s]))
 
     @property
     def _bound_m(self) -> float:
