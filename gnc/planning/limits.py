@@ -54,7 +54,8 @@ class Limits(Params):
     min_burn_mps: Size | None = Field(default=None, gt=0)
     """The smallest single burn."""
     burn_spacing_s: Span | None = None
-    """The least time between burns where `max_burn` splits one; about 1/80 orbit if left out."""
+    """The least time between the parts of a split burn; if left out, 1/80 orbit, or 1/25 with a
+    thrust limit."""
     keep_out_m: Size | None = Field(default=None, gt=0)
     """The radius of a sphere about the reference to stay out of."""
     passive_safety: PassiveSafety | None = optional()

@@ -45,7 +45,7 @@ def design(
     overrides: Mapping[str, Any] | None = None,
     plugins: Iterable[Plugin] = (),
 ) -> Findings:
-    """Analyse a hill or cr3bp scenario's feedback law without flying it.
+    """Analyse the feedback law about a three-body orbit, without flying it.
 
     A law that `run` would refuse is still analysed, and the summary's `refusal` says why.
     """

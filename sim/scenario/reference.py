@@ -106,6 +106,9 @@ class Reference(Surface):
             parts = self.absolute.state if self.absolute else [self.position_m, self.velocity_mps]
             return coasting(dynamics, frozen(np.array(parts).ravel()), real), []
 
+        if "knowledge" in given:
+            message = "only a two-body chief is uncertain; give each spacecraft its `knowledge`"
+            raise SetupError(message, "knowledge")
         given = given - {"phase_rad", "follow", *Surface.model_fields}
         warnings: list[str] = []
         if real and self.absolute and given <= {"absolute", "period_s"}:

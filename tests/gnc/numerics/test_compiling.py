@@ -62,6 +62,13 @@ def test_first_runs_share_a_cache_that_no_edit_or_damage_can_mislead(install):
     assert printed(python(CALL.format(400e3))) == pytest.approx([9.45e-12, 0], abs=1e-20)
 
 
+def test_a_command_says_once_that_it_compiles_and_only_if_it_does(install):
+    code = f"from sim.cli.terminal import note_compiling; note_compiling(); {CALL.format(400e3)}"
+    first, second = (python(code).communicate()[1] for _ in range(2))
+    assert re.fullmatch(r"note: compiling .*\n", first)
+    assert second == ""
+
+
 def test_with_no_writable_folder_the_cache_is_temporary_and_says_so(install, monkeypatch):
     for name in ("gnc/__pycache__", "home"):  # a file in the way stops even root
         Path(name).write_text("")

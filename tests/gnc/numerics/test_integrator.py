@@ -102,3 +102,14 @@ def test_an_impact_is_timed_as_kepler_says_and_a_graze_is_not_missed(depth_m):
     anomaly = np.arccos((1 - R_EARTH / a) / e)
     expected_s = (np.pi - anomaly + e * np.sin(anomaly)) * np.sqrt(a**3 / MU_EARTH)
     assert fleet.time_ns / 1e9 == pytest.approx(expected_s, abs=1e-3)
+
+
+@pytest.mark.parametrize("stop_s", [0.5, 4.0, 20.0])
+def test_steps_that_are_cut_very_short_are_as_accurate(stop_s):
+    model = Model.from_elements(Dynamics.two_body(j2=True), Elements(a_m=7e6, e=0.05, i_rad=1.0))
+    fleet = Fleet(model, 0, model.start, np.array([[1e3, -2e3, 500, 1, 0, -1]]))
+    start = fleet.absolute[0]
+    for stop in range(1, round(2000 / stop_s) + 1):
+        fleet.advance(round(stop * stop_s * 10**9))
+    expected = scipy_flow(support.two_body, start, 2000, support.J2_EARTH)
+    assert_allclose(fleet.absolute[0], expected, rtol=0, atol=1e-4)

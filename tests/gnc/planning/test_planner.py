@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import sim
 from gnc.astro import Dynamics, Elements, Model, modes_of
 from gnc.planning import Limits, PlanError, plan_burns, solvers
+from gnc.planning.planner import Planner
 
 ALPHA_MPS = 5.2e-6 * 384_400e3 / 375_190.26
 EARTH = Dynamics.two_body()
@@ -201,3 +202,16 @@ def test_a_solver_that_fails_or_lies_is_not_believed(fault, monkeypatch):
     monkeypatch.setattr(solvers, "SOLVERS", ("ECOS",))
     with pytest.raises(PlanError, match="no solver could plan this"):
         rendezvous()
+
+
+@pytest.mark.parametrize("along_m", [-2000.0, -2020.0, -3000.0, 900.0])
+def test_a_like_plans_primer_gives_a_true_bound_that_is_tight_for_a_like_goal(along_m):
+    def planned(along_m):
+        start = [100, along_m, 300, 0, 0, 0]
+        return plan_burns(modes_of(CIRCULAR), start, (0, 11000), to_state=[0, -50, 0, 0, 0, 0])
+
+    like, best = planned(-2000.0), planned(along_m)
+    dear = best._burns.times(10.0)  # so that their cost does not cap the bound
+    bound_mps = Planner(best._transfer, 0.0, Limits()).bounded(dear, like).lower_bound_mps
+    assert bound_mps <= best.delta_v_mps * (1 + 1e-6)
+    assert bound_mps > 0.999 * best.delta_v_mps or abs(along_m + 2000) > 100

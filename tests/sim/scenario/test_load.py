@@ -134,3 +134,9 @@ def test_any_value_anywhere_loads_or_is_refused_cleanly(data, document, value):
     except sim.InputError as error:
         outcome = error.problems
     assert outcome
+
+
+def test_knowledge_of_a_reference_that_is_exact_is_refused_by_name():
+    document = halo()
+    document["reference"]["knowledge"] = {"position": "1 m"}
+    assert "reference.knowledge: only a two-body chief" in refusal(document)
