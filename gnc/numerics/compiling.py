@@ -26,10 +26,9 @@ def kernel(function: _Function, **options: Any) -> _Function:
     folder = None if _config.DISABLE_JIT else kernel_folder(function.__module__.split(".")[0])
     # numba reads this as it decorates. Users' own kernels must not land in our folder.
     theirs, _config.CACHE_DIR = _config.CACHE_DIR, folder
+    options |= {"error_model": "numpy", **_known(no_cfunc_wrapper=True)}
     try:
-        compiled: _Function = numba.njit(
-            function, cache=bool(folder), error_model="numpy", **options
-        )
+        compiled: _Function = numba.njit(function, cache=bool(folder), **options)
     finally:
         _config.CACHE_DIR = theirs
     _announce_compiling(compiled)
@@ -97,7 +96,7 @@ def _declare_method(method: Callable[..., Any]) -> None:
 
 
 def _part_options() -> dict[str, Any]:
-    return {"error_model": "numpy", **_known(_nrt=False, forceinline=True)}
+    return {"error_model": "numpy", **_known(_nrt=False, forceinline=True, no_cfunc_wrapper=True)}
 
 
 def _known(**options: Any) -> dict[str, Any]:

@@ -76,10 +76,13 @@ def _square(row: Array, first: int, scale: float) -> float:
 
 
 @in_place
-def _sum_slopes(work: Array, method: int, row: int, into: int) -> None:
-    """Weigh the stages' slopes by a row of the tableau, three to a pass over the fleet."""
+def _sum_slopes(work: Array, method: int, row: int) -> None:
+    """Weigh the stages' slopes by a row of the tableau, three to a pass over the fleet.
+
+    An error's sum goes to its own row of `work`, and any other to the result's.
+    """
     stages, weights = _tableau()[0][method, row], _tableau()[1][method, row]
-    total = work[into].flat
+    total = work[max(row, _RESULT)].flat
     for j in range(0, _MOST_TERMS, 3):
         p, q, r = weights[j], weights[j + 1], weights[j + 2]
         if p != 0.0:
@@ -153,11 +156,11 @@ def advance(
         for s in range(_STAGES[method]):
             system.rates(now + shares[method, s] * h, trial if s else fleet, loads, linear, work[s])
             if s < _SUMS[method]:
-                _sum_slopes(work, method, s + 1, _RESULT)
+                _sum_slopes(work, method, s + 1)
                 for k in range(fleet.size):
                     flat_trial[k] = flat_fleet[k] + h * flat_trial[k]
         for row in range(_THIRD_ORDER, _FIFTH_ORDER + 1):
-            _sum_slopes(work, method, row, row)
+            _sum_slopes(work, method, row)
 
         error = _error(system.scales(now + h, trial), stepper, method, h)
         if method == _BRIEF and error > 1.0:

@@ -1,12 +1,13 @@
 """Each spacecraft's closest approach to any other, at a cost that grows about as the fleet does."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, inlined, kernel
-from gnc.numerics.triples import Triple, at, dot, length, mix, put
+from gnc.numerics.triples import Triple, at, dot, length, mix, put, scaled
 
 _FIRST, _END, _RIGHT, _PARENT = range(4)
 """A node's columns: its span of the spacecraft's order, its second child or 0, and its parent."""
@@ -15,6 +16,8 @@ _Forest = tuple[Integers, Integers, Array, Integers, Array]
 _STALE = 1.2  # the tree is built again once its boxes have grown by this factor
 # Of the least distance: how far each may move before its neighbours are listed again.
 _LEEWAY = 0.08
+_FEW = 8  # spacecraft, whose every pair takes less to try than a tree takes to compile or search
+_Found = tuple[Array, Integers, Array]
 _PAIRS_EACH, _WORTH_LISTING = 8, 6  # the latter in instants
 
 
@@ -38,19 +41,48 @@ def _least(start: Triple, end: Triple, stride: Triple) -> float:
     return math.sqrt(best)
 
 
-@kernel
 def closest_approaches(
     before: Array, states: Array, spans_s: Array
 ) -> tuple[Array, Integers, Array]:
     """Over the span up to each instant: the least distance to another spacecraft, which one that
-    is, and the least distance to the origin. One that is alone has infinity, and -1.
+    is, and the least distance to the origin. One that is alone has infinity, and -1."""
+    shape = states.shape[:2]
+    found = np.empty(shape), np.full(shape, -1), np.empty(shape)
+    if shape[1] <= _FEW:
+        _among_pairs(before, states, spans_s, _every_pair(shape[1]), found)
+    else:
+        _among_neighbours(before, states, spans_s, found)
+    return found
 
-    Paths are kept in a tree of boxes, so each spacecraft looks only at its neighbours. While the
-    fleet keeps its shape, the same list of them serves for many instants.
-    """
+
+@cache
+def _every_pair(count: int) -> Integers:
+    return np.column_stack(np.triu_indices(count, 1)).astype(np.int64, order="C")
+
+
+@in_place
+def _among_pairs(
+    before: Array, states: Array, spans_s: Array, pairs: Integers, found: _Found
+) -> None:
+    nearest, others, clearance = found
+    for t, now in enumerate(states):
+        earlier = states[t - 1] if t else before
+        _clear(earlier, now, spans_s[t], clearance[t])
+        _compare(earlier, now, spans_s[t], pairs, nearest[t], others[t])
+
+
+@inlined
+def _clear(before: Array, now: Array, span: float, clearance: Array) -> None:
+    for n in range(len(now)):
+        clearance[n] = _least(at(before[n], 0), at(now[n], 0), scaled(span, at(now[n], 3)))
+
+
+@kernel
+def _among_neighbours(before: Array, states: Array, spans_s: Array, found: _Found) -> None:
+    """Paths are kept in a tree of boxes, so each spacecraft looks only at its neighbours. While the
+    fleet keeps its shape, the same list of them serves for many instants."""
     instants, count, _ = states.shape
-    nearest, clearance = np.empty((instants, count)), np.empty((instants, count))
-    others = np.full((instants, count), -1)
+    nearest, others, clearance = found
     nodes, paths = 2 * count - 1, np.empty((count, 9))
     tree, boxes = np.empty((nodes, 4), np.int64), np.empty((nodes, 2, 9))
     order, pending = np.arange(count), np.empty((nodes, 2), np.int64)
@@ -59,10 +91,8 @@ def closest_approaches(
     listed, leeway = 0, 0.0
     for t in range(instants):
         now, span = states[t], spans_s[t]
+        _clear(before, now, span, clearance[t])
         for n in range(count):
-            clearance[t, n] = _least(
-                at(before[n], 0), at(now[n], 0), mix(span, at(now[n], 3), 0.0, at(now[n], 3))
-            )
             for i in range(3):  # the control points of its parabola, which lies between them
                 paths[n, i], paths[n, 3 + i] = before[n, i], now[n, i]
                 paths[n, 6 + i] = now[n, i] - 0.5 * span * now[n, 3 + i]
@@ -86,7 +116,6 @@ def closest_approaches(
                 _widen(now, forest, others[t], leeway)
                 listed = _search(before, now, span, forest, others[t], pairs)
         before = now
-    return nearest, others, clearance
 
 
 @in_place
@@ -202,9 +231,10 @@ def _widen(now: Array, forest: _Forest, others: Integers, leeway: float) -> None
     order, tree, _, _, reach = forest
     for node in range(len(tree) - 1, -1, -1):
         n, right = order[tree[node, _FIRST]], tree[node, _RIGHT]
-        reach[node] = (
-            max(reach[node + 1], reach[right]) if right else _apart(now, n, others[n]) + 4 * leeway
-        )
+        if right:
+            reach[node] = max(reach[node + 1], reach[right])
+        else:
+            reach[node] = _apart(now, n, others[n]) + 4 * leeway
 
 
 @in_place

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gnc.numerics.arrays import Array
-from gnc.numerics.compiling import inlined, kernel
+from gnc.numerics.arrays import Array, Integers
+from gnc.numerics.compiling import in_place, inlined
 from gnc.numerics.triples import ZERO, Triple, at, axis, cross, dot, length, mix, put, scaled
 from gnc.runtime.approaches import closest_approaches
 from gnc.runtime.protection.settings import CloseApproach
@@ -15,22 +15,25 @@ def threats(
     states: Array, count: int, limits: CloseApproach, period_s: float
 ) -> tuple[Array, Array]:
     """For the first `count` states: the least predicted distance, and a burn to clear it."""
-    rules = limits.look_ahead_s, limits.warning_m, limits.fatal_m, period_s
-    return _threats(np.array(states, order="C"), count, *map(float, rules))
+    states, ahead_s = np.array(states, order="C"), float(limits.look_ahead_s)
+    ahead, distances, burns = states.copy(), np.empty(count), np.zeros((count, 3))
+    ahead[:, :3] += ahead_s * states[:, 3:]
+    nearest = closest_approaches(states, ahead[None], np.array([ahead_s]))[1][0]
+    rules = ahead_s, float(limits.warning_m), float(limits.fatal_m), float(period_s)
+    _judge(states, nearest, rules, distances, burns)
+    return distances, burns
 
 
-@kernel
-def _threats(
-    states: Array, count: int, ahead_s: float, warning_m: float, fatal_m: float, period_s: float
-) -> tuple[Array, Array]:
-    distances, burns, ahead = np.empty(count), np.zeros((count, 3)), np.empty((1, len(states), 6))
-    for n, state in enumerate(states):
-        put(ahead[0, n], 0, mix(1.0, at(state, 0), ahead_s, at(state, 3)))
-        put(ahead[0, n], 3, at(state, 3))
-    spans_s = np.empty(1)
-    spans_s[0] = ahead_s
-    nearest = closest_approaches(states, ahead, spans_s)[1][0]
-    for n in range(count):
+@in_place
+def _judge(
+    states: Array,
+    nearest: Integers,
+    rules: tuple[float, float, float, float],
+    distances: Array,
+    burns: Array,
+) -> None:
+    ahead_s, warning_m, fatal_m, period_s = rules
+    for n in range(len(distances)):
         own, other = states[n], states[nearest[n]]
         apart = mix(1.0, at(own, 0), -1.0, at(other, 0))
         closing = mix(1.0, at(own, 3), -1.0, at(other, 3))
@@ -44,7 +47,6 @@ def _threats(
             time_s = max(when_s, 2.0 * period_s) if when_s else ahead_s
             needed = (1.1 * warning_m - distances[n]) / time_s - max(0.0, dot(closing, away))
             put(burns[n], 0, scaled(max(0.0, needed), away))
-    return distances, burns
 
 
 @inlined

@@ -31,8 +31,9 @@ def straight_misses(states):
 @pytest.mark.parametrize(
     "shape", ["cloud", "mixing", "flat, far and fast", "lopsided", "in threes"]
 )
-def test_every_pair_gives_the_same_as_the_tree(shape):
-    start = fleet(shape)
+@pytest.mark.parametrize("count", [6, 9, 150])
+def test_every_pair_gives_the_same_as_the_search(shape, count):
+    start = fleet(shape, count)
     states = np.repeat(start[None], 9, axis=0)
     states[..., :3] += SPAN_S * np.arange(9)[:, None, None] * start[:, 3:]
     nearest, others, _ = closest_approaches(states[0], states[1:], np.full(8, SPAN_S))
@@ -43,16 +44,17 @@ def test_every_pair_gives_the_same_as_the_tree(shape):
     )
 
 
-def test_a_path_that_bends_towards_another_is_not_passed_over():
+@pytest.mark.parametrize("far_off", [0, 20])
+def test_a_path_that_bends_towards_another_is_not_passed_over(far_off):
     """Both its ends are 10 m from the first, and its middle 1 m. Each has a neighbour at 3 m."""
-    before = np.zeros((4, 6))
-    before[:, 0] = 0, -3, 10, 13
+    before = np.zeros((4 + far_off, 6))
+    before[:, 0] = 0, -3, 10, 13, *(100 + 7 * np.arange(far_off))
     now = before.copy()
     now[2:, 3:5] = 3.6, 0.02
     before[2:, 1], now[2:, 1] = -0.1, 0.1
     nearest, others, _ = closest_approaches(before, now[None], np.array([SPAN_S]))
-    assert others[0].tolist() == [2, 0, 0, 2]
-    assert nearest[0] == pytest.approx([1, 3, 1, 3], abs=0.01)
+    assert others[0, :4].tolist() == [2, 0, 0, 2]
+    assert nearest[0, :4] == pytest.approx([1, 3, 1, 3], abs=0.01)
 
 
 def test_one_that_is_alone_has_no_neighbour():
