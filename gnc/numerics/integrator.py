@@ -44,7 +44,7 @@ class Stepper(NamedTuple):
     tolerance: float
     mode: int
     single: bool
-    """Whether to try just one full step, whose slopes then stay in `work`."""
+    """Whether to cover the span in one full step or not at all. Its slopes then stay in `work`."""
 
 
 def _tableau() -> tuple[Integers, Array, Array]:
@@ -148,7 +148,7 @@ def advance(
         step = min(step, system.stride_s(now, fleet, loads))
         last = step >= total - covered
         size = total - covered if last else step
-        if not covered + size > covered:
+        if not covered + size > covered or (single and not last):
             break
         h = math.copysign(size, span)
 

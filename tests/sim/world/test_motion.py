@@ -5,6 +5,7 @@ from scipy.integrate import solve_ivp
 
 import gnc
 import sim
+from tests.sim.sky.support import FULL, low
 from tests.support import J2_EARTH, leo, two_body
 
 KICK = np.array([[0.3, -0.4, 0.1], [0.0, 0.0, 0.0]])
@@ -37,3 +38,16 @@ def test_every_cycle_of_a_coast_is_accurate_before_and_after_a_burn_breaks_it(e)
         before = flown(states[0], times_s[: burn + 1])
         after = flown(before[-1] + [0, 0, 0, *kick], times_s[burn:])
         assert_allclose(states, np.vstack([before, after[1:]]), rtol=0, atol=2e-4)
+
+
+@pytest.mark.parametrize(("e", "period_s"), [(0.001, 10), (0.2, 5)])
+def test_a_coast_under_real_forces_does_not_depend_on_how_often_it_is_sampled(e, period_s):
+    """Shadows and the field's shortest waves cut long steps short. Rare cycles take none."""
+
+    def states(period_s):
+        document = low(forces=FULL, environment={"gravity": {"degree": 70}}, duration="12000 s")
+        document["reference"]["elements"] |= {"a": f"{6750 / (1 - e)} km", "e": e}
+        document["flight"]["period"] = f"{period_s} s"
+        return sim.run(document).absolute[:: 2000 // period_s]
+
+    assert_allclose(states(period_s), states(2000), rtol=0, atol=0.02)
