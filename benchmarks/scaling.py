@@ -10,6 +10,7 @@ from pathlib import Path
 
 import hill_pd as law
 import numpy as np
+from flights import cycles_of
 
 import sim
 from gnc.runtime.approaches import closest_approaches
@@ -81,6 +82,16 @@ def cloud():
         )
 
 
+def filtered():
+    document = sim.load("halo-formation-realistic").document
+    document |= {"duration": "100 d", "require": [], "disperse": []}
+    for count in (3, 10, 30, 50):
+        document["spacecraft"][0]["count"] = count
+        scenario = sim.load(document)
+        each_ms = least_s(sim.run, scenario) / cycles_of(scenario) * 1e3
+        print(f"{count:9} in one filter: {each_ms:.2f} ms a cycle")
+
+
 def mission(kinds, count):
     """A goal in each orbit, of each kind in turn."""
 
@@ -138,6 +149,6 @@ def workers():
 
 
 if __name__ == "__main__":
-    for part in (fleet, cloud, goals, length, cases, workers):
+    for part in (fleet, filtered, cloud, goals, length, cases, workers):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

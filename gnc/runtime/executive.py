@@ -20,7 +20,7 @@ from gnc.messages import (
 )
 from gnc.navigation.firings import Unfinished
 from gnc.navigation.prediction import Forecast
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers
 from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
 from gnc.runtime.contracts import Contract, ContractError, failure, may_have
 from gnc.runtime.crosslink import Neighbours
@@ -260,7 +260,7 @@ class Executive:
     def _issue(self, request: Command, estimate: Estimate) -> Command | None:
         command: Command | None = request
         if self._modulator is not None:
-            until_ns = self.controller._pulse_ends_ns(estimate.time_ns)
+            until_ns = self._pulse_ends_ns(estimate.time_ns)
             command = self._modulator.shape(request, estimate, until_ns)
         if command is not None:
             self._commands.add(command)
@@ -271,6 +271,18 @@ class Executive:
             if self._supervisor is not None:
                 self._supervisor.monitors.commanded(command)
         return command
+
+    def _pulse_ends_ns(self, now: int) -> Integers:
+        """As set by whoever commands each spacecraft: a failed controller's are out of date."""
+        ends_ns, supervisor = self.controller._pulse_ends_ns(now), self._supervisor
+        if supervisor is None or supervisor.calm:
+            return ends_ns
+        escapes_ns = np.maximum(ends_ns, self.controller.next_tick_ns(now))
+        ends_ns = np.where(supervisor.modes == Mode.AVOIDING, escapes_ns, ends_ns)
+        if self._fallback is None:
+            return ends_ns
+        standing_in = supervisor.modes == Mode.FALLBACK
+        return np.where(standing_in, self._fallback._pulse_ends_ns(now), ends_ns)
 
     def _predicted(self, time_ns: int) -> Estimate:
         if time_ns == self._estimate.time_ns:

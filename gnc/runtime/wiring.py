@@ -1,7 +1,7 @@
 """Builds components, and checks before the run that they fit the scenario and each other."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from gnc.components import Component, Context, Controller
@@ -11,6 +11,7 @@ from gnc.goals import Goal
 from gnc.messages import Setpoint
 from gnc.runtime.computer import Slot
 from gnc.runtime.contracts import Contract, diagnose
+from gnc.runtime.plugins import Registry
 
 CRASHED = "failed before the run"
 
@@ -52,12 +53,29 @@ def check_controller(
     with setting_up(type(controller), place):
         for setpoint in setpoints:
             if not isinstance(setpoint, controller.setpoints):
-                flies = " or ".join(kind.__name__ for kind in controller.setpoints)
-                raise SetupError(
-                    f"{controller.name!r} flies a {flies}, but guidance gives a "
-                    f"{type(setpoint).__name__}; change the goals or the controller"
-                )
+                raise SetupError(_mismatch(controller, setpoint))
             controller.check(setpoint)
+
+
+def _mismatch(controller: Controller, setpoint: Setpoint) -> str:
+    flies = " or ".join(_with_article(kind.__name__) for kind in controller.setpoints)
+    given = _with_article(type(setpoint).__name__)
+    registry, environment = Registry(), controller.context.model.dynamics.environment
+    able = []
+    for name in registry.names("controller"):
+        with suppress(SetupError):  # a broken plugin is reported when it is asked for
+            own: Any = registry.find("controller", name)
+            fits = isinstance(setpoint, own.setpoints) and environment in own.environments
+            able += [repr(name)] * (fits and name not in ("none", "external"))
+    advice = f"use {' or '.join(able)}" if able else "the controller"
+    return (
+        f"{controller.name!r} flies {flies}, but guidance gives {given}; "
+        f"change the goals, or {advice}"
+    )
+
+
+def _with_article(noun: str) -> str:
+    return f"{'an' if noun[0] in 'AEIOU' else 'a'} {noun}"
 
 
 def sabotage(component: Any, spans: Sequence[tuple[str, int, int]]) -> None:

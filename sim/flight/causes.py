@@ -13,8 +13,9 @@ from sim.scenario.itinerary import planner_settings
 # In the order in which they are blamed.
 _EVENTS = {
     "impact": "it hit {body}",
-    "fault_started": "a {kind} fault struck",
+    "fault_started": "a {kind} fault struck{earlier}",
     "component_failed": "{message}",
+    "reacquired": "its filter had lost track, and {lacking}",
     "tank_empty": "its propellant ran out",
     "burns_used_up": "{message}; raise `schedule.per_day`, or the goal's `tolerance`",
     "thrust_lost": "{message}",
@@ -23,6 +24,7 @@ _EVENTS = {
     "saturated": "more thrust was asked for than there is; raise `max_thrust`, or ask for less",
     "chase_declined": "a late error would have cost too much to remove; raise `chase`",
 }
+_ALLOW_FOR_IT = "add that, or allow for it in the filter's `process_noise`"
 
 
 class Causes:
@@ -30,9 +32,16 @@ class Causes:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._events = scenario, list[Event]()
+        self._planned_ns: dict[str, int] = {}
 
     def hear(self, events: Iterable[Event]) -> None:
-        self._events += [each for each in events if each.event in _EVENTS]
+        for each in events:
+            name = str(each.details.get("spacecraft"))
+            if each.event == "planned":
+                self._planned_ns[name] = each.time_ns
+            elif each.event in _EVENTS:
+                details = each.details | {"planned_ns": self._planned_ns.get(name, -1)}
+                self._events.append(each.model_copy(update={"details": details}))
 
     def of(self, verdict: Mapping[str, Any]) -> str:
         scenario, name = self._scenario, verdict["spacecraft"]
@@ -40,18 +49,44 @@ class Causes:
             return 'the controller is "none", which never thrusts'
         if foreseen := scenario.prospects.get((verdict["goal"], name)):
             return foreseen
-        logged = {
-            each.event: each for each in reversed(self._events) if self._bears_on(each, verdict)
-        }
+        events = [each for each in self._events if self._bears_on(each, verdict)]
+        logged = {each.event: each for each in reversed(events)}
+        if not self._lacking:  # a filter with a true model gets over it
+            logged.pop("reacquired", None)
         # A moment's saturation, or a declined correction, explains less than what was measured.
         strong = [each for each in list(_EVENTS)[:-2] if each in logged]
+        if strong == ["plan_failed"] and self._was_replan(logged["plan_failed"], verdict):
+            strong = []  # whatever took it off its plan is the cause
+            if self._lacking:
+                del logged["plan_failed"]
         if not strong and (measured := self._measured(verdict)):
             return measured
         for kind in (each for each in _EVENTS if each in logged):
-            when = quantity(logged[kind].time_ns / NS_PER_S, "s")
-            details = {"message": kind, "kind": "", "body": "a body"} | logged[kind].details
-            return f"at {when}, {_EVENTS[kind].format_map(details)}"
+            return self._told([each for each in events if each.event == kind])
         return self._unexplained(verdict)
+
+    @property
+    def _lacking(self) -> str:
+        """The forces that the on-board model leaves out, if any."""
+        unknown = unknown_forces(self._scenario.model, self._scenario.flight.context.model)
+        return f"the on-board model lacks {in_words(unknown)}" if unknown else ""
+
+    def _was_replan(self, failure: Event, verdict: Mapping[str, Any]) -> bool:
+        goal = self._scenario.flight.context.goals[verdict["goal"]]
+        return not verdict["arrived"] and failure.details["planned_ns"] >= goal.start_ns
+
+    def _told(self, alike: list[Event]) -> str:
+        """The first of some events of a kind; but of faults, the last, since others may be over."""
+        event = alike[-1] if alike[0].event == "fault_started" else alike[0]
+        others = dict.fromkeys(str(each.details.get("kind")) for each in alike[:-1])
+        details = {
+            "message": event.event,
+            "body": "a body",
+            "earlier": f"; before it came {', '.join(others)}" * bool(others),
+            "lacking": f"{self._lacking}; {_ALLOW_FOR_IT}",
+        }
+        when = quantity(event.time_ns / NS_PER_S, "s")
+        return f"at {when}, {_EVENTS[event.event].format_map(details | event.details)}"
 
     @staticmethod
     def _bears_on(event: Event, verdict: Mapping[str, Any]) -> bool:
@@ -83,11 +118,10 @@ class Causes:
             lost_m > min(verdict["miss"] / 5, verdict["tolerance"] / 2)
             and lost_m > verdict["miss"] / 20
         ):
-            if unknown := unknown_forces(self._scenario.model, self._scenario.flight.context.model):
+            if self._lacking:
                 return (
                     f"its navigation was up to {quantity(lost_m, 'm', 2)} off while it was judged, "
-                    f"and the on-board model lacks {in_words(unknown)}; add that, or allow for it "
-                    "in the filter's `process_noise`"
+                    f"and {self._lacking}; {_ALLOW_FOR_IT}"
                 )
             return (
                 f"its navigation was up to {quantity(lost_m, 'm', 2)} off; give it better "
@@ -106,8 +140,8 @@ class Causes:
                 "the burns that would hold it closely are not passively safe there; move the goal "
                 "out, widen its `tolerance`, or make it a natural motion"
             )
-        if unknown := unknown_forces(scenario.model, scenario.flight.context.model):
-            return f"the on-board model lacks {in_words(unknown)}, or the controller falls short"
+        if self._lacking:
+            return f"{self._lacking}, or the controller falls short"
         if planner_settings(scenario.flight, verdict["goal"]).schedule:
             return "its burn `schedule` is too sparse for this `tolerance`; relax one of them"
         name = scenario.flight.controller_for(verdict["goal"]).component.name

@@ -1,20 +1,31 @@
 """The one loop: truth, measurement, flight computer, command."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
 
+from gnc.astro.model import Model
 from gnc.errors import FlightError
 from gnc.events import Event, EventLog, describe_time
-from gnc.numerics.arrays import NS_PER_S, to_ns
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, to_ns
 from gnc.runtime.computer import FlightComputer, Telemetry
 from sim.flight.avionics import wire
 from sim.flight.recorder import Recorder
 from sim.scenario.building import Scenario
 from sim.world.truth import Truth
 
-_LEAST_INSTANTS_PER_ORBIT = 24  # so that metrics see the motion, however slow the cycles
+# So that metrics see the motion, however slow the cycles: round an orbit, and in a quick pass.
+_LEAST_INSTANTS_PER_ORBIT, _MOST_TURN_RAD = 24, 0.3
+
+
+def _always_brief_ns(model: Model) -> int:
+    """A span in which motion turns only a little, even at a body's surface."""
+    if not model.origin.exists:
+        return NEVER_NS
+    spans_s = (math.sqrt(own.radius_m**3 / own.mu_m3_per_s2) for own in model.dynamics.bodies)
+    return to_ns(_MOST_TURN_RAD * min(spans_s))
 
 
 class Loop:
@@ -54,8 +65,9 @@ class Loop:
         edges.update(edge for each in self._recorder.observers for edge in each.edges_ns)
         marks = sorted((edge for edge in edges if edge <= end_ns), reverse=True)
         report_every_ns = max(1, end_ns // 500)
-        sample_ns = report_ns = 0
+        sample_ns = report_ns = unwatched_ns = 0
         longest_ns = max(1, to_ns(scenario.model.period_s / _LEAST_INSTANTS_PER_ORBIT))
+        brief_ns = _always_brief_ns(scenario.model)
         mark_ns, now = marks.pop(), 0
         while True:
             record = truth.motion.snapshot()
@@ -78,8 +90,18 @@ class Loop:
             if self.stop_reason:
                 truth.thrusters.fire()
                 raise FlightError(self._stopped())
-            now = min(avionics.next_time_ns, sample_ns, mark_ns, now + longest_ns)
+            due_ns = min(avionics.next_time_ns, sample_ns, mark_ns, now + longest_ns)
+            if due_ns > unwatched_ns and due_ns - now > brief_ns:
+                unwatched_ns = now + self._turn_ns(now)
+                due_ns = min(due_ns, unwatched_ns)
+            now = due_ns
             truth.advance(now)
+
+    def _turn_ns(self, now: int) -> int:
+        """How long relative motion takes to turn a little, where the reference is now."""
+        reference = self._truth.motion.states[0]
+        rate_radps = self._scenario.model.dynamics.local_rates(reference, now / NS_PER_S)
+        return max(1, to_ns(_MOST_TURN_RAD / float(rate_radps)))
 
     def _record_edge(
         self, now: int, before: bytes, telemetry: Telemetry, sampled: bool, last: bool

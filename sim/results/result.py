@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from gnc.numerics.arrays import Array
 from sim.basics.errors import InputError, suggest
 from sim.basics.text import read_text
+from sim.results import tables
 from sim.results.folder import BURNS, CAMPAIGN, CASES, EVENTS, SUMMARY, TELEMETRY
 from sim.results.layout import FORMAT, STATE
 from sim.results.notebook import summary_html
@@ -41,7 +42,8 @@ class Result:
             self.spacecraft = tuple(self.metrics)
 
     def __repr__(self) -> str:
-        return f"<Result of {self.summary.get('scenario')!r}: {self.status}, in {self.folder}>"
+        name, verdict = self.summary.get("scenario"), tables.verdict(self.summary)
+        return f"<Result of {name!r}: {self.status}, in {self.folder}. {verdict}>"
 
     def _repr_html_(self) -> str:
         """What a notebook shows."""

@@ -63,7 +63,8 @@ def swap_controller(document: Document, name: str) -> list[str]:
         each for each in document["require"] if "_controller." in str(as_table(each).get("metric"))
     ]
     document["require"] = [each for each in document["require"] if each not in own]
-    return kept + [f"the requirement on {each['metric']} left with its controller" for each in own]
+    reason = "is dropped, since it reads a channel of the controller that was replaced"
+    return kept + [f"the requirement on {each['metric']} {reason}" for each in own]
 
 
 def _presets(document: Document) -> dict[str, Any]:

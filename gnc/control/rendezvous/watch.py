@@ -23,7 +23,7 @@ from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure, Trajectory
 from gnc.planning.transfer import NO_BURNS, Burns, PlanError
 
-_SWING = 0.75  # of the deadband
+_SWING, _SLACK = 0.75, 0.05  # of the deadband
 _LOOKS, _FEW_LOOKS, _CALM = 12, 6, 0.5  # in a horizon: few while within this share of its bounds
 _HOP_ENDS = np.linspace(0.0, 1.0, 65)[1:] ** 1.5
 
@@ -207,7 +207,7 @@ class Watch:
         return pulls_mps2 / here.engine.acceleration_mps2
 
     def _best_hop(self) -> Hop | None:
-        """The longest that stays in bounds, or else the one that strays least."""
+        """The longest that stays in bounds, or else that strays about as little as any."""
         here, params, now_s = self.here, self.router.params, self.here.time_s
         bans = [*params.no_burn_s, *self.router.roster.bans(here, now_s + self.horizon_s)]
         bans = [(start, end) for start, end in bans if end > now_s]
@@ -254,9 +254,10 @@ class Watch:
             return None
         clear = possible & ~(during & self._intruding(times, states[:, :3] + moved)).any(axis=1)
         swings[~(clear if clear.any() else possible)] = math.inf
-        best = np.flatnonzero(
-            swings <= max(_SWING * self.deadband_m, self._errors_m[0], swings.min())
-        )[-1]
+        # With no slack, it would dash back at full thrust to stray a millimetre less.
+        least_m = swings.min() + _SLACK * self.deadband_m
+        allowed_m = max(_SWING * self.deadband_m, self._errors_m[0], least_m)
+        best = np.flatnonzero(swings <= allowed_m)[-1]
         start, middle = self._basis.to_relative(now_s + np.array([0.0, lengths_s[best] / 2]))[
             :, :3, :3
         ]

@@ -251,3 +251,17 @@ def test_closest_approach_in_a_crowd_matches_brute_force():
 )
 def test_refusals(document, words):
     assert words in refusal(document)
+
+
+@pytest.mark.parametrize("controller", ["tracking", "impulsive-planner"])
+def test_a_fallback_has_its_whole_period_of_thrust_whatever_it_replaces(controller):
+    point = {"kind": "state", "window": "[0, 600] s", "position": "[100, 0, 0] m"}
+    craft = {"name": "a", "start": {"position": "[100, 0, 0] m"}, "mass": "50 kg"}
+    craft["thrusters"] = {"max_thrust": "100 mN"}
+    fault = {"kind": "component-throws", "component": "controller", "start": "1500 s"}
+    document = leo(point, controller=controller, period="10 s", spacecraft=[craft], fault=[fault])
+    overrides = {"duration": "2000 s", "flight.protection": {"fallback": "tracking"}}
+    result = sim.run(document, overrides=overrides)
+    burns = result.burns
+    assert burns["duration_s"][burns["time_s"] >= 1500][:10] == pytest.approx([10] * 10)
+    assert "saturated" not in [event["event"] for event in result.events]

@@ -166,3 +166,78 @@ def test_a_campaign_counts_its_goals():
         [True, False],
         "passed",
     )
+
+
+def test_of_several_faults_the_last_is_blamed_first():
+    early = {"kind": "thruster-dead", "window": "[100, 101] s"}
+    late = {"kind": "thruster-weak", "factor": 0.1, "start": "3999 s"}
+    cause = verdict(alone(POINT, fault=[early, late]))["cause"]
+    assert cause.endswith("a thruster-weak fault struck; before it came thruster-dead")
+
+
+def dragged(onboard, **craft):
+    """A light spacecraft with weak thrusters, behind a heavy chief in thick air."""
+    chief = {"elements": {"altitude": "380 km", "e": 0.001, "i": "51.6 deg"}}
+    cube = {"name": "cube", "mass": "12 kg", "area": "0.2 m^2"}
+    cube |= {"start": {"position": "[0, -1500, 50] m"}, **craft}
+    cube["thrusters"] = {"max_thrust": "20 mN", "isp": "60 s", "magnitude_error": 0.03}
+    return {
+        "format": 1,
+        "duration": "8 orbits",
+        "environment": {"model": "two-body", "perturbations": ["j2", "drag"]},
+        "reference": chief | {"mass": "4000 kg", "area": "10 m^2"},
+        "spacecraft": [cube],
+        "flight": {
+            "period": "30 s",
+            "controller": "impulsive-planner",
+            "model": {"perturbations": onboard},
+        },
+        "goal": [POINT | {"window": ["0 s", "3 orbits"]}],
+    }
+
+
+ROUGH_FIXES = {
+    "knowledge": {"position": "10 m", "velocity": "10 mm/s"},
+    "sensors": [{"kind": "relative-position", "noise": "2 m", "period": "2 min"}],
+}
+
+
+@pytest.mark.parametrize(
+    ("craft", "thrust"), [({"area": "0.6 m^2"}, "1 mN"), (ROUGH_FIXES, "20 mN")]
+)
+def test_a_force_that_spoils_the_plan_is_blamed_before_the_replan_that_then_fails(craft, thrust):
+    weak = {"spacecraft.cube.thrusters.max_thrust": thrust, "duration": "4 orbits"}
+    result = sim.run(dragged(["j2"], **craft), overrides=weak)
+    assert "plan_failed" in [event["event"] for event in result.events]
+    assert "the on-board model lacks drag" in result.goals[0]["cause"]
+
+
+def test_a_tolerance_near_the_noise_is_not_chased_at_full_thrust():
+    """With a tolerance of 16 m, which the noise leaves in peace, it costs 0.27 m/s."""
+    result = sim.run(dragged(["j2", "drag"], **ROUGH_FIXES))
+    assert result.metrics["cube"]["delta_v_mps"] < 0.6
+
+
+def test_slow_cycles_do_not_hide_what_happens_in_a_quick_pass():
+    document = {
+        "format": 1,
+        "duration": "3 orbits",
+        "environment": {"model": "cr3bp", "system": "earth-moon"},
+        "reference": {"family": "9:2 NRHO"},
+        "spacecraft": [{"name": "a", "start": {"position": "[100, 1000, 0] m"}}],
+    }
+    quick, slow = (
+        sim.run(document | {"flight": {"period": period, "controller": "none"}})
+        for period in ("5 min", "1 d")
+    )
+    farthest_m = quick.column("range_m").max()
+    assert slow.metrics["a"]["max_range_m"] == pytest.approx(farthest_m, rel=0.02)
+
+
+def test_a_result_in_words_does_not_hide_a_missed_goal():
+    assert "0 of 1 goal reached" in repr(sim.run(alone(POINT, controller="none")))
+
+
+def test_a_controller_that_cannot_fly_a_goal_is_refused_with_those_that_can():
+    with pytest.raises(sim.InputError, match=r"an OrbitSetpoint; .* use 'lyapunov-transfer'$"):
+        sim.load(alone(RAISE, controller="modal-lqr"))
