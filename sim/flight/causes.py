@@ -1,6 +1,7 @@
 """The likely cause of a missed goal, from what the run logged and measured."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 from gnc.events import Event
@@ -39,9 +40,11 @@ class Causes:
             name = str(each.details.get("spacecraft"))
             if each.event == "planned":
                 self._planned_ns[name] = each.time_ns
-            elif each.event in _EVENTS:
+            elif each.event == "plan_failed":
                 details = each.details | {"planned_ns": self._planned_ns.get(name, -1)}
                 self._events.append(each.model_copy(update={"details": details}))
+            elif each.event in _EVENTS:
+                self._events.append(each)
 
     def of(self, verdict: Mapping[str, Any]) -> str:
         scenario, name = self._scenario, verdict["spacecraft"]
@@ -49,23 +52,25 @@ class Causes:
             return 'the controller is "none", which never thrusts'
         if foreseen := scenario.prospects.get((verdict["goal"], name)):
             return foreseen
-        events = [each for each in self._events if self._bears_on(each, verdict)]
-        logged = {each.event: each for each in reversed(events)}
+        logged: dict[str, list[Event]] = {}
+        for each in self._events:
+            if self._bears_on(each, verdict):
+                logged.setdefault(each.event, []).append(each)
         if not self._lacking:  # a filter with a true model gets over it
             logged.pop("reacquired", None)
         # A moment's saturation, or a declined correction, explains less than what was measured.
         strong = [each for each in list(_EVENTS)[:-2] if each in logged]
-        if strong == ["plan_failed"] and self._was_replan(logged["plan_failed"], verdict):
+        if strong == ["plan_failed"] and self._was_replan(logged["plan_failed"][0], verdict):
             strong = []  # whatever took it off its plan is the cause
             if self._lacking:
                 del logged["plan_failed"]
         if not strong and (measured := self._measured(verdict)):
             return measured
         for kind in (each for each in _EVENTS if each in logged):
-            return self._told([each for each in events if each.event == kind])
+            return self._told(logged[kind])
         return self._unexplained(verdict)
 
-    @property
+    @cached_property
     def _lacking(self) -> str:
         """The forces that the on-board model leaves out, if any."""
         unknown = unknown_forces(self._scenario.model, self._scenario.flight.context.model)
