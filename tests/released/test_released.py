@@ -1,4 +1,7 @@
-"""What release 0.1.0 offered and stored. Its files here are never regenerated."""
+"""What each release offered and stored. Their files here are never regenerated.
+
+Commit 4ca9779 wrote surface-4ca9779.json, runs/mission and mission-campaign, and ef1af66 the rest.
+"""
 
 import json
 import shutil
@@ -10,11 +13,15 @@ from numpy.testing import assert_allclose
 
 import sim
 from tests.released import surface
-from tests.support import gnc_command
+from tests.support import gnc_command, metric
 
 HERE = Path(__file__).parent
 PLUGIN = HERE / "spring.py"
-RELEASED = json.loads((HERE / "surface.json").read_text("utf-8"))
+
+
+@pytest.fixture(params=["surface.json", "surface-4ca9779.json"])
+def released(request):
+    return json.loads((HERE / request.param).read_text("utf-8"))
 
 
 def breaks(old, new):
@@ -45,20 +52,20 @@ def test_a_broken_signature_is_told_from_a_grown_one(new, reasons):
     assert breaks(["a", "b=1", "*", "c=2"], new) == reasons
 
 
-def test_names_keep_their_arguments_and_members():
+def test_names_keep_their_arguments_and_members(released):
     now = surface.names()
-    assert RELEASED["names"].keys() - now.keys() == set()
-    found = {name: breaks(old, now[name]) for name, old in RELEASED["names"].items() if old}
+    assert released["names"].keys() - now.keys() == set()
+    found = {name: breaks(old, now[name]) for name, old in released["names"].items() if old}
     assert {name: reasons for name, reasons in found.items() if reasons} == {}
 
 
-def test_flags_parameters_keys_and_bundled_names_remain():
+def test_flags_parameters_keys_and_bundled_names_remain(released):
     now = surface.surface()["words"]
-    lost = {name: set(old) - set(now[name]) for name, old in RELEASED["words"].items()}
+    lost = {name: set(old) - set(now[name]) for name, old in released["words"].items()}
     assert {name: words for name, words in lost.items() if words} == {}
 
 
-@pytest.fixture(params=["chief", "halo", "alone"])
+@pytest.fixture(params=["chief", "halo", "alone", "mission"])
 def run(request):
     return shutil.copytree(HERE / "runs" / request.param, Path("stored"))
 
@@ -92,21 +99,29 @@ def test_a_stored_scenario_flies_as_it_did_and_keeps_every_field(run):
         assert_allclose(flown, np.array([*metrics.values()], float), rtol=1e-5)
 
 
-def test_a_stored_campaign_opens_and_its_cases_fly_again():
-    folder = shutil.copytree(HERE / "campaign", Path("stored"))
+@pytest.fixture(params=[("campaign", [PLUGIN]), ("mission-campaign", [])], ids=lambda own: own[0])
+def campaign(request):
+    name, plugins = request.param
+    return shutil.copytree(HERE / name, Path("stored")), plugins
+
+
+def test_a_stored_campaign_opens_and_its_cases_fly_again(campaign):
+    folder, plugins = campaign
     cases = sim.Campaign(folder).cases
     assert cases["status"].tolist() == ["passed"] * 3
     assert gnc_command("report", folder).exit_code == 0
-    again = sim.load(folder, case=2, plugins=[PLUGIN])
+    again = sim.load(folder, case=2, plugins=plugins)
     assert again.warnings == ()
-    assert sim.run(again).metrics["sc"]["delta_v_mps"] == pytest.approx(cases["delta_v_mps"][2])
+    spent_mps = metric(sim.run(again), "delta_v_mps").max()
+    assert spent_mps == pytest.approx(cases["delta_v_mps"][2])
 
 
 @pytest.mark.slow
-def test_a_stored_campaign_is_resumed():
-    folder = shutil.copytree(HERE / "campaign", Path("stored"))
+def test_a_stored_campaign_is_resumed(campaign):
+    folder, plugins = campaign
     before = sim.Campaign(folder).cases["delta_v_mps"]
-    resumed = gnc_command("campaign", folder, "--cases", 4, "--out", folder, "--plugin", PLUGIN)
+    flags = [word for each in plugins for word in ("--plugin", each)]
+    resumed = gnc_command("campaign", folder, "--cases", 4, "--out", folder, *flags)
     assert resumed.exit_code == 0
     after = sim.Campaign(folder).cases["delta_v_mps"]
     assert (len(after), after[:3].tolist()) == (4, before.tolist())
