@@ -24,7 +24,9 @@ def _always_brief_ns(model: Model) -> int:
     """A span in which motion turns only a little, even at a body's surface."""
     if not model.origin.exists:
         return NEVER_NS
-    spans_s = (math.sqrt(own.radius_m**3 / own.mu_m3_per_s2) for own in model.dynamics.bodies)
+    # The Sun and the Moon are among the bodies even with no pull, to shine and to shade.
+    pulling = [body for body in model.dynamics.bodies if body.mu_m3_per_s2]
+    spans_s = (math.sqrt(body.radius_m**3 / body.mu_m3_per_s2) for body in pulling)
     return to_ns(_MOST_TURN_RAD * min(spans_s))
 
 
