@@ -10,7 +10,7 @@ import sim
 THRUSTERS = {"max_thrust": "1 N", "magnitude_error": 0.02, "pointing_error": "1 deg"}
 CASES = {
     "low orbit": {
-        "format": 1,
+        "format": 2,
         "duration": "1500 s",
         "environment": {"model": "two-body", "perturbations": ["j2"]},
         "reference": {
@@ -38,7 +38,7 @@ CASES = {
         "modes": {"record": False},
     },
     "halo": {
-        "format": 1,
+        "format": 2,
         "duration": "30 d",
         "environment": {"model": "hill"},
         "reference": {"state": [0.77192401, 0, 0.135, 0, -0.65271977, 0], "period": 3.07811871},

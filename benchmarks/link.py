@@ -10,7 +10,7 @@ import sim
 
 CYCLES = 20_000
 SCENARIO = {
-    "format": 1,
+    "format": 2,
     "duration": f"{CYCLES * 10} s",
     "environment": {"model": "hill"},
     "reference": {"state": [0.77192401, 0, 0.135, 0, -0.65271977, 0], "period": 3.07811871},

@@ -31,7 +31,7 @@ def ours(count, tolerance=1e-12):
     vectors = [(state[:3].tolist(), state[3:].tolist()) for state in starts(count)]
     places = [{"position": f"{r} m", "velocity": f"{v} m/s"} for r, v in vectors]
     scenario = {
-        "format": 1,
+        "format": 2,
         "epoch": EPOCH,
         "duration": "1 d",
         "environment": {

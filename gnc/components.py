@@ -17,7 +17,7 @@ from gnc.astro.modes import Basis, Modes, modes_of
 from gnc.errors import SetupError
 from gnc.events import EventLog
 from gnc.goals import Goal
-from gnc.hardware import Propulsion, Sensor, Spread, Vehicle
+from gnc.hardware import Knowledge, Propulsion, Sensor, Vehicle
 from gnc.messages import Command, Estimate, Measurement, Readings, RelativeSetpoint, Setpoint
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers
 
@@ -39,7 +39,7 @@ class Context:
     basis: Basis = "auto"
     start: Estimate | None = None
     """Where the ground says that the whole fleet starts."""
-    reference_knowledge: Spread = field(default_factory=Spread)
+    reference_knowledge: Knowledge = field(default_factory=Knowledge)
 
     @cached_property
     def rows(self) -> tuple[int, ...]:
@@ -201,6 +201,8 @@ class Controller(Component, ABC):
     """The setpoints that it can fly."""
     pulsed: ClassVar[bool] = True
     """Whether each command stands for one period. If not, burns run as long as they need."""
+    safety_rules: ClassVar[tuple[str, ...]] = ()
+    """The keys of [flight.safety] that it takes as parameters of the same names."""
 
     @abstractmethod
     def step(self, estimate: Estimate, setpoint: Any) -> Command | None:

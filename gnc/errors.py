@@ -15,3 +15,10 @@ class ConvergenceError(RuntimeError):
 
 class FlightError(RuntimeError):
     """A failure that ends a run. The message says what failed, for which spacecraft and when."""
+
+
+class InjectedError(RuntimeError):
+    """What a component is made to raise during a `component-throws` fault."""
+
+
+OUR_BUG = "this is a bug in formation-gnc, and not in the scenario; please report it"

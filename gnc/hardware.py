@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from gnc.numerics.arrays import Array, Records
 from gnc.numerics.compiling import inlined
 from gnc.params import Params
-from gnc.quantities import Instant, Size, Span
+from gnc.quantities import Instant, Size, Sizes, Span
 
 STANDARD_GRAVITY = 9.80665
 _SHEET = [
@@ -30,8 +30,15 @@ class Thrusters(Params):
     """The standard deviation of each burn's size, as a fraction."""
     pointing_error_rad: float = Field(default=0.0, ge=0, le=0.5)
     """The standard deviation of each burn's direction, about each axis."""
+    misalignment_rad: float = Field(default=0.0, ge=0, le=0.5)
+    """The standard deviation, about each axis, of an error in direction that every burn shares."""
     redundant: bool = False
     """Whether there is a second set to switch to."""
+
+    @property
+    def direction_error_rad(self) -> float:
+        """The standard deviation of one burn's direction about each axis, from both causes."""
+        return math.hypot(self.pointing_error_rad, self.misalignment_rad)
 
 
 class Valves(IntEnum):
@@ -65,13 +72,32 @@ class Sensor(Params):
 
 
 class Spread(Params):
-    """Standard deviations on each axis."""
+    """Standard deviations: one for all axes, or one for each axis of the relative frame."""
 
-    position_m: Size = 0.0
-    velocity_mps: Size = 0.0
+    position_m: Sizes = 0.0
+    velocity_mps: Sizes = 0.0
 
     def sigmas(self) -> Array:
-        return np.repeat([self.position_m, self.velocity_mps], 3)
+        parts = self.position_m, self.velocity_mps
+        return np.concatenate([np.broadcast_to(part, 3) for part in parts], dtype=np.float64)
+
+
+class Knowledge(Spread):
+    """How well a starting state is known."""
+
+    of: Literal["relative", "absolute"] = "relative"
+    """Whether this is the error of the offset from the reference, or of the absolute state."""
+
+    def square_root(self, relative_axes: Array) -> Array:
+        """S, such that S S' is the covariance in the absolute frame's axes.
+
+        The rows of `relative_axes` are the relative frame's axes. A sphere needs no turning.
+        """
+        root = np.diag(self.sigmas())
+        for first, part in ((0, self.position_m), (3, self.velocity_mps)):
+            if isinstance(part, tuple):
+                root[first : first + 3] = relative_axes.T @ root[first : first + 3]
+        return root
 
 
 class Surface(Params):
@@ -95,7 +121,7 @@ class Surface(Params):
 class Vehicle(Surface):
     thrusters: Thrusters = Thrusters()
     sensors: tuple[Sensor, ...] = ()
-    knowledge: Spread = Spread()
+    knowledge: Knowledge = Knowledge()
     """How well its start is known."""
 
     @model_validator(mode="after")
@@ -115,7 +141,7 @@ class Vehicle(Surface):
 
 
 class Propulsion:
-    """What a fleet's thrusters can fire. The truth and the modulator both go by it."""
+    """What a fleet's thrusters can fire. The truth has one, and the modulator has its own."""
 
     def __init__(self, vehicles: Sequence[Vehicle]) -> None:
         sets = [vehicle.thrusters for vehicle in vehicles]

@@ -50,6 +50,8 @@ class ScenarioSyntax:
     read: Callable[[Any, str], Any]
     radius_m: float = 0.0
     """The central body's, from which altitudes are measured."""
+    equator: Any = None
+    """The matrix to ICRF axes from those of the body's equator, where there is a date."""
 
 
 @dataclass(frozen=True)

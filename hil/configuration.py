@@ -19,13 +19,13 @@ from gnc.astro.track import Track
 from gnc.components import Component, Context
 from gnc.errors import SetupError
 from gnc.goals import AnyGoal, Goal, OrbitGoal, OrbitTolerance
-from gnc.hardware import Spread, Vehicle
+from gnc.hardware import Knowledge, Thrusters, Vehicle
 from gnc.messages import Estimate
 from gnc.numerics.arrays import to_ns
 from gnc.quantities import LONGEST_S
 from gnc.runtime.computer import Crew, FlightConfig, Slot
 from gnc.runtime.contracts import diagnose
-from gnc.runtime.protection.settings import Protection
+from gnc.runtime.protection.settings import Monitor, Protection
 from hil.fields import Reader, doubles
 from hil.models import SentModel, Strict, packed
 from hil.packets import WireError
@@ -39,6 +39,9 @@ _NEWER_KEYS = {
     OrbitGoal: ("free", "slot", "controller"),
     Goal: ("tolerance", "controller"),
     OrbitTolerance: ("slot_rad",),
+    Thrusters: ("misalignment_rad",),
+    Knowledge: ("of",),
+    Monitor: ("latch",),
 }
 _NEWER_PARTS = ("sky", "track", "crews")
 _Nanoseconds = Annotated[int, Field(ge=1000, le=to_ns(LONGEST_S))]
@@ -54,7 +57,7 @@ class _Context(Strict):
     fleet: _Names
     basis: Basis
     start: Estimate | None
-    reference_knowledge: Spread
+    reference_knowledge: Knowledge
 
     @model_validator(mode="after")
     def _rows_agree(self) -> Self:
@@ -111,7 +114,7 @@ def _plain(value: Any) -> Any:
         name, period_ns = value.component.name, value.period_ns
         return {"name": name, "params": _settings(value), "period_ns": period_ns}
     if isinstance(value, BaseModel):
-        return {name: own for name, own in value if not _is_new_and_unset(value, name)}
+        return {name: own for name, own in value if not _is_new_and_default(value, name)}
     if is_dataclass(value):
         own = {field.name: getattr(value, field.name) for field in fields(value)}
         if isinstance(value, Sky | Track):
@@ -120,10 +123,10 @@ def _plain(value: Any) -> Any:
     return np.asarray(value).tolist()
 
 
-def _is_new_and_unset(table: BaseModel, name: str) -> bool:
+def _is_new_and_default(table: BaseModel, name: str) -> bool:
     """Such keys are left out, so that a host of the first release can still read the rest."""
     newer = next((keys for kind, keys in _NEWER_KEYS.items() if isinstance(table, kind)), ())
-    return name in newer and name not in table.model_fields_set
+    return name in newer and getattr(table, name) == type(table).model_fields[name].default
 
 
 def _settings(slot: Slot) -> Any:

@@ -61,7 +61,8 @@ def read_inputs(data: bytes, context: Context) -> Inputs:
     time_ns, form = reader.unpack(_TIME_AND_FLAGS)
     measurement: Measurement | Readings
     with validating():
-        if form != bool(context.sensors) or time_ns > context.duration_ns:
+        # With no sensors, a navigator that dead-reckons is given readings too, but empty ones.
+        if (context.sensors and not form) or form > 1 or time_ns > context.duration_ns:
             raise WireError("its form or time does not fit the configuration")
         delivered = seal_scalars(reader.doubles(count))
         if form:

@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 # Two test workers on two cores gain nothing from more threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A user's run survives a bug of ours where it can, but a test must not.
+os.environ["GNC_TRACEBACK"] = "1"
 
 settings.register_profile(
     "seeded",

@@ -1,7 +1,7 @@
 """Classical orbital elements."""
 
 import math
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from gnc.numerics.arrays import Array, norms
 from gnc.params import Params, ScenarioSyntax, split_unit
 
 _ANGLES = ("i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
+ElementFrame = Literal["equator", "icrf"]
 
 
 def true_anomaly_rad(mean_rad: ArrayLike, e: float) -> Array:
@@ -48,6 +49,8 @@ class WrittenElements(Params):
     argp_rad: float = 0.0
     true_anomaly_rad: float = 0.0
     mean_anomaly_rad: float | None = None
+    frame: ElementFrame = "equator"
+    """What the angles are measured from: the body's own equator of date, or the ICRF's axes."""
 
     def classical(self, radius_m: float) -> dict[str, float]:
         """The fields of `Elements` that these set."""
@@ -89,8 +92,27 @@ def _either(
     return distance_m if height_m is None else radius_m + height_m
 
 
+def _perifocal_axes(raan_rad: float, i_rad: float, argp_rad: float) -> Any:
+    """The rotation whose x axis points to the periapsis, and whose z axis is the orbit's normal."""
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_euler("ZXZ", [raan_rad, i_rad, argp_rad])
+
+
+def _angles_in_icrf(written: WrittenElements, equator: Array) -> dict[str, float]:
+    own = _perifocal_axes(written.raan_rad, written.i_rad, written.argp_rad).as_matrix()
+    periapsis, _, normal = (equator @ own).T
+    raan_rad = math.atan2(normal[0], -normal[1])
+    node = np.array([math.cos(raan_rad), math.sin(raan_rad), 0.0])
+    return {
+        "i_rad": math.atan2(math.hypot(*normal[:2]), normal[2]),
+        "raan_rad": raan_rad,
+        "argp_rad": math.atan2(periapsis @ np.cross(normal, node), periapsis @ node),
+    }
+
+
 class Elements(Params):
-    """An ellipse and a place on it."""
+    """An ellipse and a place on it, in the absolute frame's axes."""
 
     a_m: float = Field(ge=1e-3, le=1e15)
     """Semi-major axis."""
@@ -109,6 +131,8 @@ class Elements(Params):
             data, by_alias=True, by_name=False, context=info.context
         )
         found = written.classical(info.context.radius_m)
+        if written.frame == "equator" and info.context.equator is not None:
+            found |= _angles_in_icrf(written, info.context.equator)
         return {split_unit(name)[0]: value for name, value in found.items()}
 
     @classmethod
@@ -152,13 +176,11 @@ class Elements(Params):
 
     def state(self, mu_m3_per_s2: float) -> Array:
         """Inertial position and velocity."""
-        from scipy.spatial.transform import Rotation
-
         p = self.a_m * (1.0 - self.e**2)
         cos, sin = math.cos(self.true_anomaly_rad), math.sin(self.true_anomaly_rad)
         position = p / (1.0 + self.e * cos) * np.array([cos, sin, 0.0])
         velocity = math.sqrt(mu_m3_per_s2 / p) * np.array([-sin, self.e + cos, 0.0])
-        plane = Rotation.from_euler("ZXZ", [self.raan_rad, self.i_rad, self.argp_rad])
+        plane = _perifocal_axes(self.raan_rad, self.i_rad, self.argp_rad)
         return np.asarray(plane.apply([position, velocity])).ravel()
 
 
@@ -170,6 +192,8 @@ class ElementDifferences(Params):
     argp_rad: float = 0.0
     true_anomaly_rad: float = 0.0
     mean_anomaly_rad: float | None = None
+    frame: ElementFrame | None = None
+    """That of the reference's `elements` if left out, or else the equator."""
 
     @model_validator(mode="after")
     def _one_anomaly(self) -> Self:

@@ -108,11 +108,12 @@ class Formation:
         to_relative = from_inertial @ model.origin.goal_axes
         return to_relative @ self.axes_at(times_s), to_relative @ self.slew_radps - frame_rate
 
-    def positions(self, model: Model, times_s: Array, references: Array) -> Array:
-        """At many times, shaped (times, slots, 3)."""
-        angles = np.multiply.outer(times_s, self.frequencies_radps)[:, None] + self.phases_rad
-        axes = self.pose(model, times_s, references)[0]
-        return np.asarray(self.amplitudes_m * np.cos(angles) @ np.swapaxes(axes, -1, -2))
+    def path(self, model: Model, times_s: Array, references: Array) -> Array:
+        """Each slot's relative state at many times, shaped (times, slots, 6)."""
+        axes, spin = self.pose(model, times_s, references)
+        poses = np.empty((len(times_s), 4, 3))
+        poses[:, :3], poses[:, 3] = np.swapaxes(axes, -1, -2), spin
+        return _path(self._waves, poses, np.array(times_s, np.float64))
 
     def states(self, model: Model, time_s: float, reference: Array) -> Array:
         """Each slot's relative state, shaped (slots, 6)."""
@@ -162,6 +163,18 @@ def _states(slots: Slots, time_s: float) -> Array:
         r, v = slots.slot(k, time_s)
         put(state, 0, r)
         put(state, 3, v)
+    return states
+
+
+@kernel
+def _path(waves: Array, poses: Array, times_s: Array) -> Array:
+    states = np.empty((len(times_s), len(waves), 6))
+    for t, time_s in enumerate(times_s):
+        slots = Slots(waves, poses[t])
+        for k, state in enumerate(states[t]):
+            r, v = slots.slot(k, time_s)
+            put(state, 0, r)
+            put(state, 3, v)
     return states
 
 

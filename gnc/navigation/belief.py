@@ -56,11 +56,12 @@ class Memory(NamedTuple):
 
 class Belief(Predictor):
     def __init__(
-        self, model: Model, reference: Array, offsets: Array, sigmas: Array, doubts: Doubts
+        self, model: Model, reference: Array, offsets: Array, root: Array, doubts: Doubts
     ) -> None:
+        """`root` is a square root of the state's first covariance."""
         super().__init__(model, 0, reference, offsets, offsets=True)
         bodies, self._doubts, self._count = len(doubts.noise), doubts, len(offsets)
-        self.root, self.biases = Root.of(np.diag(sigmas)), np.zeros(len(sigmas) - 6 * bodies)
+        self.root, self.biases = Root.of(root), np.zeros(len(root) - 6 * bodies)
         self._longest_ns = max(1, to_ns(model.period_s / _STEPS_PER_ORBIT))
         stepper = integrator.stepper_for(7, _TRANSITION_TOLERANCE, integrator.LINEAR)
         self._linear = _Linear(np.zeros((7, 6)), no_loads(7), stepper, np.zeros((bodies, 6, 6)))

@@ -61,21 +61,35 @@ class Ekf(Navigator):
         context, params = self.context, self.params
         model, start = context.model, context.start
         assert start is not None
-        known = [own.knowledge for own in context.vehicles]
-        noise = [params.process_noise_m2_per_s3] * len(known)
+        noise = [params.process_noise_m2_per_s3] * len(context.vehicles)
         if model.origin.coasts:
-            known.append(context.reference_knowledge)
             noise.append(params.reference_noise_m2_per_s3)
-        biases = [sensor.bias_sigma for _, _, sensor in context.sensors]
-        sigmas = [own.sigmas() for own in known]
-        sigmas.append(np.repeat(biases, self._sensing.sensors["biases"]))
         sets = [own.thrusters for own in context.vehicles]
-        errors = np.array([(own.magnitude_error, own.pointing_error_rad) for own in sets])
+        errors = np.array([(own.magnitude_error, own.direction_error_rad) for own in sets])
         offsets = start.relative[context.rows, :]
         if model.frame != model.absolute_frame:
             offsets = start.absolute[context.rows, :] - start.reference
         doubts = Doubts(errors, np.array(noise, np.float64), model.frame == "rotating")
-        return Belief(model, start.reference, offsets, np.concatenate(sigmas), doubts)
+        return Belief(model, start.reference, offsets, self._prior_root(), doubts)
+
+    def _prior_root(self) -> Array:
+        """A square root of the first covariance: of the offsets, the chief and the biases."""
+        context, model = self.context, self.context.model
+        known = [own.knowledge for own in context.vehicles]
+        known += [context.reference_knowledge] * model.origin.coasts
+        sigmas = [sensor.bias_sigma for _, _, sensor in context.sensors]
+        biases = np.repeat(sigmas, self._sensing.sensors["biases"])
+        root = np.diag(np.append(np.zeros(6 * len(known)), biases))
+        axes = model.relative_map(model.start, 0.0)[:3, :3]
+        blocks = [slice(6 * k, 6 * k + 6) for k in range(len(known))]
+        for own, block in zip(known, blocks, strict=True):
+            root[block, block] = own.square_root(axes)
+        if model.origin.coasts:
+            chief = blocks[-1]
+            for own, block in zip(known[:-1], blocks, strict=False):
+                if own.of == "absolute":  # the offset's error is its own, less the chief's
+                    root[block, chief] = -root[chief, chief]
+        return root
 
     def resume(self, estimate: Estimate) -> None:
         """Its last whole belief is still sound, and knows how uncertain it has since become."""

@@ -71,12 +71,33 @@ class Limits(Params):
 
     @model_validator(mode="after")
     def _the_corridor_leads_through(self) -> Self:
-        radius_m = max(
-            self.keep_out_m or 0.0, self.passive_safety.radius_m if self.passive_safety else 0.0
-        )
-        if self.corridor and self.corridor.range_m < radius_m:
-            raise ValueError(
-                f"`corridor.range` ends inside the sphere, so nothing could reach it; "
-                f"make it {radius_m:.6g} m or more"
-            )
+        _check_corridor(self)
         return self
+
+
+class SafetyRules(Params):
+    """Rules on the true path. Every run judges them, whichever controller flies."""
+
+    keep_out_m: Size | None = Field(default=None, gt=0)
+    """The radius of a sphere about the reference to stay out of."""
+    separation_m: Size | None = Field(default=None, gt=0)
+    """The least distance between any two spacecraft."""
+    passive_safety: PassiveSafety | None = None
+    """A `radius` that the drift after a loss of thrust stays out of, for a `horizon`."""
+    corridor: Corridor | None = None
+    """The cone to stay in near the reference: `axis`, `half_angle`, `range`, `closing_speed`."""
+
+    @model_validator(mode="after")
+    def _the_corridor_leads_through(self) -> Self:
+        _check_corridor(self)
+        return self
+
+
+def _check_corridor(rules: Limits | SafetyRules) -> None:
+    passive = rules.passive_safety
+    radius_m = max(rules.keep_out_m or 0.0, passive.radius_m if passive else 0.0)
+    if rules.corridor and rules.corridor.range_m < radius_m:
+        raise ValueError(
+            f"`corridor.range` ends inside the sphere, so nothing could reach it; "
+            f"make it {radius_m:.6g} m or more"
+        )

@@ -7,7 +7,8 @@ import numpy as np
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, inlined, kernel
-from gnc.numerics.triples import Triple, at, dot, length, mix, put, scaled
+from gnc.numerics.parabola import parabola
+from gnc.numerics.triples import at, dot, length, mix, put
 
 _FIRST, _END, _RIGHT, _PARENT = range(4)
 """A node's columns: its span of the spacecraft's order, its second child or 0, and its parent."""
@@ -21,31 +22,11 @@ _Found = tuple[Array, Integers, Array]
 _PAIRS_EACH, _WORTH_LISTING = 8, 6  # the latter in instants
 
 
-@in_place
-def _least(start: Triple, end: Triple, stride: Triple) -> float:
-    """The least length on the parabola through both ends that arrives with the velocity `stride`
-    per step. The velocity at the start is no use, since an impulse may have followed it."""
-    chord = mix(1.0, start, -1.0, end)
-    bend = mix(1.0, chord, 1.0, stride)
-    best = min(dot(start, start), dot(end, end))
-    s = min(1.0, max(0.0, -dot(end, chord) / max(dot(chord, chord), 1e-300)))
-    for _ in range(4):
-        place = mix(1.0, mix(1.0, end, -s, stride), s * s, bend)
-        rate = mix(-1.0, stride, 2.0 * s, bend)
-        best = min(best, dot(place, place))
-        curvature = dot(rate, rate) + 2.0 * dot(place, bend)
-        following = min(1.0, max(0.0, s - dot(place, rate) / curvature)) if curvature > 0.0 else s
-        if following == s:
-            break
-        s = following
-    return math.sqrt(best)
-
-
 def closest_approaches(
     before: Array, states: Array, spans_s: Array
 ) -> tuple[Array, Integers, Array]:
     """Over the span up to each instant: the least distance to another spacecraft, which one that
-    is, and the least distance to the origin. One that is alone has infinity, and -1."""
+    is, and the share of the span that had then gone. One that is alone has infinity, -1 and 1."""
     shape = states.shape[:2]
     found = np.empty(shape), np.full(shape, -1), np.empty(shape)
     if shape[1] <= _FEW:
@@ -64,17 +45,19 @@ def _every_pair(count: int) -> Integers:
 def _among_pairs(
     before: Array, states: Array, spans_s: Array, pairs: Integers, found: _Found
 ) -> None:
-    nearest, others, clearance = found
+    nearest, others, shares = found
     for t, now in enumerate(states):
         earlier = states[t - 1] if t else before
-        _clear(earlier, now, spans_s[t], clearance[t])
         _compare(earlier, now, spans_s[t], pairs, nearest[t], others[t])
+        _time_approaches(earlier, now, spans_s[t], others[t], shares[t])
 
 
 @inlined
-def _clear(before: Array, now: Array, span: float, clearance: Array) -> None:
-    for n in range(len(now)):
-        clearance[n] = _least(at(before[n], 0), at(now[n], 0), scaled(span, at(now[n], 3)))
+def _time_approaches(
+    before: Array, now: Array, span: float, others: Integers, shares: Array
+) -> None:
+    for n, m in enumerate(others):
+        shares[n] = _approach(before, now, span, n, m)[1] if m >= 0 else 1.0
 
 
 @kernel
@@ -82,7 +65,7 @@ def _among_neighbours(before: Array, states: Array, spans_s: Array, found: _Foun
     """Paths are kept in a tree of boxes, so each spacecraft looks only at its neighbours. While the
     fleet keeps its shape, the same list of them serves for many instants."""
     instants, count, _ = states.shape
-    nearest, others, clearance = found
+    nearest, others, shares = found
     nodes, paths = 2 * count - 1, np.empty((count, 9))
     tree, boxes = np.empty((nodes, 4), np.int64), np.empty((nodes, 2, 9))
     order, pending = np.arange(count), np.empty((nodes, 2), np.int64)
@@ -91,7 +74,6 @@ def _among_neighbours(before: Array, states: Array, spans_s: Array, found: _Foun
     listed, leeway = 0, 0.0
     for t in range(instants):
         now, span = states[t], spans_s[t]
-        _clear(before, now, span, clearance[t])
         for n in range(count):
             for i in range(3):  # the control points of its parabola, which lies between them
                 paths[n, i], paths[n, 3 + i] = before[n, i], now[n, i]
@@ -115,6 +97,7 @@ def _among_neighbours(before: Array, states: Array, spans_s: Array, found: _Foun
             if slow and t + _WORTH_LISTING < instants:
                 _widen(now, forest, others[t], leeway)
                 listed = _search(before, now, span, forest, others[t], pairs)
+        _time_approaches(before, now, span, others[t], shares[t])
         before = now
 
 
@@ -204,12 +187,13 @@ def _apart(now: Array, n: int, m: int) -> float:
 
 
 @inlined
-def _between(before: Array, now: Array, span: float, n: int, m: int) -> float:
-    return _least(
+def _approach(before: Array, now: Array, span: float, n: int, m: int) -> tuple[float, float]:
+    """The pair's least distance, and the share of the span at which it comes."""
+    return parabola(
         mix(1.0, at(before[n], 0), -1.0, at(before[m], 0)),
         mix(1.0, at(now[n], 0), -1.0, at(now[m], 0)),
         mix(span, at(now[n], 3), -span, at(now[m], 3)),
-    )
+    ).shortest()
 
 
 @inlined
@@ -219,7 +203,7 @@ def _compare(
     for n in range(len(nearest)):
         nearest[n] = math.inf
     for n, m in pairs:
-        distance = _between(before, now, span, n, m)
+        distance = _approach(before, now, span, n, m)[0]
         for own, other in ((n, m), (m, n)):
             if distance < nearest[own]:
                 nearest[own], others[own] = distance, other
@@ -269,7 +253,7 @@ def _search(
                     return 0
                 pairs[listed, 0], pairs[listed, 1], listed = n, m, listed + 1
                 continue
-            distance = _between(before, now, span, n, m)
+            distance = _approach(before, now, span, n, m)[0]
             for leaf, own, other in ((a, n, m), (b, m, n)):
                 if distance < loneliest[leaf]:
                     others[own] = other

@@ -8,13 +8,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from gnc.components import Component, Context
-from gnc.errors import FlightError
+from gnc.errors import OUR_BUG, FlightError
 from gnc.events import describe_time
 from gnc.messages import Command, Estimate, Message, RelativeSetpoint
 from gnc.numerics.sealing import RowError, Sealed
-from gnc.runtime.plugins import explain
+from gnc.runtime.plugins import explain, users_frames
 
 _NAMES_SHOWN = 6
+_SLIPS = (ArithmeticError, AssertionError, AttributeError, LookupError, NameError, TypeError)
 _SEALING: tuple[type, ...] = (Estimate, Command, RelativeSetpoint)
 _Kind = TypeVar("_Kind", bound=Message)
 
@@ -95,8 +96,14 @@ def failure(component: Component, error: BaseException, time_ns: int) -> FlightE
     names = [fleet[row] for row in rows if row < len(fleet)] or fleet
     return FlightError(
         f"the {component.role} {component.name!r} failed for spacecraft {list_names(names)} "
-        f"at t = {describe_time(time_ns / 1e9)}: {reason}"
+        f"at t = {describe_time(time_ns / 1e9)}: {reason}{whose_fault(type(component), error)}"
     )
+
+
+def whose_fault(cls: type[Component], error: BaseException) -> str:
+    """Words to add where a built-in component has raised what only a slip in its code can."""
+    ours = cls.__module__.startswith("gnc.") and not users_frames(error)
+    return f"; {OUR_BUG}" if ours and isinstance(error, _SLIPS) else ""
 
 
 def list_names(names: Sequence[str]) -> str:

@@ -22,6 +22,7 @@ from gnc.navigation.firings import Unfinished
 from gnc.navigation.prediction import Forecast
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers
 from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
+from gnc.runtime.consistency import StateConsistency
 from gnc.runtime.contracts import Contract, ContractError, failure, may_have
 from gnc.runtime.crosslink import Neighbours
 from gnc.runtime.mission import channels_of, controller_of, guidance_of, preview
@@ -44,6 +45,7 @@ class Executive:
         self._shortest_period_ns: int = min(periods_ns)
         self._common_period_ns = math.lcm(*periods_ns)
         self._estimates = Contract((Estimate,), context)
+        self._consistency = StateConsistency(context.model, self.navigator.log)
         self._setpoints: Contract[Setpoint] = Contract(self.controller.setpoints, context)
         self._carried_setpoints = Contract((Setpoint,), context)
         self._requests = Contract((Command,), context)
@@ -181,7 +183,8 @@ class Executive:
                 measurement, self._unread = Readings.joined(self._unread), []
             try:
                 if not self._down_until_ns or self._is_up(navigator, now):
-                    self._estimate = self._estimates.check(navigator.step(measurement), now)
+                    estimate = self._estimates.check(navigator.step(measurement), now)
+                    self._estimate = self._consistency.reconciled(estimate, measurement)
                     self._commands.forget(now)
                     return self._estimate
             except (Exception, SystemExit) as error:

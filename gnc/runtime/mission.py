@@ -8,6 +8,7 @@ import numpy as np
 
 from gnc.components import Component, Context, Controller, Guidance
 from gnc.control.none import Coast
+from gnc.errors import SetupError
 from gnc.events import EventLog
 from gnc.messages import Command, Estimate, Peers, RelativeSetpoint, Setpoint
 from gnc.navigation.merging import merged
@@ -59,7 +60,7 @@ class _Relay(Component):
         self._phases = phases_of(config)
         slots = [slot if stand_in else getattr(each.crew, self.role) for each in self._phases]
         self._members = [
-            build(own, self._context_of(phase), log, _FALLBACK if stand_in else self._place(phase))
+            build(own, self._context_of(phase), log, self._place(phase))
             for own, phase in zip(slots, self._phases, strict=True)
         ]
         vars(self)["name"] = "mission"  # other components have this, and `channels`, on their class
@@ -145,8 +146,8 @@ class _PhasedController(_Relay, Controller):
     setpoints = (PhasedSetpoint,)
 
     def __init__(self, config: FlightConfig, log: EventLog, stand_in: Slot | None) -> None:
-        super().__init__(config, log, stand_in or config.controller, stand_in is not None)
         self._standing_in, self._timelines = stand_in is not None, timelines_of(config.context)
+        super().__init__(config, log, stand_in or config.controller, stand_in is not None)
         goals, crews = config.context.goals, config.crews
         labels = [
             f"{goal.kind}, by {crew.controller.component.name}"
@@ -158,15 +159,22 @@ class _PhasedController(_Relay, Controller):
         vars(self)["channels"] = {"phase": "Phase", **self.channels}
         Component.__init__(self, self.params, self.context, self.period_ns, self.log)
 
+    def _place(self, phase: Phase) -> str:
+        return _FALLBACK if self._standing_in else super()._place(phase)
+
     def check(self, setpoint: PhasedSetpoint) -> None:
+        """A fallback flies the phases that it can, and coasts in the rest."""
         for k, part in setpoint.parts.items():
             member, phase = self._members[k], self._phases[k]
-            if self._standing_in and not isinstance(part, member.setpoints):
+            try:
+                check_controller(member, [part], self._place(phase))
+            except SetupError as refusal:
+                if not self._standing_in:
+                    raise
                 self._members[k] = Coast(Coast.Params(), phase.context, self.period_ns)
-            else:
-                check_controller(
-                    member, [part], _FALLBACK if self._standing_in else self._place(phase)
-                )
+                reason = str(refusal).partition(";")[0]
+                message = f"the fallback coasts in the phase of goal[{phase.goal}]: {reason}"
+                self.log.info("fallback_coasts", message=message)
 
     def step(self, estimate: Estimate, setpoint: PhasedSetpoint) -> Command | None:
         now, commands = estimate.time_ns, []

@@ -16,14 +16,18 @@ from pathlib import Path
 from gnc.components import ROLES, Component
 from gnc.errors import SetupError
 from gnc.params import Params, split_unit
+from gnc.planning.limits import SafetyRules
 
 Plugin = str | os.PathLike[str] | type[Component]
 
 DEFAULT_NAVIGATOR = "ideal"
 DEFAULT_FILTER = "ekf"
 DEFAULT_GUIDANCE = "hold"
+PLUGIN_FILE_MODULE = "_gnc_plugin_"
+"""How the name of a module starts, if it was loaded from a file that the user passed."""
 
 NAME = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
+_RULE_FIELDS = tuple(SafetyRules.model_fields)
 
 
 @cache
@@ -95,14 +99,22 @@ def plugin_files(plugins: Iterable[Plugin]) -> list[Path]:
 def explain(error: BaseException) -> str:
     """An exception in one line, with the innermost place in user code that it passed through."""
     text = f"{type(error).__name__}: {error}".removesuffix(": ")
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    ours = str(Path(__file__).parents[1]) + os.sep
-    outside = [f for f in frames if not f.filename.startswith((ours, "<"))]
-    users = [f for f in outside if not f.filename.startswith((sys.prefix, sys.base_prefix))]
-    places = users or outside[:1]
+    places = users_frames(error) or _frames_outside(error)[:1]
     return (
         f"{text} ({Path(places[-1].filename).name}, line {places[-1].lineno})" if places else text
     )
+
+
+def users_frames(error: BaseException) -> list[traceback.FrameSummary]:
+    """The places that it passed through that are neither ours nor an installed library's."""
+    installed = (sys.prefix, sys.base_prefix)
+    return [each for each in _frames_outside(error) if not each.filename.startswith(installed)]
+
+
+def _frames_outside(error: BaseException) -> list[traceback.FrameSummary]:
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    ours = str(Path(__file__).parents[1]) + os.sep
+    return [each for each in frames if not each.filename.startswith((ours, "<"))]
 
 
 def _check_class(cls: type[Component]) -> None:
@@ -119,13 +131,19 @@ def _check_class(cls: type[Component]) -> None:
             raise SetupError(
                 f"{cls.__name__}.Params.{field}: that key is the framework's; rename it"
             )
+    keys = [split_unit(name)[0] for name in cls.Params.model_fields if name in _RULE_FIELDS]
+    if unknown := [key for key in getattr(cls, "safety_rules", ()) if key not in keys]:
+        raise SetupError(
+            f"{cls.__name__}.safety_rules has {unknown[0]!r}; it may name only those of "
+            f"{', '.join(_RULE_FIELDS)} that are in its Params, and without their units"
+        )
     if not isinstance(cls.channels, dict) or not all(map(str.isidentifier, cls.channels)):
         raise SetupError(f'{cls.__name__}.channels must look like {{"error_m": "Tracking error"}}')
 
 
 def _classes_in(path: Path) -> list[type[Component]]:
     # Compiled from the text each time: cached bytecode can miss an edit made within a second.
-    name = "_gnc_plugin_" + hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:12]
+    name = PLUGIN_FILE_MODULE + hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:12]
     module = sys.modules[name] = types.ModuleType(name)
     module.__file__ = str(path)
     try:

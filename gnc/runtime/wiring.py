@@ -5,12 +5,12 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from gnc.components import Component, Context, Controller
-from gnc.errors import SetupError
+from gnc.errors import InjectedError, SetupError
 from gnc.events import EventLog
 from gnc.goals import Goal
 from gnc.messages import Setpoint
 from gnc.runtime.computer import Slot
-from gnc.runtime.contracts import Contract, diagnose
+from gnc.runtime.contracts import Contract, diagnose, whose_fault
 from gnc.runtime.plugins import Registry
 
 CRASHED = "failed before the run"
@@ -87,7 +87,7 @@ def sabotage(component: Any, spans: Sequence[tuple[str, int, int]]) -> None:
 
     def failing(*inputs: Any) -> Any:
         if any(start <= inputs[0].time_ns < end for start, end in own):
-            raise RuntimeError("an injected fault")
+            raise InjectedError("an injected fault")
         return step(*inputs)
 
     if own:
@@ -106,4 +106,5 @@ def setting_up(cls: type[Component], place: str = "") -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         message = f"{getattr(cls, 'name', cls.role)!r} {CRASHED}: {diagnose(error)[0]}"
+        message += whose_fault(cls, error)
         raise SetupError(message, place) from error

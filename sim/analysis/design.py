@@ -250,7 +250,9 @@ def _targets(scenario: Scenario, forecasts: list[LegForecast]) -> list[dict[str,
             references = scenario.model.reference(times[part])
             absolute = references[:, None] + states
             series = {"delta_v_mps": spent[part]}
-            block = Block(time_ns[part], references, absolute, states, states, states, None, series)
+            block = Block(
+                time_ns[part], references, absolute, states, states, states, None, series, {}
+            )
             for observer in observers:
                 series.update(observer.observe(block))
     return [target for observer in observers for target in observer.findings().get("targets", [])]

@@ -94,7 +94,7 @@ def _trials(sensing: bool) -> Iterator[list[Source]]:
         for goals in _GOALS:
             flight = {"period": "0.002 orbit", "controller": "none"}
             shared = {
-                "format": 1,
+                "format": 2,
                 "duration": "0.04 orbit",
                 "flight": flight,
                 "goal": goals,

@@ -1,7 +1,10 @@
 """Errors in what a user supplied."""
 
 import difflib
+import os
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -43,3 +46,23 @@ def quote(value: object, longest: int = 60) -> str:
     """A user's value, short and with control characters escaped."""
     text = repr(value)
     return text if len(text) <= longest else text[: longest - 3] + "..."
+
+
+def our_bug(error: BaseException) -> str:
+    """An error that no input should cause, in one line, with where our code raised it.
+
+    With GNC_TRACEBACK set, the error is raised again instead, for whoever is to mend it.
+    """
+    if os.environ.get("GNC_TRACEBACK"):
+        raise error
+    from gnc.errors import OUR_BUG  # importing `gnc` is slow, and `gnc --help` must not wait for it
+
+    package = Path(__file__).parents[2]
+    places = [
+        f" ({path.relative_to(package).as_posix()}, line {frame.lineno})"
+        for frame in traceback.extract_tb(error.__traceback__)
+        for name in ("gnc", "hil", "sim")
+        if (path := Path(frame.filename)).is_relative_to(package / name)
+    ]
+    first_line = str(error).partition("\n")[0][:200]
+    return f"{type(error).__name__}: {first_line}{''.join(places[-1:])}; {OUR_BUG}"

@@ -49,7 +49,6 @@ def fly_case(
     reason = Loop(scenario, [Executive(each) for each in scenario.computers], recorder).run(
         progress
     )
-    recorder.flush()
     summary = summarize(scenario, recorder, reason)
     fleet, verdicts = summary["spacecraft"], summary["requirements"]
     values = {metric: tables.worst(fleet, metric) for metric in next(iter(fleet.values()))}
@@ -59,14 +58,17 @@ def fly_case(
         values |= {f"{name}/{key}": own[key] for name, own in fleet.items() for key in own}
     unmet = [k for k, verdict in enumerate(verdicts) if not verdict["passed"]]
     names = (tables.requirement_name(verdicts[k], scenario.duration_s) for k in unmet)
+    shortfalls = [each.text for each in tables.shortfalls(summary)[:1] if summary["strict"]]
     with np.errstate(over="ignore"):
         bounds = envelopes.bounds.astype("<f4")
     return {
         "status": summary["status"],
-        "reason": reason or ", ".join(names),
+        "reason": reason or "; ".join(filter(None, [", ".join(names), *shortfalls])),
         "values": values,
         "unmet": unmet,
         "goals": list(tables.goal_outcomes(summary["goals"]).values()),
         "missed": " ".join(tables.missed_goals(summary)[:3]),
+        "rules": tables.rule_outcomes(summary["rules"]),
+        "broken": " ".join(tables.broken_rules(summary)),
         "envelopes": base64.b64encode(bounds.tobytes()).decode(),
     }

@@ -42,9 +42,10 @@ def _serve(folder: Path) -> None:
             said_at = time.monotonic()
             say(None)
 
-    from gnc.runtime.plugins import explain
-    from sim.basics.errors import InputError
+    from gnc.numerics.cache import user_folder
+    from sim.basics.errors import InputError, our_bug
     from sim.campaigns.case import Envelopes, fly_case
+    from sim.campaigns.watching import FileWatcher
     from sim.scenario.load import at_case, load
 
     job: Any = next(requests, None)
@@ -55,6 +56,7 @@ def _serve(folder: Path) -> None:
         sent = enumerate(job["plugins"])
         return tuple(_plugin(name, source, folder / str(k)) for k, (name, source) in sent)
 
+    watcher = FileWatcher([folder, user_folder().absolute()])
     try:
         nominal = load(job["document"], plugins=plugins())
     except InputError as error:
@@ -64,11 +66,13 @@ def _serve(folder: Path) -> None:
     for number in requests:
         try:
             envelopes = Envelopes(job["series"], nominal.duration_s)
-            say(fly_case(at_case(replace(nominal, plugins=plugins()), number), envelopes, progress))
+            case = at_case(replace(nominal, plugins=plugins()), number)
+            outcome = fly_case(case, envelopes, progress)
         except InputError as error:
-            say({"status": "invalid", "reason": "; ".join(map(str, error.problems))})
+            outcome = {"status": "invalid", "reason": "; ".join(map(str, error.problems))}
         except Exception as error:
-            say({"status": "crashed", "reason": explain(error)})
+            outcome = {"status": "crashed", "reason": our_bug(error)}
+        say(outcome | {"dependencies": watcher.news()})
 
 
 def _plugin(name: str, source_hex: str, folder: Path) -> Path:

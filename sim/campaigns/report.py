@@ -20,10 +20,26 @@ from sim.report.run import write_run_report
 from sim.results.campaign import Campaign
 from sim.results.folder import CAMPAIGN, REPORT
 from sim.results.formatting import quantity
-from sim.results.result import reading
+from sim.results.result import check_shape, reading
 from sim.results.tables import headline
 
 _PERCENTILE_CASES, _SCATTER_POINTS, _MOST_CHARTS = 1000, 2000, 8
+# A summary that has all this is whole, so any failure to draw it is a bug of ours.
+_SHAPE = {
+    "scenario": str,
+    "description": str,
+    "seed": int,
+    "duration_s": float,
+    "cases": int,
+    "finished": int,
+    "counts": dict,
+    "inputs": dict,
+    "percentiles": dict,
+    "pass_rate_95": list,
+    "influences": [{"input": str, "output": str, "share": float}],
+    "series": [{"name": str, "title": str}],
+    "requirements": [{"title": str, "unit": str}],
+}
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
@@ -37,8 +53,8 @@ def write_campaign_report(folder: Path) -> Path:
     if "finished" not in campaign.summary:
         raise InputError(folder, "holds a campaign that did not finish; run its command again")
     with reading(folder / CAMPAIGN):
-        page = _page(campaign)
-    return page.write(folder / REPORT)
+        check_shape(campaign.summary, _SHAPE)
+    return _page(campaign).write(folder / REPORT)
 
 
 def _page(campaign: Campaign) -> Page:
@@ -47,8 +63,10 @@ def _page(campaign: Campaign) -> Page:
     if summary["finished"]:
         sweeps = [name for name, own in summary["inputs"].items() if own["swept"]]
         influences, required = tables.influences_table(summary), tables.requirements_table(campaign)
+        rules = tables.rules_table(summary)
         sections = [
             Section("Goals", tables=[tables.goals_table(summary)] if summary.get("goals") else []),
+            Section("Safety rules", tables=[rules] if rules.rows else []),
             Section("Requirements", tables=[required] if required.rows else []),
             Section("Spread", [_histogram(campaign, name) for name in outputs]),
             Section(
@@ -76,7 +94,7 @@ def _page(campaign: Campaign) -> Page:
         description=summary["description"],
         sections=sections,
         status=headline(summary),
-        missed=tables.missed_goals(campaign),
+        shortfalls=tables.shortfalls(campaign),
         verdict=tables.verdict(summary),
         figures=figures,
         footer=f"Seed {summary['seed']}. An envelope's band holds every sample of every case. Its "

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,34 +15,45 @@ from sim.results.campaign import Columns
 from sim.results.folder import replacing
 
 PERCENTILES = (0, 5, 50, 95, 99, 100)
+_TEXTS = ("status", "reason", "missed", "broken")
 
 
 def tabulate(
-    records: Iterable[tuple[int, dict[str, Any]]], count: int, requirements: int, goals: int
+    records: Iterable[tuple[int, dict[str, Any]]],
+    count: int,
+    requirements: int,
+    goals: int,
+    rules: Sequence[str],
 ) -> Columns:
     numbers: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
     words: dict[str, list[str]] = defaultdict(list)
     identities, met = np.zeros((2, count), np.int64), np.zeros((requirements, count), bool)
     reached, missed = np.zeros((2, goals, count), bool)
+    kept, broken = np.zeros((2, len(rules), count), bool)
     for row, (number, record) in enumerate(records):
         identities[:, row] = number, record["seed"]
         met[:, row] = [k not in record.get("unmet", [k]) for k in range(requirements)]
         for k, outcome in enumerate(record.get("goals", ())):
             reached[k, row], missed[k, row] = outcome is True, outcome is False
-        own = {key: record.get(key, "") for key in ("status", "reason", "missed")} | record["draws"]
+        for k, outcome in enumerate(map(record.get("rules", {}).get, rules)):
+            kept[k, row], broken[k, row] = outcome is True, outcome is False
+        own = {key: record.get(key, "") for key in _TEXTS} | record["draws"]
         for name, value in (own | record.get("values", {})).items():
             if isinstance(value, str):
                 words[name].append(value)
             else:
                 numbers[name][row] = np.nan if value is None else value
-    texts = {
-        name: np.array(words[name], dtype=object) for name in ("status", "reason", "missed", *words)
-    }
+    texts = {name: np.array(words[name], dtype=object) for name in (*_TEXTS, *words)}
     columns = {"case": identities[0], "seed": identities[1], "passed": texts["status"] == "passed"}
     outcomes = {
         f"goal[{k}].{name}": own[k]
         for k in range(goals)
         for name, own in (("reached", reached), ("missed", missed))
+    }
+    outcomes |= {
+        f"{rule}.{name}": own[k]
+        for k, rule in enumerate(rules)
+        for name, own in (("kept", kept), ("broken", broken))
     }
     return (
         columns

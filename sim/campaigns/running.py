@@ -20,9 +20,12 @@ from sim.campaigns.report import write_campaign_report
 from sim.flight.links import blaming
 from sim.flight.recorder import Recorder
 from sim.flight.summary import summarize
+from sim.observers.rules import RULES
+from sim.report.page import drawing_report
 from sim.results import folder as files
 from sim.results import tables
 from sim.results.campaign import FORMAT, Campaign
+from sim.results.dependencies import DEPENDENCIES, Dependencies
 from sim.results.folder import CAMPAIGN, CASES
 from sim.results.layout import versions
 from sim.scenario import identity
@@ -30,7 +33,7 @@ from sim.scenario.building import Scenario
 from sim.scenario.dispersions import MOST_CASES, draw_case, grid_size
 from sim.scenario.load import Source, load, varied
 
-FILES = (CAMPAIGN, journal.JOURNAL, CASES, files.SCENARIO, files.REPORT)
+FILES = (CAMPAIGN, journal.JOURNAL, CASES, files.SCENARIO, files.REPORT, DEPENDENCIES)
 MOST_WORKERS = 256
 _MOST_SERIES, _MOST_SWEEP_CHECKS = 8, 20
 
@@ -75,11 +78,22 @@ def campaign(
     with files.writing_to(folder), journal.opened(folder) as saved:
         if (held := max(saved.numbers(), default=0) + 1) > cases:
             raise InputError(folder, f"holds cases up to {held - 1}; give --cases {held} or more")
+        reused, dependencies = len(saved.numbers()), Dependencies(folder)
+        header["unverified"] = header.get("unverified", 0 if dependencies.exists else reused)
+        if header["unverified"]:
+            header["warnings"].append(
+                f"{header['unverified']} cases were flown by a release that kept no record of the "
+                "libraries and data files that it read; if any has changed, add --force"
+            )
         files.write_json(folder / CAMPAIGN, header)
         files.write_text(folder / files.SCENARIO, tomli_w.dumps(nominal.document))
-        reason = _fly(nominal, cases, saved, _pool(job, workers, scheduler), progress)
-        _conclude(folder, header, saved, reason)
-    write_campaign_report(folder)
+        dependencies.begin(plugin_files(nominal.plugins))
+        pool = _pool(job, workers, scheduler)
+        reason = _fly(nominal, cases, saved, dependencies, pool, progress)
+        counts = {"flown": len(saved.numbers()) - reused, "reused": reused}
+        _conclude(folder, header | counts, saved, reason)
+    with drawing_report():
+        write_campaign_report(folder)
     return Campaign(folder)
 
 
@@ -101,7 +115,7 @@ def _check(nominal: Scenario) -> None:
         values = sweep or [each.setting(each.at(np.full(each.first.shape, 0.5001)))]
         for value in values[:_MOST_SWEEP_CHECKS]:
             try:
-                varied(nominal, {each.table.path: value}, nominal.file.seed)
+                varied(nominal, {each.target: value}, nominal.file.seed)
             except InputError as error:
                 problems.append(Problem(f"disperse[{k}]", f"with {value!r}, {error.problems[0]}"))
                 break
@@ -121,7 +135,7 @@ def _describe(nominal: Scenario, cases: int) -> tuple[dict[str, Any], str]:
         "format": FORMAT,
         "status": "aborted",
         "abort_reason": "it did not finish",
-        **{key: blank[key] for key in ("scenario", "description", "seed", "duration_s")},
+        **{key: blank[key] for key in ("scenario", "description", "seed", "duration_s", "strict")},
         "cases": cases,
         "min_pass_rate": nominal.file.campaign.min_pass_rate,
         "fingerprint": identity.fingerprint(nominal.document, paths),
@@ -140,6 +154,7 @@ def _describe(nominal: Scenario, cases: int) -> tuple[dict[str, Any], str]:
             for each in blank["requirements"]
         ],
         "goals": [{"goal": k, "kind": goal.kind} for k, goal in enumerate(nominal.file.goal)],
+        "components": identity.component_classes(nominal.flight),
         "series": series,
     }
     job = {
@@ -164,8 +179,9 @@ def _claim(folder: Path, nominal: Scenario, header: dict[str, Any], force: bool)
         if not force:
             earlier = Campaign(folder).summary
             release = earlier["versions"]["formation-gnc"]
-            change = identity.difference(folder, earlier, nominal.document, nominal.plugins)
+            change = identity.difference(folder, earlier, nominal)
             if change is None and release == header["versions"]["formation-gnc"]:
+                header |= {key: earlier[key] for key in earlier.keys() & {"unverified"}}
                 return
             change = change or f"release {release}"
             advice = "choose another --out, or add --force to start again"
@@ -179,6 +195,7 @@ def _fly(
     nominal: Scenario,
     cases: int,
     saved: journal.Journal,
+    dependencies: Dependencies,
     pool: workers.Pool,
     progress: Callable[[float], None] | None,
 ) -> str | None:
@@ -186,6 +203,8 @@ def _fly(
     try:
         with closing(workers.outcomes(pool, missing)) as arriving:
             for done, (number, outcome) in enumerate(arriving, cases - len(missing) + 1):
+                if changed := dependencies.add(outcome.pop("dependencies", ())):
+                    return f"{changed} changed while the campaign flew"
                 case = draw_case(nominal.dispersions, nominal.file.seed, number)
                 saved.add(number, outcome | {"seed": case.seed, "draws": case.draws})
                 if progress is not None:
@@ -202,8 +221,11 @@ def _conclude(
 ) -> None:
     cases = header["cases"]
     count = sum(number < cases for number in saved.numbers())
+    # A sweep may give some cases a rule that the scenario itself has not.
+    judged = {rule for _, record in saved.records(cases) for rule in record.get("rules", ())}
+    rules = [rule for rule in RULES if rule in judged]
     columns = results.tabulate(
-        saved.records(cases), count, len(header["requirements"]), len(header["goals"])
+        saved.records(cases), count, len(header["requirements"]), len(header["goals"]), rules
     )
     results.write_cases(folder / CASES, columns)
     outputs = [
@@ -215,6 +237,10 @@ def _conclude(
     found["goals"] = [
         own | {name: int(columns[f"goal[{k}].{name}"].sum()) for name in ("reached", "missed")}
         for k, own in enumerate(header["goals"])
+    ]
+    found["rules"] = [
+        {"rule": rule} | {name: int(columns[f"{rule}.{name}"].sum()) for name in ("kept", "broken")}
+        for rule in rules
     ]
     passed = (found["pass_rate"] or 0.0) >= header["min_pass_rate"]
     status = "aborted" if reason else "passed" if passed else "failed"

@@ -9,7 +9,14 @@ from gnc.params import split_unit
 from sim.campaigns.results import PERCENTILES, completed
 from sim.results.campaign import Campaign
 from sim.results.formatting import quantity, words
-from sim.results.tables import OUTCOMES, Table, requirement_limit
+from sim.results.tables import (
+    OUTCOMES,
+    RULE_OUTCOMES,
+    Shortfall,
+    Table,
+    could_fail,
+    requirement_limit,
+)
 
 Summary = Mapping[str, Any]
 _MOST_ROWS = 10
@@ -17,30 +24,45 @@ _MOST_ROWS = 10
 
 def verdict(summary: Summary) -> str:
     count, (low, high) = summary["finished"], summary["pass_rate_95"]
-    outcome = "passed" if summary["requirements"] else "finished"
+    outcome = "passed" if could_fail(summary) else "finished"
     text = f"{summary['counts'].get('passed', 0)} of {count} cases {outcome}"
     if count:
         text += f": {100 * summary['pass_rate']:.4g} %, "
         text += f"or {100 * low:.4g} to {100 * high:.4g} % with 95 % confidence"
+    if "flown" in summary:
+        text += f". {summary['flown']} flown now, and {summary['reused']} reused from before"
     if summary["abort_reason"]:
         left = f"{summary['cases'] - count} are not flown ({summary['abort_reason']})"
         return f"{text}. {left}; the same command resumes."
     goals = summary.get("goals", ())
     all_reached = bool(goals) and all(each["reached"] == count for each in goals)
-    return text + "." + " Every case reached every goal." * all_reached
+    rules = summary.get("rules", ())
+    all_kept = bool(rules) and all(each["kept"] == count for each in rules)
+    text += "." + " Every case reached every goal." * all_reached
+    return text + " Every case kept every safety rule." * all_kept
 
 
-def missed_goals(campaign: Campaign) -> list[str]:
-    """A sentence for each goal that a case missed."""
-    lines, count = [], campaign.summary["finished"]
-    for each in campaign.summary.get("goals", ()):
-        if each["missed"]:
-            row = int(campaign.cases[f"goal[{each['goal']}].missed"].argmax())
-            first = f"case {campaign.cases['case'][row]}: {campaign.cases['missed'][row]}"
-            lines.append(
-                f"goal[{each['goal']}] in {each['missed']} of {count} cases. First in {first}"
-            )
-    return lines
+def shortfalls(campaign: Campaign) -> list[Shortfall]:
+    """A sentence for each rule that a case broke, and each goal that one missed."""
+    summary, found = campaign.summary, []
+    subjects = [(each["rule"], "broken", each) for each in summary.get("rules", ())]
+    subjects += [(f"goal[{each['goal']}]", "missed", each) for each in summary.get("goals", ())]
+    for name, outcome, counts in subjects:
+        if counts[outcome]:
+            row = int(campaign.cases[f"{name}.{outcome}"].argmax())
+            first = f"case {campaign.cases['case'][row]}: {campaign.cases[outcome][row]}"
+            text = f"{name} in {counts[outcome]} of {summary['finished']} cases. First in {first}"
+            found.append(Shortfall(outcome.upper(), text))
+    return found
+
+
+def rules_table(summary: Summary) -> Table:
+    rows = []
+    for each in summary.get("rules", ()):
+        kept = False if each["broken"] else each["kept"] == summary["finished"] or None
+        counts = (f"{each[key]} of {summary['finished']}" for key in ("kept", "broken"))
+        rows.append([RULE_OUTCOMES[kept], each["rule"], *counts])
+    return Table(["Result", "Safety rule", "Cases that kept it", "Cases that broke it"], rows)
 
 
 def goals_table(summary: Summary) -> Table:
@@ -108,7 +130,7 @@ def influences_table(summary: Summary) -> Table:
 
 
 def worst_table(campaign: Campaign) -> Table:
-    """Cases that stopped early, then missed goals, then those nearest to or beyond a limit."""
+    """Cases that stopped early, then those that fell short, then those nearest to a limit."""
     summary, cases = campaign.summary, campaign.cases
     outputs, inputs = key_outputs(summary)[:3], list(summary["inputs"].items())[:4]
     margins = np.full(len(cases["case"]), np.inf)
@@ -119,7 +141,10 @@ def worst_table(campaign: Campaign) -> Table:
                 spread = np.ptp(own[np.isfinite(own)]) if np.isfinite(own).any() else 0.0
                 margins = np.fmin(margins, own / spread) if spread else margins
     cost = -cases.get("delta_v_mps", margins)
-    missed = cases.get("missed", np.full(len(cost), ""))
+    blank = np.full(len(cost), "", dtype=object)
+    missed = np.where(
+        cases.get("broken", blank) != "", cases.get("broken", blank), cases.get("missed", blank)
+    )
     order = np.lexsort((cost, margins, missed == "", cases["status"] == "failed", cases["passed"]))
     rows = [
         [

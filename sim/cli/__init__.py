@@ -17,8 +17,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    epilog="Exit status: 0 passed, 1 a requirement failed or, with --strict, a goal was missed,"
-    " 2 bad input, 3 run aborted.",
+    epilog="Exit status: 0 passed, 1 a requirement, a goal or a safety rule failed,"
+    " 2 bad input, 3 run aborted, 4 a bug in formation-gnc.",
 )
 app.command()(flying.run)
 app.command()(flying.check)

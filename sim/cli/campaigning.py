@@ -45,7 +45,7 @@ def campaign(
             force=force,
             progress=progress,
         )
-    summary, missed = flown.summary, tables.missed_goals(flown)
+    summary, shortfalls = flown.summary, tables.shortfalls(flown)
     t.warn(summary["warnings"])
     if as_json:
         t.show_json(summary | {"folder": str(flown.folder)})
@@ -54,5 +54,9 @@ def campaign(
             t.show(tables.percentiles_table(summary, tables.key_outputs(summary)))
         if summary["counts"].get("passed", 0) < summary["finished"]:
             t.show(tables.worst_table(flown))
-        t.conclude(headline(summary), tables.verdict(summary), missed, flown.folder / REPORT)
-    raise t.leave(flown.status, strict and bool(missed))
+        if summary["rules"]:
+            t.show(tables.rules_table(summary))
+        # A strict campaign passes with some failed cases only where `min_pass_rate` lets it.
+        strictly, report = strict or summary["strict"], flown.folder / REPORT
+        t.conclude(headline(summary), tables.verdict(summary), shortfalls, report, strictly)
+    raise t.leave(flown.status, strict and bool(shortfalls))

@@ -41,6 +41,7 @@ def run(
     """Fly a scenario, and write a run folder with a report."""
     with t.working(as_json):
         from sim.results.folder import default_folder
+        from sim.results.tables import shortfalls
 
         if realtime is not None:
             if not 1e-3 <= realtime <= 1e12:
@@ -63,16 +64,17 @@ def run(
                 )
         except sim.Interrupted as interrupt:
             result = interrupt.result
+    t.warn(result.summary["unmeasured"])
     if result.status == "aborted":
         t.say(f"aborted: {result.summary['abort_reason']}", "red", aside=True)
     if as_json:
         t.show_json(result.summary | {"folder": str(result.folder)})
     else:
-        _show_result(result)
-    raise t.leave(result.status, strict and any(each["reached"] is False for each in result.goals))
+        _show_result(result, strict)
+    raise t.leave(result.status, strict and bool(shortfalls(result.summary)))
 
 
-def _show_result(result: "Result") -> None:
+def _show_result(result: "Result", strict: bool) -> None:
     from sim.results import tables
     from sim.results.folder import REPORT
 
@@ -81,6 +83,8 @@ def _show_result(result: "Result") -> None:
         t.show(tables.links_table(result.summary["links"]))
     if result.goals:
         t.show(tables.goals_table(result.summary))
+    if result.rules:
+        t.show(tables.rules_table(result.summary))
     if result.requirements:
         t.show(tables.requirements_table(result.summary))
     if warnings := sorted(
@@ -88,9 +92,8 @@ def _show_result(result: "Result") -> None:
     ):
         t.say(f"Warnings in the event log: {', '.join(warnings)}", "yellow")
     summary, report = result.summary, result.folder / REPORT
-    t.conclude(
-        tables.headline(summary), tables.verdict(summary), tables.missed_goals(summary), report
-    )
+    headline, verdict = tables.headline(summary), tables.verdict(summary)
+    t.conclude(headline, verdict, tables.shortfalls(summary), report, strict)
 
 
 def compare(
@@ -127,9 +130,9 @@ def compare(
         t.show_json(comparison.summary | {"folder": str(folder)})
     else:
         t.show(comparison.table())
-        t.show_missed(comparison.missed)
-        t.say(f"Report: {folder / REPORT}")
-    raise t.leave(comparison.summary["status"], strict and bool(comparison.missed))
+        t.show_shortfalls(comparison.shortfalls)
+        t.show_report(folder / REPORT)
+    raise t.leave(comparison.summary["status"], strict and bool(comparison.shortfalls))
 
 
 def check(

@@ -12,14 +12,14 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from sim.basics.errors import InputError
+from sim.basics.errors import InputError, our_bug
 from sim.basics.text import printable
 
 if TYPE_CHECKING:
-    from sim.results.tables import Table
+    from sim.results.tables import Shortfall, Table
     from sim.scenario.building import Scenario
 
-EXIT = {"passed": 0, "failed": 1, "bad input": 2, "aborted": 3}
+EXIT = {"passed": 0, "failed": 1, "bad input": 2, "aborted": 3, "bug": 4}
 STYLES = {
     "passed": "bold green",
     "failed": "bold red",
@@ -29,10 +29,12 @@ STYLES = {
 _CELL_STYLES = {
     "pass": "green",
     "reached": "green",
+    "kept": "green",
     "FAIL": "bold red",
+    "BROKEN": "bold red",
     "MISSED": "bold red",
 } | STYLES
-_MOST_MISSED = 5
+_MOST_SHORTFALLS = 5
 
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled scenario's name.")
@@ -62,7 +64,13 @@ Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where to write; under runs/ if unset.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result.")]
-Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if a goal is missed.")]
+Strict = Annotated[
+    bool,
+    typer.Option(
+        "--strict",
+        help="Exit with 1 for a missed goal or a broken rule, even if the scenario is not strict.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
@@ -89,23 +97,32 @@ def show(table: "Table") -> None:
     say()
 
 
-def conclude(headline: str, verdict: str, missed: Sequence[str], report: Path) -> None:
-    """The last lines. A missed goal keeps a pass from looking like a success."""
-    style = "bold yellow" if missed and headline in ("passed", "finished") else STYLES[headline]
-    say(f"{headline.upper()}  {verdict}", style)
-    show_missed(missed)
-    say(f"Report: {report}")
+def conclude(
+    headline: str, verdict: str, shortfalls: Sequence["Shortfall"], report: Path, strict: bool
+) -> None:
+    """The last lines. A missed goal or a broken rule keeps a pass from looking like a success."""
+    excused = bool(shortfalls) and headline in ("passed", "finished")
+    say(f"{headline.upper()}  {verdict}", "bold yellow" if excused else STYLES[headline])
+    show_shortfalls(shortfalls)
+    if excused and not strict:
+        warn(["that fails nothing, since `strict` is false, as it is in format 1 unless set"])
+    show_report(report)
 
 
-def show_missed(missed: Sequence[str]) -> None:
-    for line in missed[:_MOST_MISSED]:
-        say(f"MISSED  {line}", "red")
-    if len(missed) > _MOST_MISSED:
-        say(f"MISSED  and {len(missed) - _MOST_MISSED} more; see the report.", "red")
+def show_shortfalls(shortfalls: Sequence["Shortfall"]) -> None:
+    for outcome, text in shortfalls[:_MOST_SHORTFALLS]:
+        say(f"{outcome}  {text}", "red")
+    if left := shortfalls[_MOST_SHORTFALLS:]:
+        say(f"{left[0].outcome}  and {len(left)} more; see the report.", "red")
 
 
-def leave(status: str, missed_strictly: bool) -> typer.Exit:
-    return typer.Exit(EXIT["failed" if status == "passed" and missed_strictly else status])
+def show_report(report: Path) -> None:
+    if report.exists():
+        say(f"Report: {report}")
+
+
+def leave(status: str, fell_short_strictly: bool) -> typer.Exit:
+    return typer.Exit(EXIT["failed" if status == "passed" and fell_short_strictly else status])
 
 
 def show_json(content: Any) -> None:
@@ -131,7 +148,7 @@ def note_compiling() -> None:
 
 @contextmanager
 def working(as_json: bool = False) -> Iterator[None]:
-    """Report bad input without a traceback, and keep plugins' prints off standard output."""
+    """Report bad input and our bugs without a traceback. Keep plugins off standard output."""
     try:
         with redirect_stdout(sys.stderr):
             yield
@@ -146,6 +163,14 @@ def working(as_json: bool = False) -> Iterator[None]:
         if as_json:
             show_json({"status": "aborted", "abort_reason": "interrupted"})
         raise typer.Exit(EXIT["aborted"]) from None
+    except (typer.Exit, typer.Abort, BrokenPipeError):
+        raise
+    except Exception as error:
+        say(f"internal error: {our_bug(error)}", "red", aside=True)
+        say("For the whole traceback, run it again with GNC_TRACEBACK=1.", "dim", aside=True)
+        if as_json:
+            show_json({"status": "bug", "message": our_bug(error)})
+        raise typer.Exit(EXIT["bug"]) from None
 
 
 @contextmanager

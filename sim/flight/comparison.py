@@ -11,6 +11,7 @@ from gnc.runtime.plugins import Plugin
 from sim.basics.errors import InputError
 from sim.flight.runner import run
 from sim.report.comparison import comparison_page
+from sim.report.page import drawing_report
 from sim.results import folder as files
 from sim.results import tables
 from sim.results.formatting import quantity, words
@@ -32,7 +33,7 @@ class Comparison:
     def summary(self) -> dict[str, Any]:
         runs = {name: result.summary for name, result in self.results.items()}
         first = next(iter(runs.values()))
-        kept = ("status", "abort_reason", "goals", "requirements", "spacecraft")
+        kept = ("status", "abort_reason", "goals", "rules", "requirements", "spacecraft")
         return {
             "format": FORMAT,
             "status": max((each["status"] for each in runs.values()), key=_SEVERITY.index),
@@ -50,6 +51,15 @@ class Comparison:
             f"{name}: {line}" for name, own in runs for line in tables.missed_goals(own.summary)
         ]
 
+    @property
+    def shortfalls(self) -> list[tables.Shortfall]:
+        """Each rule that a controller broke, and each goal that it missed."""
+        return [
+            each._replace(text=f"{name}: {each.text}")
+            for name, own in self.results.items()
+            for each in tables.shortfalls(own.summary)
+        ]
+
     def table(self) -> tables.Table:
         results = list(self.results.values())
         rows = [["Status", *(tables.headline(result.summary) for result in results)]]
@@ -57,6 +67,10 @@ class Comparison:
         rows += [
             [f"goal[{k}]", *(tables.OUTCOMES[own[k]] for own in outcomes)] for k in outcomes[0]
         ]
+        kept = [tables.rule_outcomes(result.rules) for result in results]
+        for rule in dict.fromkeys(name for each in kept for name in each):
+            cells = (tables.RULE_OUTCOMES[each[rule]] if rule in each else "n/a" for each in kept)
+            rows.append([rule, *cells])
         for metric in dict.fromkeys(m for r in results for m in r.metrics[r.spacecraft[0]]):
             key, unit = split_unit(metric)
             values = [tables.worst(result.metrics, metric) for result in results]
@@ -121,5 +135,7 @@ def compare(
     comparison = Comparison(results, warnings)
     if folder is not None:
         files.write_json(folder / COMPARISON, comparison.summary)
-        comparison_page(results, comparison.table(), comparison.missed).write(folder / files.REPORT)
+        with drawing_report():
+            page = comparison_page(results, comparison.table(), comparison.shortfalls)
+            page.write(folder / files.REPORT)
     return comparison

@@ -9,29 +9,51 @@ import numpy as np
 from gnc.astro.model import Model
 from gnc.errors import FlightError
 from gnc.events import Event, EventLog, describe_time
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, to_ns
+from gnc.numerics.arrays import NS_PER_S, to_ns
 from gnc.runtime.computer import FlightComputer, Telemetry
+from sim.basics.errors import InputError, our_bug
 from sim.flight.avionics import wire
 from sim.flight.recorder import Recorder
 from sim.scenario.building import Scenario
+from sim.world.motion import Motion
 from sim.world.truth import Truth
 
-# So that metrics see the motion, however slow the cycles: round an orbit, and in a quick pass.
-_LEAST_INSTANTS_PER_ORBIT, _MOST_TURN_RAD = 24, 0.3
+# Between two instants, orbital motion turns by at most this. A series that swings once an orbit is
+# then seen within 0.13 % of its peak, even if nothing is known of it between instants.
+_MOST_TURN_RAD = 0.1
+# Far from every body, the rotation of the frame sets the pace instead.
+_LEAST_INSTANTS_PER_ORBIT = 24
 
 
-def _always_brief_ns(model: Model) -> int:
-    """A span in which motion turns only a little, even at a body's surface."""
-    if not model.origin.exists:
-        return NEVER_NS
-    # The Sun and the Moon are among the bodies even with no pull, to shine and to shade.
-    pulling = [body for body in model.dynamics.bodies if body.mu_m3_per_s2]
-    spans_s = (math.sqrt(body.radius_m**3 / body.mu_m3_per_s2) for body in pulling)
-    return to_ns(_MOST_TURN_RAD * min(spans_s))
+class _Pacer:
+    """Adds instants where the cycles are too far apart to show the motion."""
+
+    def __init__(self, model: Model, motion: Motion) -> None:
+        self._dynamics, self._motion = model.dynamics, motion
+        self._rows = slice(0 if model.origin.exists else 1, len(motion.rows))
+        self._longest_ns = max(1, to_ns(model.period_s / _LEAST_INSTANTS_PER_ORBIT))
+        # The Sun and the Moon are among the bodies even with no pull, to shine and to shade.
+        pulling = [body for body in model.dynamics.bodies if body.mu_m3_per_s2]
+        spans_s = (math.sqrt(body.radius_m**3 / body.mu_m3_per_s2) for body in pulling)
+        self.always_brief_ns = min(self._longest_ns, to_ns(_MOST_TURN_RAD * min(spans_s)))
+        """A span in which motion turns only a little, even at a body's surface."""
+        self.known_until_ns = 0
+        """No instant need be added before this."""
+
+    def next_instant_ns(self, due_ns: int) -> int:
+        """The first of the fewest equal steps to `due_ns` that are short enough."""
+        now, states = self._motion.time_ns, self._motion.states[self._rows]
+        rate_radps = float(self._dynamics.local_rates(states, now / NS_PER_S).max())
+        step_ns = max(1, to_ns(min(_MOST_TURN_RAD / rate_radps, self._longest_ns / NS_PER_S)))
+        self.known_until_ns = now + step_ns
+        return now + (due_ns - now) // math.ceil((due_ns - now) / step_ns)
 
 
 class Loop:
-    """Visits every cycle, sample time and window edge, in order."""
+    """Visits every cycle, burn and window edge, in order. Results come from these instants alone.
+
+    Telemetry's samples between them are taken on the side, so no result depends on its period.
+    """
 
     def __init__(
         self, scenario: Scenario, computers: Sequence[FlightComputer], recorder: Recorder
@@ -40,6 +62,7 @@ class Loop:
         self._events = EventLog()
         self._log = self._events.logger("run")
         self._truth = Truth(scenario, self._events, recorder.add_burns)
+        recorder.follow(self._truth)
         self._avionics = wire(scenario, computers, self._truth)
         self.stop_reason: str | None = None
         """Set this, from a signal handler for one, to end the run at the next instant."""
@@ -50,12 +73,18 @@ class Loop:
         self._collect_events()
         try:
             self._fly(progress)
+            self._recorder.flush()
         except FlightError as error:
             return self._abort(str(error))
         except KeyboardInterrupt:
             self.stop_reason = self.stop_reason or "interrupted"
             return self._abort(self._stopped())
+        except (InputError, OSError):
+            raise
+        except Exception as error:  # flight code's own errors are FlightErrors by now
+            return self._abort(f"the run stopped at t = {self._when()}: {our_bug(error)}")
         self._truth.thrusters.shut_down()
+        self._collect_events()
         self._log.info("run_finished")
         self._collect_events()
         return None
@@ -67,10 +96,12 @@ class Loop:
         edges.update(edge for each in self._recorder.observers for edge in each.edges_ns)
         marks = sorted((edge for edge in edges if edge <= end_ns), reverse=True)
         report_every_ns = max(1, end_ns // 500)
-        sample_ns = report_ns = unwatched_ns = 0
-        longest_ns = max(1, to_ns(scenario.model.period_s / _LEAST_INSTANTS_PER_ORBIT))
-        brief_ns = _always_brief_ns(scenario.model)
-        mark_ns, now = marks.pop(), 0
+        period_ns, pacer = (
+            to_ns(scenario.file.flight.period_s),
+            _Pacer(scenario.model, truth.motion),
+        )
+        now = sample_ns = report_ns = 0
+        mark_ns = marks.pop()
         while True:
             record = truth.motion.snapshot()
             telemetry = avionics.visit(now)
@@ -92,18 +123,14 @@ class Loop:
             if self.stop_reason:
                 truth.thrusters.fire()
                 raise FlightError(self._stopped())
-            due_ns = min(avionics.next_time_ns, sample_ns, mark_ns, now + longest_ns)
-            if due_ns > unwatched_ns and due_ns - now > brief_ns:
-                unwatched_ns = now + self._turn_ns(now)
-                due_ns = min(due_ns, unwatched_ns)
-            now = due_ns
-            truth.advance(now)
-
-    def _turn_ns(self, now: int) -> int:
-        """How long relative motion takes to turn a little, where the reference is now."""
-        reference = self._truth.motion.states[0]
-        rate_radps = self._scenario.model.dynamics.local_rates(reference, now / NS_PER_S)
-        return max(1, to_ns(_MOST_TURN_RAD / float(rate_radps)))
+            due_ns = min(avionics.next_time_ns, mark_ns, now - now % period_ns + period_ns)
+            if due_ns > pacer.known_until_ns and due_ns - now > pacer.always_brief_ns:
+                due_ns = pacer.next_instant_ns(due_ns)
+            if sample_ns < due_ns:
+                for time_ns, record in truth.records_at(range(sample_ns, due_ns, sample_period_ns)):
+                    self._recorder.add_sample(time_ns, record, avionics.observe(time_ns))
+                    sample_ns = time_ns + sample_period_ns
+            now = truth.advance(due_ns)
 
     def _record_edge(
         self, now: int, before: bytes, telemetry: Telemetry, sampled: bool, last: bool
@@ -119,7 +146,10 @@ class Loop:
         self._recorder.add(now, after, telemetry, sampled=False)
 
     def _stopped(self) -> str:
-        return f"{self.stop_reason} at t = {describe_time(self._truth.motion.time_ns / NS_PER_S)}"
+        return f"{self.stop_reason} at t = {self._when()}"
+
+    def _when(self) -> str:
+        return describe_time(self._truth.motion.time_ns / NS_PER_S)
 
     def _abort(self, reason: str) -> str:
         now, record = self._truth.motion.time_ns, self._truth.motion.record()
@@ -130,6 +160,8 @@ class Loop:
             telemetry = self._avionics.observe(now)
         self._recorder.drop_partial()
         self._recorder.add(now, record, telemetry, self._recorder.last_sample_ns < now)
+        with suppress(FlightError):
+            self._recorder.flush()
         self._truth.thrusters.shut_down()
         self._collect_events()
         self._events.time_ns = now

@@ -1,27 +1,24 @@
-"""Gathers a run in blocks, scores each block and streams it to disk, so memory stays flat."""
+"""Scores a run a block at a time, and streams each block to disk, so memory stays flat."""
 
-import io
 from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
 
+from gnc.errors import FlightError
 from gnc.events import Event
-from gnc.numerics.arrays import NS_PER_S, Array, Integers
-from gnc.runtime.computer import Channel, Telemetry
+from gnc.numerics.arrays import NS_PER_S, Array, Integers, to_ns
+from gnc.runtime.computer import Telemetry
 from sim.flight.causes import Causes
+from sim.flight.measuring import Measuring
 from sim.observers.base import Block
 from sim.observers.metrics import Scorecard, available_metrics
 from sim.results.folder import BURNS
 from sim.results.layout import STATE
 from sim.scenario.building import Scenario
 from sim.world.ledger import BURN_COLUMNS
-
-DELTA_V = Channel("delta_v_mps", "Delta-v spent", "Delta-v")
-
-_BLOCK_ROWS = 32_768
-_BLOCK_INSTANTS = 4096
-_REAL_TIME_INSTANTS = 64
+from sim.world.subdivision import Subdivision
+from sim.world.truth import Truth
 
 
 class Sink(Protocol):
@@ -46,8 +43,18 @@ def _keep_freed_memory() -> None:
 class Recorder:
     def __init__(self, scenario: Scenario, sink: Sink) -> None:
         _keep_freed_memory()
-        self._scenario, self._sink = scenario, sink
-        self.observers = scenario.observers()
+        self._sink = sink
+        self._truth: Truth | None = None
+        self._flushed_burns: list[Array] = []
+        self._long_burns: Array | None = None
+        tolerance = scenario.file.integration.tolerance
+        subdivide = Subdivision(scenario.model, tolerance, self._burns_with_a_length)
+        self._scoring = Measuring(scenario, subdivide, self._score)
+        self._sampling: Measuring | None = None
+        # Samples between cycles get observers of their own, so that no result can depend on them.
+        if scenario.sample_period_ns % to_ns(scenario.file.flight.period_s):
+            self._sampling = Measuring(scenario, None, self._write)
+        self.observers, self.failures = self._scoring.observers, self._scoring.failures
         self.scorecard = Scorecard(
             available_metrics(self.observers, scenario.channels),
             [name for observer in self.observers for name in observer.headline],
@@ -56,54 +63,27 @@ class Recorder:
             scenario.flight.context.duration_ns,
         )
         self.causes, self.last_sample_ns = Causes(scenario), -1
-        count = len(scenario.spacecraft)
-        self._size = self._flush_at = min(_BLOCK_INSTANTS, max(4, _BLOCK_ROWS // count))
-        if scenario.file.link.realtime:  # a long pause would miss deadlines, so warm up at once
-            self._size, self._flush_at = min(self._size, _REAL_TIME_INSTANTS), 1
-        self._times_ns: list[int] = []
-        self._unsampled: list[int] = []
-        self._covariance: Array | None = None
-        # Bytes, since appending them takes half as long as assigning to an array's rows.
-        self._records = io.BytesIO()
-        states = np.float64, (count, 6)
-        self._layout = np.dtype(
-            [
-                ("reference", np.float64, 6),
-                ("absolute", *states),
-                ("relative", *states),
-                ("totals", np.float64, (2, count)),
-                ("estimated", *states),
-                ("desired", *states),
-                ("channels", np.float64, (len(scenario.channels), count)),
-            ]
-        )
+
+    def follow(self, truth: Truth) -> None:
+        """Its burns are needed to fly a span again, and its faults to explain a miss."""
+        self._truth, self.causes.fault_effects = truth, truth.thrusters.fault_effects
 
     def add(self, time_ns: int, truth: bytes, telemetry: Telemetry, sampled: bool) -> None:
-        """Every instant is scored. Only sampled ones are written."""
-        write, times_ns = self._records.write, self._times_ns
-        write(truth)
-        write(telemetry.estimated.tobytes())
-        write(telemetry.desired.tobytes())
-        write(telemetry.channels.tobytes())
-        if telemetry.covariance is not None:
-            if self._covariance is None:
-                self._covariance = np.full((self._size, *telemetry.covariance.shape), np.nan)
-            self._covariance[len(times_ns)] = telemetry.covariance
+        """An instant that is scored. It is written too if it is `sampled`."""
+        if self._sampling is not None:
+            self._sampling.add(time_ns, truth, telemetry, sampled)
+        self._scoring.add(time_ns, truth, telemetry, sampled)
         if sampled:
             self.last_sample_ns = time_ns
-        else:
-            self._unsampled.append(len(times_ns))
-        times_ns.append(time_ns)
-        if len(times_ns) == self._flush_at:
-            self.flush()
 
-    def drop_partial(self) -> None:
-        """Forget what an interrupted `add` left, so that later records line up."""
-        whole = len(self._times_ns)
-        self._records.seek(whole * self._layout.itemsize)
-        self._unsampled = [k for k in self._unsampled if k < whole]
+    def add_sample(self, time_ns: int, truth: bytes, telemetry: Telemetry) -> None:
+        """An instant that is written, and counts towards no result."""
+        assert self._sampling is not None
+        self._sampling.add(time_ns, truth, telemetry, True)
+        self.last_sample_ns = time_ns
 
     def add_burns(self, table: Array) -> None:
+        self._flushed_burns.append(table)
         columns = dict(zip(BURN_COLUMNS, table, strict=True))
         times_s, rows = columns.pop("time_s"), columns.pop("row").astype(np.int64)
         self._sink.write_rows(BURNS, times_s, rows, columns)
@@ -112,37 +92,44 @@ class Recorder:
         self.causes.hear(events)
         self._sink.write_events(events)
 
+    def drop_partial(self) -> None:
+        for each in filter(None, (self._sampling, self._scoring)):
+            each.drop_partial()
+
     def flush(self) -> None:
-        time_ns, unsampled, covariance = np.array(self._times_ns), self._unsampled, self._covariance
-        self._times_ns, self._unsampled, self._covariance = [], [], None
-        self._flush_at, size = self._size, len(time_ns)
-        if not size:
-            return
-        self._records.seek(0)
-        records = np.frombuffer(self._records.getvalue(), self._layout, size)
-        totals = records["totals"]
-        series = {DELTA_V.name: totals[:, 0]}
-        block = Block(  # copies have one layout, so observers' kernels compile once
-            time_ns,
-            records["reference"].copy(),
-            records["absolute"],
-            records["relative"].copy(),
-            records["estimated"],
-            records["desired"].copy(),
-            None if covariance is None else covariance[:size],
-            series,
-        )
+        """Like `add`, it raises FlightError if the goals or the rules can no longer be judged."""
+        for each in filter(None, (self._sampling, self._scoring)):
+            each.flush()
+
+    def _score(self, block: Block, sampled: Integers | slice) -> None:
+        if self._sampling is None:
+            self._write(block, sampled)
         for observer in self.observers:
-            series.update(observer.observe(block))
             for name, rows in observer.tables():
                 self._sink.write_rows(name, *rows)
-        for k, channel in enumerate(self._scenario.channels):
-            series[channel.name] = records["channels"][:, k]
-        self.scorecard.add(time_ns, series | {"burn_count": totals[:, 1]})
-        if len(unsampled) < size:
-            self._write(block, np.delete(np.arange(size), unsampled) if unsampled else slice(None))
+        for observer in self.failures:
+            lost = {each.series for each in observer.metrics.values()}
+            self.scorecard.discard(lost | {each.name for each in observer.series})
+        self.scorecard.add(block)
+        end_s, self._long_burns = block.time_ns[-1] / NS_PER_S, None
+        self._flushed_burns = [
+            table for table in self._flushed_burns if (table[0] + table[-1] > end_s).any()
+        ]
+        for observer, reason in self.failures.items():
+            if observer.judges:
+                raise FlightError(f"its goals and rules could not be judged: {reason}")
+
+    def _burns_with_a_length(self) -> Array:
+        """Those that may lie in the present block, as a table of BURN_COLUMNS."""
+        if self._long_burns is None:
+            assert self._truth is not None
+            table = np.hstack([*self._flushed_burns, self._truth.motion.unflushed_burns()])
+            self._long_burns = table[:, table[-1] > 0.0]
+        return self._long_burns
 
     def _write(self, block: Block, sampled: Integers | slice) -> None:
+        if not len(times_ns := block.time_ns[sampled]):
+            return
         states = {"": block.absolute, "rel_": block.relative, "est_rel_": block.estimated}
         states["des_rel_"] = block.desired
         states["ref_"] = np.broadcast_to(block.reference[:, None], block.absolute.shape)
@@ -152,4 +139,5 @@ class Recorder:
             for k, name in enumerate(STATE)
         }
         columns |= {name: values[sampled] for name, values in block.series.items()}
-        self._sink.write_telemetry(block.time_ns[sampled] / NS_PER_S, columns)
+        del columns["burn_count"]
+        self._sink.write_telemetry(times_ns / NS_PER_S, columns)

@@ -22,6 +22,7 @@ from sim.flight.links import KeyFile, Links, Urls, blaming
 from sim.flight.loop import Loop
 from sim.flight.recorder import Recorder
 from sim.flight.summary import summarize
+from sim.report.page import drawing_report
 from sim.report.run import write_run_report
 from sim.results import folder as files
 from sim.results.result import Result
@@ -87,7 +88,8 @@ def run(
     if out is None:
         weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
     elif report:
-        write_run_report(folder)
+        with drawing_report():
+            write_run_report(folder)
     if stopped:
         raise Interrupted(result)
     return result
@@ -128,7 +130,6 @@ def _fly(
         loop = Loop(scenario, computers, recorder)
         with _stopping_on_signals(loop, clock):
             reason = loop.run(progress)
-            recorder.flush()
             writer.close()
             summary = summarize(scenario, recorder, reason) | {"links": links.statistics()}
             files.write_json(folder / files.SUMMARY, summary)

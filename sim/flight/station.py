@@ -20,7 +20,7 @@ class Station:
         self.observe, self.drain_events = computer.observe, computer.drain_events
         self._rows = np.array(context.rows) if len(scenario.computers) > 1 else None
         self._computer, self._motion, self._thrusters = computer, truth.motion, truth.thrusters
-        self._sensors = Sensors(scenario, context) if context.sensors else None
+        self._sensors = Sensors(scenario, context) if scenario.estimating else None
         apart = context.model.absolute_frame != scenario.model.absolute_frame
         self._outlook = Outlook(scenario.model, context.model) if apart else None
         self._delivered_mps = truth.motion.delivered_mps

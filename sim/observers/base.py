@@ -1,7 +1,7 @@
 """What an observer is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,31 @@ from gnc.numerics.arrays import Array, Integers
 from gnc.runtime.computer import Channel
 
 
+class Between(NamedTuple):
+    """A series over the span up to each instant. The first row is for the first instant alone."""
+
+    least: Array
+    greatest: Array
+    mean_square: Array
+    least_at_s: Array | None = None
+    """The time of the least, where a rule needs it."""
+
+    @classmethod
+    def blank(cls, shape: tuple[int, ...]) -> "Between":
+        return cls(*np.full((3, *shape), np.nan))
+
+    def fill(self, place: Any, part: "Between") -> None:
+        for whole, own in zip(self[:3], part[:3], strict=True):
+            whole[place] = own
+
+
 class Block(NamedTuple):
-    """Consecutive instants of a run. States are shaped (instants, spacecraft, 6)."""
+    """Consecutive instants of a run. States are shaped (instants, spacecraft, 6).
+
+    Its first instant is the last of the block before, so that it holds whole spans. No burn starts
+    inside a span, and a state is from before any impulse at its instant. An instant that is listed
+    twice has the state after the impulse as its second.
+    """
 
     time_ns: Integers
     reference: Array
@@ -22,6 +45,37 @@ class Block(NamedTuple):
     covariance: Array | None
     series: dict[str, Array]
     """Delta-v spent, and what earlier observers derived."""
+    between: dict[str, Between]
+    """What series do between instants. An observer adds those that it knows."""
+    subdivide: Callable[["Block", int], "Block"] | None = None
+    """Flies the span up to one instant again, and gives the true states at many times in it."""
+
+    @property
+    def span_starts_ns(self) -> Integers:
+        return np.append(self.time_ns[0], self.time_ns[:-1])
+
+    def spans_within(self, start_ns: int, end_ns: int) -> slice:
+        """The instants whose spans lie between those times, which must be instants listed twice."""
+        first = np.searchsorted(self.span_starts_ns, start_ns)
+        return slice(first, max(first, np.searchsorted(self.time_ns, end_ns, side="right")))
+
+    def part(self, during: slice) -> "Block":
+        """Those instants, with the true states and the series."""
+        states = self.reference, self.absolute, self.relative, self.estimated, self.desired
+        series = {name: values[during] for name, values in self.series.items()}
+        reference, absolute, relative, estimated, desired = (each[during] for each in states)
+        return Block(
+            self.time_ns[during],
+            reference,
+            absolute,
+            relative,
+            estimated,
+            desired,
+            None,
+            series,
+            {},
+            self.subdivide,
+        )
 
 
 class Rows(NamedTuple):
@@ -53,6 +107,8 @@ class Observer(ABC):
     """Metrics with names of their own, besides each series' max, min, final and rms."""
     edges_ns: tuple[int, ...] = ()
     """Instants that it must see, both before and after any impulse."""
+    judges: bool = False
+    """Whether it gives verdicts, without which a run cannot pass."""
 
     @abstractmethod
     def observe(self, block: Block) -> Mapping[str, Array]:

@@ -1,11 +1,17 @@
 """Which observers a run gets."""
 
+from dataclasses import dataclass
+
 from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.goals import FormationGoal, OrbitGoal
 from gnc.guidance.timeline import Timeline
+from gnc.hardware import Vehicle
+from gnc.numerics.arrays import Array
+from gnc.planning.limits import PassiveSafety
 from sim.observers.base import Observer
 from sim.observers.circles import Circles
+from sim.observers.drifts import Drifts
 from sim.observers.elements import MeanElements
 from sim.observers.imaging import MOST_APERTURES, Imaging
 from sim.observers.lines import Lines
@@ -13,6 +19,7 @@ from sim.observers.modal import modal_observers
 from sim.observers.navigation import Navigation
 from sim.observers.orbits import Orbits
 from sim.observers.propellant import Propellant
+from sim.observers.rules import Rule, Rules
 from sim.observers.safety import Safety
 from sim.observers.separation import Separation
 from sim.observers.settings import ImagingTable, ModesTable, SafetyTable
@@ -21,41 +28,68 @@ from sim.observers.tracking import Tracking
 from sim.observers.verdicts import Verdicts
 
 
-def observers_for(
-    truth: Model,
-    context: Context,
-    modes: ModesTable,
-    imaging: ImagingTable,
-    realtime: bool,
-    elements: bool,
-    safety: SafetyTable | None,
-) -> list[Observer]:
-    """Fresh observers for one run. `elements` says that a start is in relative elements."""
-    observers: list[Observer] = [
-        Tracking(),
-        Separation(len(context.spacecraft), truth.origin.exists),
-    ]
-    if any(vehicle.sensors for vehicle in context.vehicles):
-        observers.append(Navigation(truth.frame))
-    if not truth.origin.exists or any(isinstance(goal, OrbitGoal) for goal in context.goals):
-        observers.append(Orbits(truth.dynamics, context))
-    if any(vehicle.thrusters.isp_s for vehicle in context.vehicles):
-        observers.append(Propellant(context.vehicles))
-    shapes = {goal.shape for goal in context.goals if isinstance(goal, FormationGoal)}
-    if shapes:
-        timeline = Timeline(context)
-        if "circle" in shapes:
-            observers.append(Circles(truth, timeline))
-        if 2 <= len(context.spacecraft) <= MOST_APERTURES:
-            observers.append(Imaging(truth, timeline, imaging.cell_m))
-    kinds = {goal.kind for goal in context.goals}
-    if elements or "relative-orbit" in kinds or modes.basis == "relative-elements":
-        observers.append(MeanElements(truth, context.goals))
-    if "line" in kinds:
-        observers.append(Lines(truth, context))
-    if safety is not None:
-        observers.append(Safety(truth, safety))
-    if realtime:
-        observers.append(Timing())
-    observers += modal_observers(context, modes)
-    return [*observers, Verdicts(truth, context)]
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """What a run is measured against, and what is measured."""
+
+    truth: Model
+    vehicles: tuple[Vehicle, ...]
+    """As they really are."""
+    context: Context
+    """It gives the goals, and the modes that some are stated in."""
+    rules: tuple[Rule, ...]
+    modes: ModesTable
+    imaging: ImagingTable
+    safety: SafetyTable | None
+    pole: Array
+    """The direction that inclination is measured from."""
+    estimating: bool
+    """Whether the navigator works without the true states."""
+    relative_elements: bool
+    """Whether a start is given in them."""
+    realtime: bool
+
+    def observers(self) -> list[Observer]:
+        """Fresh ones, for one run. Each may read what those before it have derived."""
+        truth, context = self.truth, self.context
+        observers: list[Observer] = [
+            Tracking(),
+            Separation(len(context.spacecraft), truth.origin.exists),
+        ]
+        if self.estimating:
+            observers.append(Navigation(truth.frame))
+        if not truth.origin.exists or any(isinstance(goal, OrbitGoal) for goal in context.goals):
+            observers.append(Orbits(truth.dynamics, context, self.pole))
+        observers.append(Verdicts(truth, context))
+        if any(vehicle.thrusters.isp_s for vehicle in self.vehicles):
+            observers.append(Propellant(self.vehicles))
+        observers += self._of_shapes() + self._of_safety()
+        if self.realtime:
+            observers.append(Timing())
+        return observers + modal_observers(context, self.modes)
+
+    def _of_shapes(self) -> list[Observer]:
+        truth, context, observers = self.truth, self.context, list[Observer]()
+        if shapes := {goal.shape for goal in context.goals if isinstance(goal, FormationGoal)}:
+            timeline = Timeline(context)
+            if "circle" in shapes:
+                observers.append(Circles(truth, timeline))
+            if 2 <= len(context.spacecraft) <= MOST_APERTURES:
+                observers.append(Imaging(truth, timeline, self.imaging.cell_m))
+        kinds = {goal.kind for goal in context.goals}
+        in_elements = self.relative_elements or self.modes.basis == "relative-elements"
+        if in_elements or "relative-orbit" in kinds:
+            observers.append(MeanElements(truth, context.goals))
+        if "line" in kinds:
+            observers.append(Lines(truth, context))
+        return observers
+
+    def _of_safety(self) -> list[Observer]:
+        truth, context, observers = self.truth, self.context, list[Observer]()
+        passive = (rule.setting for rule in self.rules if isinstance(rule.setting, PassiveSafety))
+        drifts = {own.horizon_s: Drifts(truth, own.horizon_s, every_burn=True) for own in passive}
+        if self.safety is not None:
+            horizon_s = self.safety.horizon_or_default_s(truth.period_s)
+            shown = drifts.get(horizon_s) or Drifts(truth, horizon_s, every_burn=False)
+            observers.append(Safety(shown, self.safety, truth.period_s))
+        return [*observers, Rules(self.rules, drifts, context.spacecraft, context.duration_ns)]

@@ -3,10 +3,14 @@
 import numpy as np
 
 from gnc.astro.model import Model
+from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Timeline
-from gnc.numerics.arrays import NS_PER_S, Array, norms
+from gnc.numerics.arrays import NS_PER_S, Array
+from gnc.numerics.compiling import in_place
+from gnc.numerics.triples import at, cross, dot, length, mix
 from gnc.runtime.computer import Channel
-from sim.observers.base import Block, Observer
+from sim.observers.base import Between, Block, Observer
+from sim.observers.lengths import lengths_of
 from sim.observers.tracking import GROUP
 
 
@@ -21,19 +25,53 @@ class Circles(Observer):
         self._model, self.timeline = model, timeline
 
     def observe(self, block: Block) -> dict[str, Array]:
-        radius_error, plane_error = np.full((2, *block.relative.shape[:2]), np.nan)
+        shape = block.relative.shape[:2]
+        radius_error, plane_error = np.full((2, *shape), np.nan)
+        radial, angular = Between.blank(shape), Between.blank(shape)
         for leg in self.timeline.legs:
             during = slice(*np.searchsorted(block.time_ns, [leg.start_ns, leg.until_ns]))
-            times_s, references = block.time_ns[during] / NS_PER_S, block.reference[during]
-            for formation in leg.formations:
-                if not (formation.circular and formation.amplitudes_m.any() and times_s.size):
+            for formation in leg.formations if during.start < during.stop else ():
+                if not (formation.circular and formation.amplitudes_m.any()):
                     continue
-                normal = formation.pose(self._model, times_s, references)[0][..., None, :, 2]
-                position = block.relative[during, formation.rows, :3]
-                height = np.abs((position * normal).sum(axis=-1))
-                radius = formation.amplitudes_m[:, 0]
-                radius_error[during, formation.rows] = np.abs(norms(position) - radius)
-                plane_error[during, formation.rows] = np.arctan2(
-                    height, norms(np.cross(position, normal))
+                part, place = block.part(during), (during, formation.rows)
+                errors, spent_mps = self._errors(formation, part), part.series["delta_v_mps"]
+                radii, arcs = (
+                    lengths_of(part, each, spent_mps[:, formation.rows], may_jump=True)
+                    for each in errors
                 )
+                radius_m = formation.amplitudes_m[:, 0]
+                radius_error[place] = radii.at_instants
+                plane_error[place] = arcs.at_instants / radius_m
+                radial.fill(place, radii.between)
+                angles = arcs.least / radius_m, arcs.greatest / radius_m
+                angular.fill(place, Between(*angles, arcs.mean_square / radius_m**2))
+        block.between.update(radius_error_m=radial, plane_error_rad=angular)
         return {"radius_error_m": radius_error, "plane_error_rad": plane_error}
+
+    def _errors(self, formation: Formation, block: Block) -> Array:
+        """The error in radius, and the arc out of the plane, each as an offset along one axis."""
+        axes, spin = formation.pose(self._model, block.time_ns / NS_PER_S, block.reference)
+        planes = np.empty((len(block.time_ns), 6))
+        planes[:, :3], planes[:, 3:] = axes[..., 2], spin
+        errors = np.zeros((2, len(planes), len(formation.rows), 6))
+        radii_m = formation.amplitudes_m[:, 0].copy()
+        _measure(block.relative.take(formation.rows, axis=1), planes, radii_m, errors)
+        return errors
+
+
+@in_place
+def _measure(states: Array, planes: Array, radii_m: Array, errors: Array) -> None:
+    """Each of `planes` is a normal, and then the plane's angular velocity."""
+    for t in range(len(planes)):
+        normal = at(planes[t], 0)
+        turning = cross(at(planes[t], 3), normal)
+        for n, radius_m in enumerate(radii_m):
+            r, v = at(states[t, n], 0), at(states[t, n], 3)
+            distance, height = max(length(r), 1e-300), dot(r, normal)
+            outwards, climb = dot(r, v) / distance, dot(v, normal) + dot(r, turning)
+            level = length(mix(1.0, r, -height, normal))
+            errors[0, t, n, 0], errors[0, t, n, 3] = distance - radius_m, outwards
+            errors[1, t, n, 0] = radius_m * np.arctan2(height, level)
+            errors[1, t, n, 3] = (
+                radius_m * (climb - height * outwards / distance) / max(level, 1e-9)
+            )

@@ -1,5 +1,6 @@
 """What each goal demands of the truth: of whom, from when, for how long, and within what."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -15,8 +16,8 @@ from gnc.components import Context
 from gnc.goals import FormationGoal, LineGoal, OrbitGoal, ReorientGoal
 from gnc.guidance.nominal import reference_at
 from gnc.guidance.targets import TargetGoal, target_lists
-from gnc.guidance.timeline import Timeline
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, norms, to_ns
+from gnc.guidance.timeline import Leg, Timeline
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, to_ns
 from gnc.planning.moving import ElementsTarget, LineTarget
 from gnc.planning.target import Target, default_tolerance_m
 from sim.observers.base import Block
@@ -33,19 +34,33 @@ class Duty:
     due_ns: int
     until_ns: int
     """When a later goal takes over."""
-    errors: Callable[[Block, slice], tuple[Array, Array | None]]
-    """Shaped (instants, rows): those that are judged, and those of velocity if it counts."""
+    errors: Callable[[Block], Array] | None
+    """The true states less the goal's, (instants, rows, 6). An orbit has no one state to be at."""
     tolerance: float
     unit: str = "m"
     dwell_ns: int | None = None
     """With no deadline, it is judged from its first stay this long within the tolerance."""
     held_within: float = 1.0
+    judges_velocity: bool = False
     speed_tolerance_mps: float | None = None
     least_speed_tolerance_mps: float = math.inf
     wanted: Callable[[Array], Array] | None = None
     """From times to the wanted positions, (times, rows, 3), where thrust must keep it to them."""
     windows_ns: Integers | None = None
     """When it opens and closes by turns, if it is not in force throughout."""
+
+    @property
+    def last_ns(self) -> int:
+        """The last time at which it is judged."""
+        if self.errors is None:  # at `until_ns`, the orbit's miss is already the next goal's
+            return max(self.due_ns, self.until_ns - 1)
+        return max(self.due_ns, self.until_ns)
+
+    @property
+    def edges_ns(self) -> list[int]:
+        """When it starts or stops being measured, and when it is due."""
+        windows_ns = [] if self.windows_ns is None else self.windows_ns.tolist()
+        return [self.start_ns, self.due_ns, self.until_ns, *windows_ns]
 
     def is_open(self, times_ns: Integers) -> Mask:
         if self.windows_ns is None:
@@ -61,10 +76,10 @@ def duties_of(truth: Model, context: Context) -> list[Duty]:
     if any(isinstance(goal, FormationGoal) for goal in context.goals):
         found += _formation_duties(truth, context)
     for index, goal, until_ns, rows in _spans(context, (OrbitGoal,)):
-        start_ns, errors = to_ns(goal.start_s), partial(_orbit_errors, rows)
+        start_ns = to_ns(goal.start_s)
         judged: dict[str, Any] = {"unit": "", "dwell_ns": 0, "held_within": _ORBIT_HELD_WITHIN}
         found.append(
-            Duty(index, goal.kind, rows, start_ns, start_ns, until_ns, errors, 1.0, **judged)
+            Duty(index, goal.kind, rows, start_ns, start_ns, until_ns, None, 1.0, **judged)
         )
     return found
 
@@ -93,18 +108,14 @@ def _target_duties(truth: Model, context: Context) -> Iterator[Duty]:
         if isinstance(goal, LineGoal):
             windows_ns = np.ravel([(own.end_ns, own.until_ns) for own in targets])
             times_ns = target.start_ns, target.end_ns, min(until_ns, targets[-1].until_ns)
-            errors, wanted = (
-                partial(_line_errors, target, rows, windows_ns),
-                partial(_line, target, len(rows)),
-            )
             yield Duty(
                 index,
                 goal.kind,
                 rows,
                 *times_ns,
-                errors,
+                partial(_target_errors, target, rows),
                 target.tolerance_m,
-                wanted=wanted,
+                wanted=partial(_line, target, len(rows)),
                 windows_ns=windows_ns,
             )
             continue
@@ -119,6 +130,7 @@ def _target_duties(truth: Model, context: Context) -> Iterator[Duty]:
             until_ns=until_ns,
             errors=partial(_target_errors, target, rows),
             tolerance=target.tolerance_m,
+            judges_velocity=True,
             speed_tolerance_mps=goal.tolerance.velocity_mps,
             # Where the next goal starts at once, its first burn may share the last one's instant.
             least_speed_tolerance_mps=target.tolerance_m * rate
@@ -128,12 +140,9 @@ def _target_duties(truth: Model, context: Context) -> Iterator[Duty]:
         )
 
 
-def _target_errors(
-    target: Target, rows: list[int], block: Block, during: slice
-) -> tuple[Array, Array]:
-    times_s, states = block.time_ns[during, None] / NS_PER_S, block.relative[during, rows]
-    errors = states - target.states_at(times_s, states, times_s, block.reference[during, None])
-    return norms(errors[..., :3]), norms(errors[..., 3:])
+def _target_errors(target: Target, rows: list[int], block: Block) -> Array:
+    times_s, states = block.time_ns[:, None] / NS_PER_S, block.relative[:, rows]
+    return np.asarray(states - target.states_at(times_s, states, times_s, block.reference[:, None]))
 
 
 def _in_truth(target: Target, truth: Model) -> Target:
@@ -146,13 +155,6 @@ def _in_truth(target: Target, truth: Model) -> Target:
             direction = truth.origin.goal_axes @ target.model.origin.goal_axes.T @ direction
         return replace(target, model=truth, direction=direction)
     return target
-
-
-def _line_errors(
-    target: Target, rows: list[int], windows_ns: Integers, block: Block, during: slice
-) -> tuple[Array, None]:
-    open_ = np.searchsorted(windows_ns, block.time_ns[during], side="right") % 2
-    return _target_errors(target, rows, block, during)[0] * open_[:, None], None
 
 
 def _line(target: Target, count: int, times_s: Array) -> Array:
@@ -173,7 +175,10 @@ def _formation_duties(truth: Model, context: Context) -> Iterator[Duty]:
         size_m = max(float(each.amplitudes_m.max()) for each in shapes)
         if isinstance(goal, ReorientGoal):
             due_ns = next(leg for leg in timeline.legs_from(start_ns) if not leg.slewing).start_ns
-        slots = partial(_slots, timeline, truth, rows)
+        legs = [
+            leg for leg in timeline.legs_from(start_ns) if leg.start_ns < max(until_ns, due_ns + 1)
+        ]
+        slots = partial(_slots, legs, truth, rows)
         yield Duty(
             goal=index,
             kind=goal.kind,
@@ -184,41 +189,32 @@ def _formation_duties(truth: Model, context: Context) -> Iterator[Duty]:
             errors=partial(_slot_errors, slots, rows),
             tolerance=goal.tolerance.position_m or default_tolerance_m(size_m, size_m),
             dwell_ns=to_ns(goal.period_s) if isinstance(goal, FormationGoal) else None,
-            wanted=slots,
+            wanted=partial(_slot_positions, slots, truth),
         )
 
 
 def _slots(
-    timeline: Timeline,
-    model: Model,
-    rows: list[int],
-    times_s: Array,
-    references: Array | None = None,
+    legs: list[Leg], model: Model, rows: list[int], times_s: Array, references: Array
 ) -> Array:
-    references = reference_at(model, times_s) if references is None else references
-    count = sum(len(each.rows) for each in timeline.legs[0].formations)
-    positions = np.empty((len(times_s), count, 3))
-    # From a second before, since a time in seconds may round to either side of a leg's start.
-    for leg in timeline.legs_from(to_ns(times_s[0] - 1.0)):
-        if leg.start_ns / NS_PER_S > times_s[-1]:
-            break
-        during = slice(
-            np.searchsorted(times_s, leg.start_ns / NS_PER_S),
-            np.searchsorted(times_s, leg.until_ns / NS_PER_S),
-        )
-        for shape in leg.formations if during.start < during.stop else ():
-            positions[during, shape.rows] = shape.positions(
-                model, times_s[during], references[during]
+    """The slots' states. The first leg also serves before its start, and the last after its end."""
+    count = sum(len(each.rows) for each in legs[0].formations)
+    states = np.empty((len(times_s), count, 6))
+    edges = [
+        0,
+        *np.searchsorted(times_s, [leg.start_ns / NS_PER_S for leg in legs[1:]]),
+        len(times_s),
+    ]
+    for leg, (first, end) in zip(legs, itertools.pairwise(edges), strict=True):
+        for shape in leg.formations if first < end else ():
+            states[first:end, shape.rows] = shape.path(
+                model, times_s[first:end], references[first:end]
             )
-    return positions[:, rows]
+    return states.take(rows, axis=1)
 
 
-def _slot_errors(
-    slots: Callable[..., Array], rows: list[int], block: Block, during: slice
-) -> tuple[Array, None]:
-    wanted = slots(block.time_ns[during] / NS_PER_S, block.reference[during])
-    return norms(block.relative[during, rows, :3] - wanted), None
+def _slot_positions(slots: Callable[[Array, Array], Array], model: Model, times_s: Array) -> Array:
+    return slots(times_s, reference_at(model, times_s))[..., :3]
 
 
-def _orbit_errors(rows: list[int], block: Block, during: slice) -> tuple[Array, None]:
-    return np.nan_to_num(block.series["orbit_miss"][during, rows], nan=1e99, posinf=1e99), None
+def _slot_errors(slots: Callable[[Array, Array], Array], rows: list[int], block: Block) -> Array:
+    return block.relative.take(rows, axis=1) - slots(block.time_ns / NS_PER_S, block.reference)

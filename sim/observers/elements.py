@@ -11,8 +11,10 @@ from gnc.goals import Goal, RelativeOrbitGoal
 from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Metric, Observer
+from sim.observers.lengths import lengths_of
 
 GROUP = "Relative orbit"
+_ALONG_TRACK = np.array([0.0, 1.0, 0.0, 0.0, 1.0, 0.0])
 _TITLES = (
     "semi-major axis",
     "mean longitude",
@@ -53,10 +55,10 @@ class MeanElements(Observer):
         chiefs, errors = block.reference[:, None], block.relative - block.desired
         elements = self._chart.elements(block.time_ns[:, None] / NS_PER_S, chiefs, block.relative)
         least = self._chart.least_radial_normal_m(chiefs, elements)
-        values = (
-            *np.moveaxis(elements, -1, 0),
-            least,
-            np.abs(errors[..., 1]),
-            np.hypot(errors[..., 0], errors[..., 2]),
+        along, across = (
+            lengths_of(block, errors * axes, block.series["delta_v_mps"], may_jump=True)
+            for axes in (_ALONG_TRACK, 1.0 - _ALONG_TRACK)
         )
+        block.between.update(along_track_error_m=along.between, cross_track_error_m=across.between)
+        values = (*np.moveaxis(elements, -1, 0), least, along.at_instants, across.at_instants)
         return {series.name: own for series, own in zip(self.series, values, strict=True)}

@@ -93,17 +93,19 @@ class Imaging(Observer):
         coverage = np.full(block.relative.shape[:2], np.nan)
         # Backwards, so that the instant between two holds shows how the earlier one ended.
         for hold in reversed(self._holds):
-            first = np.searchsorted(block.time_ns, hold.leg.start_ns)
-            during = slice(first, np.searchsorted(block.time_ns, hold.leg.until_ns, side="right"))
+            first, last = np.searchsorted(block.time_ns, [hold.leg.start_ns, hold.leg.until_ns])
+            # An impulse at its last instant belongs to the next target.
+            at_end = block.time_ns[last : last + 1].tolist() == [hold.leg.until_ns]
+            during = slice(first, last + at_end)
             times_s = block.time_ns[during] / NS_PER_S
-            if not times_s.size:
+            if not (times_s.size and last):
                 continue
             positions = block.relative[during, :, :3]
             covered = hold.coverage.add(self._model, times_s, block.reference[during], positions)
             coverage[during] = covered[:, None]
             hold.end_s, hold.spent_mps = times_s[-1], block.series["delta_v_mps"][during][-1].copy()
             if "plane_error_rad" in block.series:
-                errors = block.series["plane_error_rad"][during]
+                errors = block.between["plane_error_rad"].greatest[during]
                 errors = errors[block.time_ns[during] < hold.leg.until_ns]
                 hold.pointing_rad = np.fmax.reduce(errors, axis=None, initial=hold.pointing_rad)
         return {"uv_coverage": coverage}

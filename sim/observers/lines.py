@@ -6,11 +6,13 @@ from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.numerics.arrays import Array
 from gnc.runtime.computer import Channel
-from sim.observers.base import Block, Observer
+from sim.observers.base import Between, Block, Observer
 from sim.observers.duties import duties_of
 
 
 class Lines(Observer):
+    """The part of the goal error that belongs to `line` goals."""
+
     series = (Channel("line_error_m", "Error from the line, during its windows", "Tracking"),)
     headline = ("max_line_error_m", "rms_line_error_m")
 
@@ -18,10 +20,14 @@ class Lines(Observer):
         self._duties = [duty for duty in duties_of(truth, context) if duty.kind == "line"]
 
     def observe(self, block: Block) -> dict[str, Array]:
-        errors = np.full(block.relative.shape[:2], np.nan)
+        shape = block.relative.shape[:2]
+        errors, between = np.full(shape, np.nan), Between.blank(shape)
         for duty in self._duties:
-            during = slice(*np.searchsorted(block.time_ns, [duty.due_ns, duty.until_ns]))
-            if during.start < during.stop:
-                open_ = duty.is_open(block.time_ns[during])[:, None]
-                errors[during, duty.rows] = np.where(open_, duty.errors(block, during)[0], np.nan)
+            during = slice(*np.searchsorted(block.time_ns, [duty.due_ns, duty.until_ns])), duty.rows
+            errors[during] = block.series["goal_error_m"][during]
+            spans = block.spans_within(duty.due_ns, duty.until_ns), duty.rows
+            between.fill(
+                spans, Between(*(each[spans] for each in block.between["goal_error_m"][:3]))
+            )
+        block.between["line_error_m"] = between
         return {"line_error_m": errors}

@@ -1,16 +1,16 @@
-"""Metrics and requirements. They see every instant of a run, however seldom it is sampled."""
+"""Metrics and requirements. They follow the whole path, and never look at telemetry's samples."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gnc.numerics.arrays import NS_PER_S, Array, Integers
+from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.params import split_unit
 from gnc.runtime.computer import Channel
-from sim.observers.base import Metric, Observer
+from sim.observers.base import Block, Metric, Observer
 from sim.results.formatting import number
 
 TOTALS = ("delta_v_mps", "burn_count")
@@ -33,34 +33,55 @@ class Accumulator:
     """One metric over one window, for every spacecraft. NaN means that nothing was measured."""
 
     def __init__(self, metric: Metric, window_ns: tuple[int, int], count: int) -> None:
-        self._metric, self._window_ns = metric, window_ns
+        self.metric, self._window_ns = metric, window_ns
         self._value = np.full(count, np.nan)
         self._first: Array | None = None
-        self._squares, self._seen = np.zeros(count), np.zeros(count)
+        self._integral, self._weight_s = np.zeros(count), np.zeros(count)
+        self._discarded = False
 
-    def add(self, time_ns: Integers, series: Mapping[str, Array]) -> None:
-        start, end = self._window_ns
-        during = slice(*np.searchsorted(time_ns, [start, end + 1]))
-        values = series[self._metric.series][during]
-        if not len(values):
+    def add(self, block: Block) -> None:
+        (start, end), name, time_ns = self._window_ns, self.metric.series, block.time_ns
+        during, spans = (
+            slice(*np.searchsorted(time_ns, [start, end + 1])),
+            block.spans_within(start, end),
+        )
+        if self._discarded or during.start == during.stop:
             return
-        match self._metric.reduction:
+        between = block.between.get(name)
+        match self.metric.reduction:
             case "max":
-                self._value = np.fmax(self._value, np.fmax.reduce(values))
+                values = between.greatest[spans] if between else block.series[name][during]
+                self._value = np.fmax(self._value, np.fmax.reduce(values, initial=np.nan))
             case "min":
-                self._value = np.fmin(self._value, np.fmin.reduce(values))
+                values = between.least[spans] if between else block.series[name][during]
+                self._value = np.fmin(self._value, np.fmin.reduce(values, initial=np.nan))
             case "final":
-                self._value = values[-1].copy()
+                self._value = block.series[name][during][-1].copy()
             case "first_within":
-                times = np.where(values <= 1.0, time_ns[during, None] / NS_PER_S, np.nan)
+                within = block.series[name][during] <= 1.0
+                times = np.where(within, time_ns[during, None] / NS_PER_S, np.nan)
                 self._value = np.fmin(self._value, np.fmin.reduce(times))
             case "added":
+                values = block.series[name][during]
                 self._first = values[0].copy() if self._first is None else self._first
                 self._value = values[-1] - self._first
-            case _:
-                self._squares += np.nansum(values**2, axis=0)
-                self._seen += np.isfinite(values).sum(axis=0)
-                self._value = np.sqrt(self._squares / np.where(self._seen, self._seen, np.nan))
+            case _ if between:
+                spans_s = (time_ns - block.span_starts_ns)[spans] / NS_PER_S
+                self._add_squares(between.mean_square[spans], spans_s)
+            case _:  # the trapezoidal rule gives each instant half of the span on either side
+                spans_s = np.diff(time_ns[during]) / NS_PER_S
+                weights_s = (np.append(spans_s, 0.0) + np.append(0.0, spans_s)) / 2
+                self._add_squares(block.series[name][during] ** 2, weights_s)
+
+    def _add_squares(self, squares: Array, weights_s: Array) -> None:
+        known = np.isfinite(squares)
+        self._integral += weights_s @ np.where(known, squares, 0.0)
+        self._weight_s += weights_s @ known
+        self._value = np.sqrt(self._integral / np.where(self._weight_s, self._weight_s, np.nan))
+
+    def discard(self) -> None:
+        """Part of the run was not measured, so the metric has no value."""
+        self._value, self._discarded = np.full_like(self._value, np.nan), True
 
     @property
     def values(self) -> Array:
@@ -123,10 +144,15 @@ class Scorecard:
             key: Accumulator(metrics[key[0]], key[1], len(names)) for key in wanted
         }
 
-    def add(self, time_ns: Integers, series: Mapping[str, Array]) -> None:
-        self._reached_ns = int(time_ns[-1])
+    def add(self, block: Block) -> None:
+        self._reached_ns = int(block.time_ns[-1])
         for accumulator in self._accumulators.values():
-            accumulator.add(time_ns, series)
+            accumulator.add(block)
+
+    def discard(self, series: Collection[str]) -> None:
+        for accumulator in self._accumulators.values():
+            if accumulator.metric.series in series:
+                accumulator.discard()
 
     def spacecraft(self) -> dict[str, dict[str, float | None]]:
         columns = {

@@ -13,7 +13,10 @@ from sim.observers.base import Block, Metric, Observer
 
 
 class Orbits(Observer):
-    def __init__(self, dynamics: Dynamics, context: Context) -> None:
+    """`pole` is the direction that inclination is measured from."""
+
+    def __init__(self, dynamics: Dynamics, context: Context, pole: Array) -> None:
+        self._pole = pole
         self._dynamics, self._mu = dynamics, dynamics.mu_m3_per_s2
         self._stages = (
             orbit_stages(context) if any(isinstance(g, OrbitGoal) for g in context.goals) else []
@@ -45,7 +48,9 @@ class Orbits(Observer):
     def observe(self, block: Block) -> dict[str, Array]:
         orbits = mean_orbits(self._dynamics, block.absolute)
         a, e = size_and_shape(self._mu, orbits)
-        values = [a, e, np.arctan2(norms(orbits[..., :2]), orbits[..., 2]), a * (1.0 - e)]
+        momenta = orbits[..., :3]
+        inclination = np.arctan2(norms(np.cross(momenta, self._pole)), momenta @ self._pole)
+        values = [a, e, inclination, a * (1.0 - e)]
         errors = np.full((4, *a.shape), np.nan)
         for stage in self._stages:
             during = slice(np.searchsorted(block.time_ns, stage.start_ns), None)

@@ -7,7 +7,7 @@ from pydantic import Field
 from gnc.astro.modes import Basis
 from gnc.astro.modes.coordinates import LastAxis, StateForm
 from gnc.params import Params
-from gnc.planning.limits import Corridor
+from gnc.planning.limits import Corridor, SafetyRules
 from gnc.quantities import Size, Span
 
 
@@ -27,16 +27,20 @@ class ImagingTable(Params):
 
 
 class SafetyTable(Params):
-    """What is left out is taken from the planner's own settings."""
+    """What a run measures of its safety. What is left out is taken from the rules."""
 
     horizon_s: Span | None = None
     """How long each drift is followed; two orbits if left out."""
     radius_m: Size | None = Field(default=None, gt=0)
     """The sphere to draw."""
     corridor: Corridor | None = None
+    rules: SafetyRules = SafetyRules()
+    """Rules that are judged like those of [flight.safety], but that no controller is told of."""
 
     def horizon_or_default_s(self, period_s: float) -> float:
         return self.horizon_s or 2.0 * period_s
 
     def described(self, period_s: float) -> dict[str, Any]:
-        return self.model_dump() | {"horizon_s": self.horizon_or_default_s(period_s)}
+        return self.model_dump(exclude={"rules"}) | {
+            "horizon_s": self.horizon_or_default_s(period_s)
+        }

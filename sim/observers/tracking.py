@@ -1,14 +1,14 @@
 """How far the spacecraft are from the reference, and from where guidance wants them."""
 
-import numpy as np
-
 from gnc.numerics.arrays import Array
-from gnc.numerics.compiling import in_place
-from gnc.numerics.triples import at, length, mix
 from gnc.runtime.computer import Channel
-from sim.observers.base import Block, Observer
+from sim.observers.base import Between, Block, Observer
+from sim.observers.lengths import Lengths, lengths_of, speeds_of
+from sim.observers.search import Least, least_on_path
 
 GROUP = "Tracking"
+# Distances are found to a share of their size, but never more closely than one of this many metres.
+DISTANCE_SCALE_M = 0.1
 
 
 class Tracking(Observer):
@@ -28,16 +28,29 @@ class Tracking(Observer):
     )
 
     def observe(self, block: Block) -> dict[str, Array]:
-        lengths = np.empty((3, *block.relative.shape[:2]))
-        _measure(block.relative, block.desired, lengths)
-        return {series.name: values for series, values in zip(self.series, lengths, strict=True)}
+        errors = block.relative - block.desired
+        position = lengths_of(block, errors, block.series["delta_v_mps"], may_jump=True)
+        block.between["position_error_m"] = position.between
+        speeds, block.between["velocity_error_mps"] = speeds_of(block, errors)
+        ranges = ranges_of(block)
+        nearest = least_on_path(block, least_ranges, _least(ranges), DISTANCE_SCALE_M)
+        block.between["range_m"] = Between(
+            nearest.value, ranges.greatest, ranges.mean_square, nearest.time_s
+        )
+        return {
+            "position_error_m": position.at_instants,
+            "velocity_error_mps": speeds,
+            "range_m": ranges.at_instants,
+        }
 
 
-@in_place
-def _measure(states: Array, desired: Array, lengths: Array) -> None:
-    for t in range(states.shape[0]):
-        for n in range(states.shape[1]):
-            own, wanted = states[t, n], desired[t, n]
-            lengths[0, t, n] = length(mix(1.0, at(own, 0), -1.0, at(wanted, 0)))
-            lengths[1, t, n] = length(mix(1.0, at(own, 3), -1.0, at(wanted, 3)))
-            lengths[2, t, n] = length(at(own, 0))
+def ranges_of(block: Block) -> Lengths:
+    return lengths_of(block, block.relative, block.series["delta_v_mps"], may_jump=False)
+
+
+def least_ranges(block: Block) -> Least:
+    return _least(ranges_of(block))
+
+
+def _least(ranges: Lengths) -> Least:
+    return Least(ranges.least, ranges.least_at_s, ranges.least - ranges.error_m)

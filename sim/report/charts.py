@@ -151,6 +151,8 @@ def timeline(
     segments: dict[int, list[tuple[float, float]]] = {}
     for k in range(len(names)):
         known = np.isfinite(values[:, k])
+        if not known.any():  # one with no goal is in no phase
+            continue
         t, modes = times[known, k], values[known, k].astype(int)
         edges = np.unique([0, *(np.flatnonzero(np.diff(modes)) + 1), len(t) - 1])
         for start, end in itertools.pairwise(edges):

@@ -16,7 +16,9 @@ from sim.results.result import Result
 _SPACECRAFT_SHOWN = 3
 
 
-def comparison_page(results: Mapping[str, Result], table: tables.Table, missed: list[str]) -> Page:
+def comparison_page(
+    results: Mapping[str, Result], table: tables.Table, shortfalls: list[tables.Shortfall]
+) -> Page:
     first = next(iter(results.values()))
     summary, rows = first.summary, shown_rows(first, _SPACECRAFT_SHOWN)
     shared = [
@@ -46,13 +48,13 @@ def comparison_page(results: Mapping[str, Result], table: tables.Table, missed: 
             charts.append(plot(series["title"], lines, split_unit(series["name"])[1]))
     paths = [overlay(name, i, k, None, own.paths["rel_"][:, k]) for name, i, k, own in each_path]
     passed = [name for name, result in results.items() if result.status == "passed"]
-    outcome = "passed" if first.requirements else "finished"
+    outcome = "passed" if tables.could_fail(summary) else "finished"
     names = ", ".join(first.spacecraft[row] for row in rows)
     return Page(
         title=f"{summary['scenario']}: comparison",
         description=summary["description"],
         verdict=f"{len(passed)} of {len(results)} controllers {outcome}.",
-        missed=missed,
+        shortfalls=shortfalls,
         figures=[
             (f"Delta-v, {name}", quantity(tables.worst(result.metrics, "delta_v_mps"), "m/s"))
             for name, result in results.items()

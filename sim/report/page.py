@@ -1,16 +1,20 @@
 """The page that every report shares."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
 import jinja2
 
+from sim.basics.errors import InputError, our_bug
+from sim.basics.text import printable
 from sim.report.charts import Chart
 from sim.results.folder import write_text
 from sim.results.layout import versions
-from sim.results.tables import Table
+from sim.results.tables import Shortfall, Table
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,7 @@ class Page:
     status: str = ""
     """Colours the verdict: passed, finished, failed or aborted."""
     verdict: str = ""
-    missed: Sequence[str] = ()
-    """A sentence for each missed goal."""
+    shortfalls: Sequence[Shortfall] = ()
     figures: Sequence[tuple[str, str]] = ()
     """Key figures: a label and a value."""
     footer: str = ""
@@ -49,3 +52,13 @@ class Page:
         )
         write_text(path, text)
         return path
+
+
+@contextmanager
+def drawing_report() -> Iterator[None]:
+    """For a report of results that were just written, which stand even if it cannot be drawn."""
+    try:
+        yield
+    except Exception as error:
+        reason = str(error) if isinstance(error, InputError) else our_bug(error)
+        logging.getLogger("gnc").warning("warning: the report was not drawn: %s", printable(reason))

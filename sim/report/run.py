@@ -22,9 +22,27 @@ from sim.report.traces import Traces, read_traces, shown_rows
 from sim.results import tables
 from sim.results.folder import REPORT, SUMMARY
 from sim.results.formatting import quantity
-from sim.results.result import Result, reading
+from sim.results.result import Result, check_shape, reading
 
 _MOST_EVENTS = 300
+# A summary that has all this is whole, so any failure to draw it is a bug of ours.
+_SHAPE = {
+    "scenario": str,
+    "description": str,
+    "seed": int,
+    "duration_s": float,
+    "flown_s": float,
+    "versions": dict,
+    "components": dict,
+    "environment": {
+        "model": str,
+        "reference_period_s": float,
+        "relative_frame": str,
+        "bodies": list,
+    },
+    "series": [{"name": str, "title": str, "group": str}],
+    "requirements": [{"metric": str, "unit": str, "window_s": list, "passed": bool}],
+}
 # These sections come last, with a word on how to read them.
 _NOTES = {
     modal.CONSTANTS: "The weight of each natural motion. Only thrust and unmodelled forces change "
@@ -36,8 +54,8 @@ _NOTES = {
 def write_run_report(folder: str | os.PathLike[str]) -> Path:
     result = Result(folder)
     with reading(result.folder / SUMMARY):
-        page = _page(result)
-    return page.write(result.folder / REPORT)
+        check_shape(result.summary, _SHAPE)
+    return _page(result).write(result.folder / REPORT)
 
 
 def _page(result: Result) -> Page:
@@ -58,9 +76,12 @@ def _page(result: Result) -> Page:
         groups[elements.GROUP] = planes + groups.get(elements.GROUP, [])
     requirements = [tables.requirements_table(summary)] if result.requirements else []
     links = summary.get("links")
+    warnings = [[each] for key in ("unmeasured", "warnings") for each in summary.get(key, ())]
     sections = [
         Section("Goals", tables=[tables.goals_table(summary)] if result.goals else []),
+        Section("Safety rules", tables=[tables.rules_table(summary)] if result.rules else []),
         Section("Requirements", tables=requirements),
+        Section("Warnings", tables=[tables.Table(["Warning"], warnings)] if warnings else []),
         Section("Phases", groups.pop("Phases", [])),
         *(rendezvous_section(scene) for scene in flown_scenes(result, traces)),
         Section(
@@ -84,7 +105,7 @@ def _page(result: Result) -> Page:
         sections=sections,
         status=tables.headline(summary),
         verdict=tables.verdict(summary),
-        missed=tables.missed_goals(summary),
+        shortfalls=tables.shortfalls(summary),
         figures=_key_figures(result),
         footer="Long series are thinned to each interval's lowest and highest value.",
     )
@@ -160,6 +181,7 @@ def _setup_table(summary: Mapping[str, Any]) -> tables.Table:
     bodies = " and ".join(body["name"].capitalize() for body in environment["bodies"])
     rows = [
         ["Truth", ", ".join([environment["model"], bodies, *environment["perturbations"]])],
+        *([f"In the truth alone, {path}", own] for path, own in summary.get("truth", {}).items()),
         ["Reference period", quantity(environment["reference_period_s"], "s", 6)],
         *(
             [role.capitalize(), f"{own['name']}, every {quantity(own['period_s'], 's')}"]

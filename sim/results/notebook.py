@@ -10,8 +10,14 @@ from sim.results import tables
 def summary_html(summary: Mapping[str, Any]) -> str:
     status = f"{summary.get('scenario', '')}: {tables.headline(summary).upper()}"
     parts = [f"<p><b>{escape(status)}</b> {escape(tables.verdict(summary))}</p>"]
-    parts += [f"<p>{escape(line)}</p>" for line in tables.missed_goals(summary)]
-    shown = tables.goals_table(summary), tables.requirements_table(summary)
+    parts += [
+        f"<p><b>{outcome}</b> {escape(text)}</p>" for outcome, text in tables.shortfalls(summary)
+    ]
+    shown = (
+        tables.goals_table(summary),
+        tables.rules_table(summary),
+        tables.requirements_table(summary),
+    )
     for table in (*shown, tables.metrics_table(summary["spacecraft"])):
         if table.rows:
             rows = [_row("th", table.headings), *(_row("td", row) for row in table.rows)]

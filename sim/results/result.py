@@ -39,6 +39,8 @@ class Result:
             self.requirements: list[dict[str, Any]] = self.summary["requirements"]
             self.goals: list[dict[str, Any]] = self.summary.get("goals", [])
             """A verdict for each goal and spacecraft."""
+            self.rules: list[dict[str, Any]] = self.summary.get("rules", [])
+            """A verdict for each safety rule and spacecraft."""
             self.spacecraft = tuple(self.metrics)
 
     def __repr__(self) -> str:
@@ -131,3 +133,17 @@ def reading(path: Path) -> Iterator[None]:
     ) as error:
         detail = f"{type(error).__name__}: {str(error)[:120]}"
         raise InputError(path, f"is missing or damaged ({detail}); fly the run again") from error
+
+
+def check_shape(value: Any, shape: Any, key: str = "it") -> None:
+    """Raises ValueError unless JSON has the keys of `shape`, with values of the types there."""
+    kind = shape if isinstance(shape, type) else type(shape)
+    fits = isinstance(value, (int, float) if kind is float else kind)
+    if not fits:
+        raise ValueError(f"{key} is missing, or is not a {kind.__name__}")
+    if isinstance(shape, dict):
+        for inner, own in shape.items():
+            check_shape(value.get(inner), own, f"`{inner}`")
+    elif isinstance(shape, list):
+        for item in value:
+            check_shape(item, shape[0], f"an entry of {key}")

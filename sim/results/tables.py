@@ -1,13 +1,22 @@
 """Tables of results, as text. The terminal and the reports show the same ones."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from gnc.params import split_unit
 from sim.results.formatting import quantity, words
 
 OUTCOMES = {True: "reached", False: "MISSED", None: "not due"}
+RULE_OUTCOMES = {True: "kept", False: "BROKEN", None: "unfinished"}
+_BREACHES = {
+    ("keep_out", "m"): "its range was",
+    ("separation", "m"): "its distance from another spacecraft was",
+    ("passive_safety", "m"): "its free drift's closest approach was",
+    ("corridor", "rad"): "its angle from the axis was",
+    ("corridor", "m/s"): "its closing speed was",
+}
 _URGENCY = {False: 0, None: 1, True: 2}
 _MOST_GOAL_ROWS = 8
 
@@ -19,25 +28,116 @@ class Table:
     note: str = ""
 
 
+class Shortfall(NamedTuple):
+    """A missed goal or a broken rule, in a sentence."""
+
+    outcome: str
+    """MISSED or BROKEN."""
+    text: str
+
+
 def headline(summary: Mapping[str, Any]) -> str:
-    """The status, except that a run with no requirements has only finished."""
+    """The status, except that a run or a campaign with nothing to fail has only finished."""
     status: str = summary["status"]
-    return "finished" if status == "passed" and not summary["requirements"] else status
+    return "finished" if status == "passed" and not could_fail(summary) else status
+
+
+def could_fail(summary: Mapping[str, Any]) -> bool:
+    """Whether it has a requirement; or, if it is strict, a rule or a goal that came due."""
+    # A campaign's entry counts the cases that reached and missed a goal. A run's is one verdict.
+    goals = summary.get("goals", ())
+    due = any(each["reached"] or each.get("missed", each["reached"] is False) for each in goals)
+    return bool(summary["requirements"] or (summary.get("strict") and (due or summary["rules"])))
 
 
 def verdict(summary: Mapping[str, Any]) -> str:
     if summary["status"] == "aborted":
         reason = summary["abort_reason"]
         return f"{reason[0].upper()}{reason[1:]}."
-    total = len(summary["requirements"])
-    met = sum(each["passed"] for each in summary["requirements"])
-    required = f"{met} of {total} requirement{'s' * (total > 1)} met."
-    text = required if total else "The scenario sets no requirements."
-    if not (outcomes := goal_outcomes(summary.get("goals", ())).values()):
-        return text
-    reached, pending = (sum(each is own for each in outcomes) for own in (True, None))
-    text += f" {reached} of {len(outcomes)} goal{'s' * (len(outcomes) > 1)} reached"
-    return text + f"; {pending} not yet due" * bool(pending) + "."
+    parts = []
+    if requirements := summary["requirements"]:
+        parts.append(_counted([each["passed"] for each in requirements], "requirement", "met"))
+    elif not could_fail(summary):
+        parts.append("The scenario sets no requirements")
+    if goals := list(goal_outcomes(summary.get("goals", ())).values()):
+        pending = goals.count(None)
+        parts.append(
+            _counted(goals, "goal", "reached") + f"; {pending} not yet due" * bool(pending)
+        )
+    if rules := list(rule_outcomes(summary.get("rules", ())).values()):
+        parts.append(_counted(rules, "safety rule", "kept"))
+    return ". ".join(parts) + "."
+
+
+def _counted(outcomes: Sequence[bool | None], noun: str, done: str) -> str:
+    return f"{outcomes.count(True)} of {len(outcomes)} {noun}{'s' * (len(outcomes) > 1)} {done}"
+
+
+def shortfalls(summary: Mapping[str, Any]) -> list[Shortfall]:
+    """The broken rules, and then the missed goals."""
+    broken = [Shortfall("BROKEN", line) for line in broken_rules(summary)]
+    return broken + [Shortfall("MISSED", line) for line in missed_goals(summary)]
+
+
+def rule_outcomes(rules: Iterable[Mapping[str, Any]]) -> dict[str, bool | None]:
+    """By rule: False if any spacecraft broke it, and else None if the run did not finish."""
+    outcomes: dict[str, bool | None] = {}
+    for each in rules:
+        both = each["kept"], outcomes.get(each["rule"], True)
+        outcomes[each["rule"]] = min(both, key=_URGENCY.__getitem__)
+    return outcomes
+
+
+def broken_rules(summary: Mapping[str, Any]) -> list[str]:
+    """A sentence for each, about the spacecraft that broke it most."""
+    lines, rules = [], summary.get("rules", ())
+    for rule in (name for name, kept in rule_outcomes(rules).items() if kept is False):
+        broken = [own for own in rules if (own["rule"], own["kept"]) == (rule, False)]
+        own, others = min(broken, key=_margin), f" and {len(broken) - 1} more" * (len(broken) > 1)
+        worst, limit = _beside_its_limit(own)
+        lines.append(
+            f"{rule}, by {own['spacecraft']}{others}: {_BREACHES[rule, own['unit']]} {worst} at "
+            f"{quantity(own['time_s'], 's')}, and must be {limit}."
+        )
+    return lines
+
+
+def rules_table(summary: Mapping[str, Any]) -> Table:
+    """The broken ones first. A large fleet shows each rule's worst spacecraft."""
+    rules, note = sorted(summary.get("rules", []), key=lambda own: _URGENCY[own["kept"]]), ""
+    if len(rules) > _MOST_GOAL_ROWS:
+        worst = {own["rule"]: own for own in sorted(rules, key=_margin, reverse=True)}
+        rules = [own for own in rules if own is worst[own["rule"]]]
+        note = "Each rule's worst spacecraft; summary.json lists every one."
+    rows = [
+        [
+            RULE_OUTCOMES[own["kept"]],
+            own["rule"],
+            *_beside_its_limit(own),
+            quantity(own["time_s"], "s"),
+            own["spacecraft"],
+        ]
+        for own in rules
+    ]
+    return Table(
+        ["Result", "Safety rule", "Worst value", "Limit", "When", "Spacecraft"], rows, note
+    )
+
+
+def _margin(rule: Mapping[str, Any]) -> float:
+    """How far on the safe side of its limit it stayed, as a share of that."""
+    if rule["worst"] is None:
+        return math.inf
+    excess = float(rule["worst"] / rule["limit"] - 1.0)
+    return excess if rule["unit"] == "m" else -excess
+
+
+def _beside_its_limit(rule: Mapping[str, Any]) -> list[str]:
+    side = "at least" if rule["unit"] == "m" else "at most"
+    return [
+        quantity(rule["worst"], rule["unit"], 5),
+        f"{side} {quantity(rule['limit'], rule['unit'], 5)}",
+    ]
 
 
 def goal_outcomes(goals: Iterable[Mapping[str, Any]]) -> dict[int, bool | None]:

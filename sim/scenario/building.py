@@ -3,41 +3,49 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.control.none import Coast
-from gnc.numerics.arrays import Array, to_ns
+from gnc.messages import Readings
+from gnc.numerics.arrays import Array, Vector3, to_ns
 from gnc.runtime.computer import Channel, FlightConfig, Slot
 from gnc.runtime.executive import Executive
 from gnc.runtime.mission import preview
 from gnc.runtime.plugins import Plugin
 from hil import pacing
-from sim.basics.errors import InputError, quote
 from sim.observers.base import Observer
-from sim.observers.choice import observers_for
+from sim.observers.choice import Observation
 from sim.observers.metrics import Requirement, available_metrics
-from sim.scenario import flight
+from sim.observers.rules import Rule
+from sim.scenario import flight, safety
 from sim.scenario.cautions import cautions, environment_cautions
 from sim.scenario.computers import check_faults, split
 from sim.scenario.dispersions import Dispersion, read_dispersions
 from sim.scenario.document import Document
-from sim.scenario.forces import models
+from sim.scenario.forces import anchor_data_files, onboard_model, world_model
+from sim.scenario.idle_settings import idle_settings
 from sim.scenario.limits import check_size, expand_fleet
+from sim.scenario.migration import element_tables, migrate
 from sim.scenario.names import respell
 from sim.scenario.prospects import Prospects, foresee
 from sim.scenario.reference import Reference
-from sim.scenario.requirements import read_requirements
-from sim.scenario.safety import with_safety
-from sim.scenario.schema import FORMAT, ScenarioFile, Spacecraft
+from sim.scenario.requirements import read_requirements, self_graded
+from sim.scenario.schema import ScenarioFile, Spacecraft
 from sim.scenario.sources import keeping_sources
-from sim.scenario.start import starting_states, told_start
+from sim.scenario.start import ElementFrames, starting_states, told_start
+from sim.scenario.truth import Description, moves_the_reference, true_description
 from sim.scenario.validation import Validator
 from sim.scenario.world import read_world
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A checked scenario. `name`, `spacecraft`, `duration_s`, `model` and `start` are public."""
+    """A checked scenario. `name`, `spacecraft`, `duration_s`, `model` and `start` are public.
+
+    It describes the world as it really is. What the flight side is told is all in `flight`.
+    """
 
     name: str
     source: str
@@ -60,6 +68,9 @@ class Scenario:
     plugins: tuple[Plugin, ...]
     dispersions: tuple[Dispersion, ...]
     prospects: Prospects = field(default_factory=dict)
+    rules: tuple[Rule, ...] = ()
+    pole: Vector3 = (0.0, 0.0, 1.0)
+    """The direction that inclination is measured from."""
 
     @property
     def spacecraft(self) -> tuple[str, ...]:
@@ -69,8 +80,26 @@ class Scenario:
     def duration_s(self) -> float:
         return self.file.duration_s
 
+    @property
+    def estimating(self) -> bool:
+        """Whether the navigator is given readings, and not the true states."""
+        return getattr(self.flight.navigator.component, "reads", None) is Readings
+
     def observers(self) -> list[Observer]:
-        return _observers(self.model, self.flight.context, self.file)
+        file = self.file
+        return Observation(
+            truth=self.model,
+            vehicles=self.fleet,
+            context=self.flight.context,
+            rules=self.rules,
+            modes=file.modes,
+            imaging=file.imaging,
+            safety=safety.measured(file),
+            pole=np.array(self.pole),
+            estimating=self.estimating,
+            relative_elements=any(craft.start.relative_elements for craft in file.spacecraft),
+            realtime=bool(file.link.realtime),
+        ).observers()
 
     @property
     def sample_period_ns(self) -> int:
@@ -82,84 +111,91 @@ def build(
 ) -> Scenario:
     """Unless `flying`, the controller and the requirements get no chance to refuse."""
     registry = flight.registry_of(plugins)
-    _check_format(document, validator)
+    migration = migrate(document, validator.source)
     restore_sources = keeping_sources(document, validator.folder)
     world = read_world(document, validator)
-    environment, reference, model = world.environment, world.reference, world.model
     file: ScenarioFile = validator.validate(ScenarioFile, document)
-    chosen = flight.choose_components(document, file, registry, validator)
+    chosen = flight.choose_components(document, file, world.reference, registry, validator)
     validator.raise_problems()
-    assert model is not None
+    assert world.model is not None
 
     file, fleet = _name_fleet(document, file, validator)
-    if not file.link.realtime and file.link.model_fields_set & {"deadline_s", "on_miss"}:
-        validator.warnings.append("link.deadline and link.on_miss do nothing without --realtime")
-    check_size(file, len(fleet), model, validator)
-    file = with_safety(file, document, flight.planner_tables(document, file), model, validator)
+    check_size(file, len(fleet), world.model, validator)
+    named = flight.goal_controllers(document, file, chosen, registry, validator)
+    main_rules = safety.own_rules(*chosen["controller"])
+    own_rules = [safety.own_rules(slot.component, slot.params) for slot in named if slot]
+    file = safety.with_safety(file, [*own_rules, main_rules], world.model, validator)
     validator.raise_problems()
-    model, onboard = models(document, world, file, fleet, validator)
-    context = _brief_flight_side(file, fleet, onboard, reference)
+    nominal = Description(document, world, file, fleet, world_model(world, file, fleet, validator))
+    onboard = onboard_model(nominal.model, world, file, fleet, validator)
+    anchor_data_files(document, validator)
+    true = true_description(nominal, validator)
+
     with validator.noting():
-        config = flight.flight_config(file, chosen, context)
-        config = flight.with_crews(config, document, file, registry, validator)
+        config = flight.flight_config(file, chosen, _brief_flight_side(nominal, onboard))
+        config = flight.with_crews(config, file, named, registry)
     validator.raise_problems()
-    config, start = _place_fleet(file, fleet, model, reference, config, validator)
+    config, start = _place_fleet(nominal, true, config, validator)
     computers = split(config, file, validator)
-    check_faults(file, fleet, len(computers), validator)
+    check_faults(true.file, true.fleet, len(computers), validator)
     with validator.noting():
         executives = [Executive(each if flying else _coasting(each)) for each in computers]
-        observers = _observers(model, config.context, file)
     validator.raise_problems()
 
-    channels = executives[0].channels + (pacing.CHANNELS if file.link.realtime else ())
-    metrics = available_metrics(observers, channels)
-    requirements = read_requirements(file, context.fleet, metrics, validator) if flying else ()
-    validator.warnings += [
-        *environment_cautions(environment, model),
-        *cautions(config, model, start),
-    ]
-    prospects = foresee(config, start, validator) if flying else {}
-    validator.raise_problems()
-    restore_sources()
-    dispersions = _complete_document(document, file, chosen, validator)
-    warnings, notes = _remarks(executives)
-    return Scenario(
+    scenario = Scenario(
         name=name,
         source=validator.source,
         document=document,
-        file=file,
-        environment=environment,
-        reference=reference,
-        model=model,
-        fleet=fleet,
+        file=true.file,
+        environment=true.world.environment,
+        reference=true.world.reference,
+        model=true.model,
+        fleet=true.fleet,
         start=start,
         flight=config,
         computers=computers,
-        channels=channels,
+        channels=executives[0].channels + (pacing.CHANNELS if file.link.realtime else ()),
+        requirements=(),
+        warnings=(),
+        notes=(),
         plugins=plugins,
-        dispersions=dispersions,
+        dispersions=(),
+        rules=safety.rules_of(file, config, main_rules, start),
+        pole=_pole(nominal, validator),
+    )
+    validator.warnings += [
+        *migration.warnings(validator),
+        *environment_cautions(true.world.environment, true.model),
+        *cautions(config, true.model, start, document),
+        *idle_settings(nominal, true, config, len(computers)),
+    ]
+    requirements = _requirements(scenario, validator, flying)
+    prospects = foresee(config, start, validator) if flying else {}
+    validator.raise_problems()
+    restore_sources()
+    dispersions = _complete_document(document, true, chosen, validator)
+    warnings, notes = _remarks(executives)
+    return replace(
+        scenario,
         requirements=requirements,
+        dispersions=dispersions,
+        prospects=prospects,
         warnings=(*validator.warnings, *warnings),
         notes=notes,
-        prospects=prospects,
     )
 
 
 def build_truth(
     document: Document, validator: Validator
 ) -> tuple[ScenarioFile, Model, tuple[Spacecraft, ...]]:
+    migrate(document, validator.source)
     world = read_world(document, validator)
     file = validator.validate(ScenarioFile, document)
     validator.raise_problems()
     fleet = expand_fleet(file, validator)
-    return file, models(document, world, file, fleet, validator)[0], fleet
-
-
-def _check_format(document: Document, validator: Validator) -> None:
-    version = document.get("format")
-    if type(version) is int and version > FORMAT:
-        message = f"format {quote(version)} is newer than this release reads; upgrade formation-gnc"
-        raise InputError(validator.source, message)
+    nominal = Description(document, world, file, fleet, world_model(world, file, fleet, validator))
+    true = true_description(nominal, validator)
+    return true.file, true.model, true.fleet
 
 
 def _name_fleet(
@@ -172,9 +208,8 @@ def _name_fleet(
     return file, fleet
 
 
-def _brief_flight_side(
-    file: ScenarioFile, fleet: tuple[Spacecraft, ...], onboard: Model, reference: Reference
-) -> Context:
+def _brief_flight_side(nominal: Description, onboard: Model) -> Context:
+    file, fleet = nominal.file, nominal.fleet
     names = tuple(craft.name for craft in fleet)
     return Context(
         spacecraft=names,
@@ -184,27 +219,33 @@ def _brief_flight_side(
         vehicles=tuple(craft.data_sheet(file.flight.period_s) for craft in fleet),
         fleet=names,
         basis=file.modes.basis,
-        reference_knowledge=reference.knowledge,
+        reference_knowledge=nominal.world.reference.knowledge,
     )
 
 
 def _place_fleet(
-    file: ScenarioFile,
-    fleet: tuple[Spacecraft, ...],
-    truth: Model,
-    reference: Reference,
-    config: FlightConfig,
-    validator: Validator,
+    nominal: Description, true: Description, config: FlightConfig, validator: Validator
 ) -> tuple[FlightConfig, Array]:
     """The flight side, told of its start, and the true start. Guidance says where shapes lie."""
-    context = config.context
+    context, seed = config.context, nominal.file.seed
     with validator.noting():
         setpoint = preview(config)[0]
     validator.raise_problems()
+
+    def placed(fleet: tuple[Spacecraft, ...], about: Description) -> Array:
+        frames = ElementFrames.of(about.document, validator)
+        return starting_states(fleet, about.model, frames, context, setpoint, seed)
+
+    # It is told of the true start, apart from whatever [truth] itself has moved.
+    about = nominal if moves_the_reference(nominal.document) else true
     with validator.noting("spacecraft"):
-        start = starting_states(fleet, truth, reference.elements, context, setpoint, file.seed)
+        start = expected = placed(nominal.fleet, about)
     validator.raise_problems()
-    told = replace(context, start=told_start(context, start, file.seed))
+    with validator.noting("truth"):
+        start = start if true is nominal else placed(true.fleet, true)
+    validator.raise_problems()
+    reference = (about.model if about.model.origin.coasts else context.model).start
+    told = replace(context, start=told_start(context, reference, expected, seed))
     return replace(config, context=told), start
 
 
@@ -214,20 +255,36 @@ def _coasting(config: FlightConfig) -> FlightConfig:
     return replace(config, controller=coast, crews=crews)
 
 
-def _observers(truth: Model, context: Context, file: ScenarioFile) -> list[Observer]:
-    elements = any(craft.start.relative_elements for craft in file.spacecraft)
-    return observers_for(
-        truth, context, file.modes, file.imaging, bool(file.link.realtime), elements, file.safety
-    )
+def _pole(nominal: Description, validator: Validator) -> Vector3:
+    """That of `telemetry.frame`, or else of the frame that the elements are written in."""
+    frames = [str(table.get("frame")).lower() for _, table in element_tables(nominal.document)]
+    frame = nominal.file.telemetry.frame or ("icrf" if "icrf" in frames else "equator")
+    if frame == "icrf" or validator.equator is None:
+        return 0.0, 0.0, 1.0
+    x, y, z = validator.equator[:, 2].tolist()
+    return x, y, z
+
+
+def _requirements(
+    scenario: Scenario, validator: Validator, flying: bool
+) -> tuple[Requirement, ...]:
+    with validator.noting():
+        metrics = available_metrics(scenario.observers(), scenario.channels)
+    validator.raise_problems()
+    if not flying:
+        return ()
+    requirements = read_requirements(scenario.file, scenario.spacecraft, metrics, validator)
+    validator.warnings += self_graded(requirements, metrics, scenario.flight)
+    return requirements
 
 
 def _complete_document(
-    document: Document, file: ScenarioFile, chosen: flight.Chosen, validator: Validator
+    document: Document, true: Description, chosen: flight.Chosen, validator: Validator
 ) -> tuple[Dispersion, ...]:
     """Write the defaults in, and then read the dispersions, which may vary those too."""
-    document["seed"] = file.seed
+    document["seed"] = true.file.seed
     flight.spell_out(document, chosen)
-    dispersions = read_dispersions(file.disperse, document, validator)
+    dispersions = read_dispersions(true.file.disperse, document, true.document, validator)
     validator.raise_problems()
     return dispersions
 

@@ -20,20 +20,24 @@ from gnc.navigation.ekf import Ekf
 from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.runtime.computer import FlightConfig
 from sim.results.formatting import quantity
+from sim.scenario.document import Document
 from sim.scenario.prospects import starting_orbits
 from sim.sky.planets import PLANETS
 
 _UNLIKE = 0.3
 _LOW_LUNAR = 1.3  # radii
+# A spacecraft is known far better than the reference if its error is this many times smaller.
+_FAR_BETTER = 5.0
 _COSTLY = 1.25  # times the delta-v with those elements free
 
 
-def cautions(flight: FlightConfig, truth: Model, start: Array) -> list[str]:
+def cautions(flight: FlightConfig, truth: Model, start: Array, document: Document) -> list[str]:
     return [
         *_beyond_influence(flight.context, truth, start),
         *_unlike_orbits(flight.context, truth),
         *_unmodelled_forces(flight, truth),
-        *_unasked_turns(flight.context, start),
+        *_unasked_turns(flight.context, start, document),
+        *_shared_knowledge(flight.context),
     ]
 
 
@@ -139,9 +143,6 @@ def _forces(model: Model) -> set[str]:
 
 def environment_cautions(environment: Any, truth: Model) -> Iterator[str]:
     given, forces, sky = environment.model_fields_set, environment.perturbations, truth.dynamics.sky
-    for key, force in (("gravity", "gravity"), ("atmosphere", "drag")):
-        if key in given and force not in forces:
-            yield f'environment.{key} does nothing until `perturbations` has "{force}"'
     if sky is None:
         return
     body = truth.dynamics.bodies[0]
@@ -162,7 +163,23 @@ def environment_cautions(environment: Any, truth: Model) -> Iterator[str]:
         )
 
 
-def _unasked_turns(context: Context, start: Array) -> Iterator[str]:
+def _shared_knowledge(context: Context) -> Iterator[str]:
+    """A start that is known far better than the reference's is probably known from fixes."""
+    reference_m = context.reference_knowledge.sigmas()[:3].max()
+    for name, vehicle in zip(context.fleet, context.vehicles, strict=True):
+        own_m = vehicle.knowledge.sigmas()[:3].max()
+        ranging = any(each.kind == "relative-position" and not each.to for each in vehicle.sensors)
+        unsaid = "of" not in vehicle.knowledge.model_fields_set
+        if unsaid and not ranging and reference_m > _FAR_BETTER * own_m:
+            yield (
+                f"the reference is known to {quantity(reference_m, 'm', 3)}, yet {name}'s offset "
+                f"from it to {quantity(own_m, 'm', 3)}, since `knowledge` is relative unless set; "
+                'add of = "absolute" if that is how well its own orbit is known, or of = "relative"'
+            )
+            return
+
+
+def _unasked_turns(context: Context, start: Array, document: Document) -> Iterator[str]:
     """An element that an `orbit` goal leaves out is zero, which may be far from where it is."""
     goals = [each for each in enumerate(context.goals) if isinstance(each[1], OrbitGoal)]
     if not goals:
@@ -181,7 +198,7 @@ def _unasked_turns(context: Context, start: Array) -> Iterator[str]:
             assert isinstance(goal, OrbitGoal)
             if to_ns(goal.start_s) != stage.start_ns:
                 continue
-            given = {*goal.free, *(key.split("_")[0] for key in goal.elements.model_fields_set)}
+            given = {*goal.free, *document["goal"][index]["elements"]}
             left_out = [each for each in ("i", "raan", "argp") if each not in given]
             rows = goal.rows(context.fleet)
             own, aim = flown[rows], aims[rows]

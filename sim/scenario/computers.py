@@ -37,6 +37,8 @@ def split(
         )
     validator.raise_problems()
 
+    known = [whole.context.reference_knowledge, *(own.knowledge for own in whole.context.vehicles)]
+    dead_reckoning = not whole.context.sensors and any(own.sigmas().any() for own in known)
     configs = []
     for group in groups:
         context = (
@@ -50,16 +52,18 @@ def split(
             if fault.component and set(fault.spacecraft or names) & set(group)
         ]
         configs.append(replace(whole, context=context, sabotage=tuple(throws)))
-        _check_sensors(configs[-1], validator)
+        _check_sensors(configs[-1], dead_reckoning, validator)
     validator.raise_problems()
     return tuple(configs)
 
 
-def _check_sensors(config: FlightConfig, validator: Validator) -> None:
+def _check_sensors(config: FlightConfig, dead_reckoning: bool, validator: Validator) -> None:
     context, navigator = config.context, config.navigator.component
     needs_sensors = getattr(navigator, "reads", None) is Readings
     for name, vehicle in zip(context.spacecraft, context.vehicles, strict=True):
-        if needs_sensors and not vehicle.sensors:
+        # With no sensors but a stated `knowledge`, it is dead-reckoned on purpose.
+        blind = dead_reckoning or vehicle.knowledge.sigmas().any()
+        if needs_sensors and not vehicle.sensors and not blind:
             validator.add(
                 "flight.navigator",
                 f"{navigator.name!r} reads sensors, and {quote(name)} has none; add `sensors`",

@@ -15,7 +15,8 @@ from gnc.params import UNITS, Params
 from sim.basics.errors import InputError, quote
 from sim.basics.randomness import stream
 from sim.scenario import units
-from sim.scenario.document import Document, resolve
+from sim.scenario.document import Document, resolve, within_truth
+from sim.scenario.truth_paths import check_of_the_world, is_physical
 from sim.scenario.validation import Validator
 
 MOST_CASES = 100_000
@@ -33,6 +34,9 @@ class Disperse(Params):
     normal: Normal | None = None
     uniform: tuple[Any, Any] | None = None
     sweep: tuple[Any, ...] | None = Field(default=None, min_length=1, max_length=1000)
+    known: bool | None = None
+    """Whether the flight side is told each case's value. If left out, it is told of everything but
+    a draw of the environment, a mass, a surface, a thruster or a sensor."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -55,6 +59,8 @@ class Dispersion:
     """In SI. `first` and `second` are a normal's mean and sigma, or a uniform's two ends."""
 
     table: Disperse
+    target: str
+    """The path that a case sets. It leads into [truth] if the flight side is not to know."""
     unit: str
     first: Array
     second: Array
@@ -68,9 +74,12 @@ class Dispersion:
     def replaces(self, document: Document, path: str) -> bool:
         """Whether the scenario's own value at `path` counts for nothing in a case."""
         about_it = self.table.normal is not None and self.table.normal.mean is None
-        keys = resolve(document, self.table.path)[0]
+        if (within_truth(path) is None) != (within_truth(self.target) is None):
+            return False
+        keys = resolve(document, within_truth(self.target) or self.target)[0]
         with suppress(InputError):  # a path that was removed
-            return not about_it and resolve(document, path)[0][: len(keys)] == keys
+            other = resolve(document, within_truth(path) or path)[0]
+            return not about_it and other[: len(keys)] == keys
         return False
 
     def setting(self, value: Array) -> Any:
@@ -104,7 +113,7 @@ def draw_case(dispersions: Sequence[Dispersion], seed: int, number: int) -> Case
         path = each.table.path
         if sweep := each.table.sweep:
             place, k = divmod(place, len(sweep))
-            settings[path] = sweep[k]
+            settings[each.target] = sweep[k]
             draws |= (
                 each.columns(np.asarray(each.first[k]))
                 if each.first.size
@@ -112,23 +121,28 @@ def draw_case(dispersions: Sequence[Dispersion], seed: int, number: int) -> Case
             )
         else:
             value = each.at(stream(seed, "draw", path, str(number)).random(each.first.shape))
-            settings[path] = each.setting(value)
+            settings[each.target] = each.setting(value)
             draws |= each.columns(value)
     return Case(int(stream(seed, "case", str(number)).integers(2**53)), settings, draws)
 
 
 def read_dispersions(
-    tables: Sequence[Disperse], document: Document, validator: Validator
+    tables: Sequence[Disperse], document: Document, true_document: Document, validator: Validator
 ) -> tuple[Dispersion, ...]:
+    """A draw that the flight side is not told of lies about the value in `true_document`."""
     found: dict[tuple[Any, ...], Dispersion] = {}
     for index, table in enumerate(tables):
         try:
-            keys, own = resolve(document, table.path)
+            path = within_truth(table.path) or table.path
+            keys, own = resolve(document, path)
             if keys[0] in _NOT_FLOWN or keys[:2] == ("flight", "controllers"):
                 raise ValueError(f"{quote(table.path)} does not change a case's flight")
             if any(keys[: len(other)] == other[: len(keys)] for other in found):
                 raise ValueError(f"{quote(table.path)} overlaps an earlier path; keep one")
-            found[keys] = _dispersion(table, own, validator.units)
+            if not _is_known(table, keys):
+                _check_can_be_unknown(table, keys)
+                path, own = f"truth.{path}", resolve(true_document, path)[1]
+            found[keys] = _dispersion(table, path, own, validator.units)
         except InputError as error:
             validator.add(f"disperse[{index}].path", str(error.problems[0]))
         except ValueError as error:
@@ -136,12 +150,27 @@ def read_dispersions(
     return tuple(found.values())
 
 
-def _dispersion(table: Disperse, own: Any, reader: units.UnitReader) -> Dispersion:
+def _is_known(table: Disperse, keys: tuple[Any, ...]) -> bool:
+    if within_truth(table.path) is not None:
+        if table.known:
+            raise ValueError("a value of [truth] is never known; remove `known`")
+        return False
+    return bool(table.sweep) or not is_physical(keys) if table.known is None else table.known
+
+
+def _check_can_be_unknown(table: Disperse, keys: tuple[Any, ...]) -> None:
+    try:
+        check_of_the_world(keys)
+    except ValueError as error:
+        raise ValueError(f"{quote(table.path)} {error}") from None
+
+
+def _dispersion(table: Disperse, target: str, own: Any, reader: units.UnitReader) -> Dispersion:
     if table.sweep:
         with suppress(ValueError):
             unit, values = _in_si(table.sweep, reader)
-            return Dispersion(table, unit, np.array(values), np.zeros(0))
-        return Dispersion(table, "", np.zeros(0), np.zeros(0))
+            return Dispersion(table, target, unit, np.array(values), np.zeros(0))
+        return Dispersion(table, target, "", np.zeros(0), np.zeros(0))
     given = table.uniform
     if table.normal is not None:
         given = own if table.normal.mean is None else table.normal.mean, table.normal.sigma
@@ -156,7 +185,7 @@ def _dispersion(table: Disperse, own: Any, reader: units.UnitReader) -> Dispersi
     first, second = np.broadcast_arrays(first, second)
     if (second < (0.0 if table.normal else first)).any():
         raise ValueError("`sigma` cannot be negative" if table.normal else "give the low end first")
-    return Dispersion(table, unit, first, second)
+    return Dispersion(table, target, unit, first, second)
 
 
 def _in_si(values: Sequence[Any], reader: units.UnitReader) -> tuple[str, list[Array]]:

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +72,12 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 def set_value(document: Document, path: str, value: Any) -> None:
     """Set `flight.period`, `goal[0].radius` or `spacecraft.NAME.mass`. None removes the key."""
-    parts = _parts(path)
+    parts = path_parts(path)
+    if (within := within_truth(path)) is not None:
+        entries = truth_entries(document).items()
+        kept = {key: own for key, own in entries if path_parts(key) != path_parts(within)}
+        document["truth"] = kept if value is None else kept | {within: value}
+        return
     node: Any = document
     for part in parts[:-1]:
         key = _key_in(node, part, path)
@@ -92,14 +97,34 @@ def resolve(document: Document, path: str) -> tuple[tuple[Any, ...], Any]:
     """The keys that a path stands for, and the value there, or None."""
     keys = []
     node: Any = document
-    for part in _parts(path):
+    for part in path_parts(path):
         node = {} if node is None else node
         keys.append(key := _key_in(node, part, path))
         node = node.get(key) if isinstance(node, dict) else node[key]
     return tuple(keys), node
 
 
-def _parts(path: str) -> list[str]:
+def within_truth(path: str) -> str | None:
+    """The rest of a path such as truth.reference.mass, which is one key of [truth]."""
+    head, _, rest = path.partition(".")
+    return rest.strip("\"'") if head == "truth" and rest else None
+
+
+def truth_entries(document: Document) -> Document:
+    """The values of [truth] by their paths. TOML nests a path that is written without quotes."""
+
+    def below(prefix: str, table: Document) -> Iterator[tuple[str, Any]]:
+        for key, value in table.items():
+            if isinstance(value, dict) and value and re.fullmatch(r"[\w-]+", str(key)):
+                yield from below(f"{prefix}{key}.", value)
+            else:
+                yield f"{prefix}{key}", value
+
+    table = document.get("truth")
+    return dict(below("", table)) if isinstance(table, dict) else {}
+
+
+def path_parts(path: str) -> list[str]:
     parts = [part for part in re.split(r"[.\[\]]", path) if part]
     if not 0 < len(parts) <= DEEPEST:
         raise _bad_path(path, "is not a path such as flight.period")

@@ -24,11 +24,18 @@ from sim.scenario.document import Document
 from sim.scenario.environment import EQUATOR_FROM_ECLIPTIC, Ephemeris, TwoBody
 from sim.scenario.validation import Validator
 from sim.sky import planets
-from sim.sky.orientation import Orientation, pole
+from sim.sky.orientation import Orientation, equator_of_date, pole
 from sim.sky.tabulating import Almanac
 
-_PLACES = {"elements", "element_differences", "relative_elements", "absolute", "modes", "on_shape"}
-_REFERENCES = {"position", "velocity", "family", "state", "catalogue", "file", "trajectory"}
+START_KEYS = {
+    "elements",
+    "element_differences",
+    "relative_elements",
+    "absolute",
+    "modes",
+    "on_shape",
+}
+REFERENCE_KEYS = {"position", "velocity", "family", "state", "catalogue", "file", "trajectory"}
 
 
 @contextmanager
@@ -91,7 +98,7 @@ def anchored(folder: Path, written: str) -> str:
         raise SetupError(f"{quote(written)} is not a path that can be read") from None
 
 
-def _tables_with_files(document: Document) -> dict[tuple[str, str], Document]:
+def tables_with_files(document: Document) -> dict[tuple[str, str], Document]:
     """By their place, and the key that names the file."""
     fleet = document.get("spacecraft")
     tables = {("reference", key): document.get("reference") for key in ("file", "trajectory")} | {
@@ -110,7 +117,7 @@ def dated(
     document: Document, environment: Any, dynamics: Dynamics, validator: Validator
 ) -> tuple[Any, Dynamics, Calendar | None]:
     """Each start's state is copied into the document, so that a rerun does not need its file."""
-    tables = _tables_with_files(document)
+    tables = tables_with_files(document)
     if not tables and "epoch" not in document:
         return environment, dynamics, None
     if not tables and not isinstance(environment, TwoBody | Ephemeris):
@@ -133,6 +140,7 @@ def dated(
         document["epoch"], body = times.describe(epoch_ns), dynamics.bodies[0]
         if isinstance(environment, TwoBody):
             dynamics = replace(dynamics, pole=pole(body.name, epoch_ns))
+            validator.equator = equator_of_date(body.name, epoch_ns)
         gravity = replace(dynamics.keplerian, j2=body.j2, pole=pole(body.name, epoch_ns))
         almanac = _almanac(document["environment"], environment, epoch_ns, validator)
         followed = files.pop(("reference", "trajectory"), None)
@@ -162,7 +170,7 @@ def _read_files(
     files = {}
     for (place, key), table in tables.items():
         with validator.noting(f"{place}.{key}"):
-            others = _PLACES | _REFERENCES - {key} if place == "reference" else _PLACES
+            others = START_KEYS | REFERENCE_KEYS - {key} if place == "reference" else START_KEYS
             if clash := table.keys() & others:
                 raise SetupError(f"give `{key}` or `{min(clash)}`, not both")
             wanted = None if table.get("object") is None else str(table["object"])

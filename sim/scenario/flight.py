@@ -2,7 +2,8 @@
 
 import itertools
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -20,9 +21,10 @@ from gnc.runtime.plugins import (
     Registry,
 )
 from sim.basics.errors import InputError
+from sim.observers.rules import RULES
 from sim.scenario import units
 from sim.scenario.document import Document
-from sim.scenario.safety import measured_by
+from sim.scenario.reference import Reference
 from sim.scenario.schema import ComponentChoice, ScenarioFile
 from sim.scenario.validation import Validator
 
@@ -35,7 +37,7 @@ def as_table(choice: Any) -> Document:
     return choice if isinstance(choice, dict) else {}
 
 
-def swap_controller(document: Document, name: str) -> list[str]:
+def swap_controller(document: Document, name: str, plugins: Iterable[Plugin]) -> list[str]:
     """Fly a preset or another controller. Returns warnings about what went with the old one."""
     flight = document.setdefault("flight", {})
     if not isinstance(flight, dict):
@@ -54,8 +56,7 @@ def swap_controller(document: Document, name: str) -> list[str]:
     new = {"name": name} | as_table(presets.get(name.lower()))
     same = str(old.get("name")).lower() == str(new["name"]).lower()
     if name.lower() in presets or not same:
-        if "passive_safety" in old and isinstance(document.get("safety", {}), dict):
-            document["safety"] = measured_by(old) | document.get("safety", {})  # to compare alike
+        _keep_rules(document, old, new, plugins)
         flight["controller"] = {key: old[key] for key in old.keys() & {"period"}} | new
     if same or not isinstance(document.get("require"), list):
         return kept
@@ -72,22 +73,44 @@ def _presets(document: Document) -> dict[str, Any]:
     return {key.lower(): table for key, table in tables.items()}
 
 
-def planner_tables(document: Document, file: ScenarioFile) -> list[Document]:
-    """Of the controllers that fly and take the planner's limits."""
-    presets, named = _presets(document), (goal.controller for goal in file.goal if goal.controller)
-    tables = [{"name": name} | as_table(presets.get(name.lower())) for name in named]
-    tables.append(as_table(as_table(document.get("flight")).get("controller")))
-    return [
-        own for own in tables if str(own.get("name")).lower() in ("impulsive-planner", "tracking")
-    ]
+def _keep_rules(
+    document: Document, old: Document, new: Document, plugins: Iterable[Plugin]
+) -> None:
+    """A new controller is judged by the old one's rules, so that the two compare alike."""
+    safety, keys = document.get("safety", {}), list[str]()
+    if not (isinstance(safety, dict) and old.keys() & set(RULES)):
+        return
+    with suppress(SetupError):  # it is not flown, so it need not exist
+        cls = registry_of(plugins).find("controller", str(old.get("name")))
+        keys = [key for key in getattr(cls, "safety_rules", ()) if key in old]
+    if isinstance(passive := old.get("passive_safety"), dict):
+        measured = {key: passive[key] for key in ("radius", "horizon") if key in passive}
+        safety = measured | {key: old[key] for key in ("corridor",) if key in old} | safety
+    if rules := {key: old[key] for key in keys if key not in new}:
+        safety = safety | {"rules": rules | as_table(safety.get("rules"))}
+    if safety:
+        document["safety"] = safety
+
+
+def _parameters(
+    cls: type[Component], table: Document, document: Document, file: ScenarioFile | None
+) -> Document:
+    """A component's own keys, and the rules of [flight.safety] that it takes and does not set."""
+    own = {key: table[key] for key in table if key not in ("name", "period")}
+    stated = document["flight"].get("safety", {}) if file else {}  # their faults are told once
+    return {key: stated[key] for key in getattr(cls, "safety_rules", ()) if key in stated} | own
 
 
 def choose_components(
-    document: Document, file: ScenarioFile | None, registry: Registry, validator: Validator
+    document: Document,
+    file: ScenarioFile | None,
+    reference: Reference | None,
+    registry: Registry,
+    validator: Validator,
 ) -> Chosen:
     """Each role's class and parameters. From the raw table, so other errors hide none of these."""
-    sensing = file and any(craft.sensors for craft in file.spacecraft)
-    defaults = {"navigator": DEFAULT_FILTER if sensing else DEFAULT_NAVIGATOR}
+    estimating = file and reference and _needs_a_filter(file, reference)
+    defaults = {"navigator": DEFAULT_FILTER if estimating else DEFAULT_NAVIGATOR}
     defaults["guidance"] = file.goal[0].guidance if file and file.goal else DEFAULT_GUIDANCE
     defaults["controller"] = "none"
     unnamed = file and not (file.goal and all(goal.controller for goal in file.goal))
@@ -99,9 +122,19 @@ def choose_components(
         if isinstance(table.get("name"), str):
             with validator.noting(place):
                 cls = registry.find(role, table["name"])
-                settings = {key: table[key] for key in table if key not in ("name", "period")}
+                settings = _parameters(cls, table, document, file)
                 chosen[slot] = cls, validator.validate(cls.Params, settings, place)
     return chosen
+
+
+def _needs_a_filter(file: ScenarioFile, reference: Reference) -> bool:
+    """With an uncertain start and no sensors, the filter dead-reckons from what it was told."""
+    if any(craft.sensors for craft in file.spacecraft):
+        return True
+    # An outside program with no sensors expects the true states, as the link protocol promises.
+    outside = file.flight.controller and file.flight.controller.name.lower() == "external"
+    known = [reference.knowledge, *(craft.knowledge for craft in file.spacecraft)]
+    return not outside and any(each.sigmas().any() for each in known)
 
 
 def _role_tables(document: Document) -> dict[str, tuple[str, str, Document]]:
@@ -130,15 +163,32 @@ def flight_config(file: ScenarioFile, chosen: Chosen, context: Context) -> Fligh
     )
 
 
+def goal_controllers(
+    document: Document, file: ScenarioFile, chosen: Chosen, registry: Registry, validator: Validator
+) -> list[Slot | None]:
+    """For each goal, the controller that it names; or None, if `flight.controller` flies it."""
+    presets, slots = _presets(document), list[Slot | None]([None] * len(file.goal))
+    for index, goal in enumerate(file.goal):
+        if not goal.controller:
+            continue
+        preset = goal.controller.lower() in presets
+        place = f"flight.controllers.{goal.controller}" if preset else f"goal[{index}].controller"
+        table = {"name": goal.controller} | as_table(presets.get(goal.controller.lower()))
+        if (choice := validator.validate(ComponentChoice, table, place)) is not None:
+            with validator.noting(place):
+                cls = registry.find("controller", choice.name)
+                if preset or cls is not chosen["controller"][0]:
+                    settings = _parameters(cls, table, document, file)
+                    params = validator.validate(cls.Params, settings, place)
+                    slots[index] = Slot(cls, params, to_ns(choice.period_s or file.flight.period_s))
+    return slots
+
+
 def with_crews(
-    config: FlightConfig,
-    document: Document,
-    file: ScenarioFile,
-    registry: Registry,
-    validator: Validator,
+    config: FlightConfig, file: ScenarioFile, named: Sequence[Slot | None], registry: Registry
 ) -> FlightConfig:
     """With components for each goal, if goals name their own or need different guidance."""
-    goals, presets = file.goal, _presets(document)
+    goals = file.goal
     # Guidance that the scenario names flies what it reads. A default flies its own kinds.
     reads = getattr(config.guidance.component, "goals", ())
     if not any(goal.controller for goal in goals) and (
@@ -146,27 +196,12 @@ def with_crews(
     ):
         return config
     crews = []
-    for index, goal in enumerate(goals):
-        guidance, controller = config.guidance, config.controller
+    for goal, controller in zip(goals, named, strict=True):
+        guidance = config.guidance
         if goal.kind not in reads:
             cls = registry.find("guidance", goal.guidance)
             guidance = Slot(cls, cls.Params(), guidance.period_ns)
-        if goal.controller:
-            preset = goal.controller.lower() in presets
-            place = (
-                f"flight.controllers.{goal.controller}" if preset else f"goal[{index}].controller"
-            )
-            table = {"name": goal.controller} | as_table(presets.get(goal.controller.lower()))
-            if (choice := validator.validate(ComponentChoice, table, place)) is not None:
-                with validator.noting(place):
-                    cls = registry.find("controller", choice.name)
-                    settings = {key: table[key] for key in table if key not in ("name", "period")}
-                    if preset or cls is not controller.component:
-                        period_ns = to_ns(choice.period_s or file.flight.period_s)
-                        controller = Slot(
-                            cls, validator.validate(cls.Params, settings, place), period_ns
-                        )
-        crews.append(Crew(guidance, controller))
+        crews.append(Crew(guidance, controller or config.controller))
     if all(crew == crews[0] for crew in crews):
         return replace(config, guidance=crews[0].guidance, controller=crews[0].controller)
     return replace(config, crews=tuple(crews))
@@ -196,7 +231,10 @@ def spell_out(document: Document, chosen: Chosen) -> None:
     """Write the defaults into the document, so that it reruns alike even if defaults change."""
     for slot, (cls, params) in chosen.items():
         parent = _role_tables(document)[slot][2]
-        parent[slot] = {"name": cls.name} | as_setting(params) | as_table(parent.get(slot))
+        # A rule stays where it was stated, so that changing it there still reaches the controller.
+        rules = getattr(cls, "safety_rules", ())
+        defaults = {key: own for key, own in as_setting(params).items() if key not in rules}
+        parent[slot] = {"name": cls.name} | defaults | as_table(parent.get(slot))
 
 
 def as_setting(value: Any, unit: str = "") -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gnc.astro.model import Model
 from gnc.astro.sun import PRESSURE_AT_1_AU_PA
+from gnc.astro.track import Track
 from gnc.errors import SetupError
 from gnc.hardware import Surface
 from gnc.numerics.arrays import Array, frozen
@@ -16,55 +17,66 @@ from sim.scenario.environment import Ephemeris, TwoBody
 from sim.scenario.epoch import anchored
 from sim.scenario.real import real_dynamics
 from sim.scenario.schema import OnboardModel, ScenarioFile, Spacecraft
-from sim.scenario.tracks import with_track
+from sim.scenario.tracks import on_track, with_track
 from sim.scenario.validation import Validator
 from sim.scenario.world import World
 
 _DAY_S = 86_400.0
 
 
-def models(
-    document: Document,
+def world_model(
     world: World,
     file: ScenarioFile,
     fleet: Sequence[Spacecraft],
     validator: Validator,
-) -> tuple[Model, Model]:
-    """The truth's, and the on-board one."""
+    track: Track | None = None,
+) -> Model:
+    """The model with all its forces. A stored reference is worked out, unless `track` gives it."""
     assert world.model is not None
-    truth = onboard = world.model
-    surfaces: list[Surface] = [world.reference, *fleet]
-    with validator.noting("reference"):
-        surfaces[0] = world.reference.surface(fleet)
-    if world.calendar is not None and world.calendar.followed is not None:
-        surfaces[0] = Surface()  # whatever pushes it is in its file
-    making = _Making(world, file, surfaces, validator)
+    model, making = world.model, _Making.of(world, file, fleet, validator)
     with validator.noting("environment"):
-        truth = making.model(world.environment, world.environment.is_real)
+        model = making.model(world.environment, world.environment.is_real)
     validator.raise_problems()
-    if world.calendar and truth.dynamics.bodies[0].name == "earth" and truth.dynamics.sky:
+    if world.calendar and model.dynamics.bodies[0].name == "earth" and model.dynamics.sky:
         almanac, forces = world.calendar.almanac, world.environment.perturbations
-        turns = "gravity" in forces or truth.dynamics.sky.air is not None
+        turns = "gravity" in forces or model.dynamics.sky.air is not None
         if turns and (
             lack := almanac.orientation.lacks(almanac.dates_ns(np.array([0.0, file.duration_s])))
         ):
             validator.warnings.append(lack)
     with validator.noting("reference"):
-        span_s = making.span_s
-        truth = onboard = with_track(
-            truth, world.calendar, file.duration_s, span_s, validator.warnings
-        )
+        if track is None:
+            span_s = making.span_s
+            model = with_track(model, world.calendar, file.duration_s, span_s, validator.warnings)
+        else:
+            model = on_track(model, track)
     validator.raise_problems()
+    return model
+
+
+def onboard_model(
+    nominal: Model,
+    world: World,
+    file: ScenarioFile,
+    fleet: Sequence[Spacecraft],
+    validator: Validator,
+) -> Model:
+    """The nominal model, with the changes that [flight.model] makes."""
+    onboard = nominal
     if file.flight.model.model_fields_set:
         with validator.noting("flight.model"):
-            onboard = making.onboard(truth, file.flight.model)
+            onboard = _Making.of(world, file, fleet, validator).onboard(nominal, file.flight.model)
     validator.raise_problems()
+    return onboard
+
+
+def anchor_data_files(document: Document, validator: Validator) -> None:
+    """Name the files of the forces so that they are still found from a run's folder."""
     for table in (document["environment"], document["flight"].get("model", {})):
         for own in (table.get(key) for key in ("gravity", "atmosphere")):
             if isinstance(own, dict) and "file" in own:
                 with validator.noting("environment"):
                     own["file"] = anchored(validator.folder, own["file"])
-    return truth, onboard
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +86,17 @@ class _Making:
     surfaces: Sequence[Surface]
     """The reference's, then each spacecraft's."""
     validator: Validator
+
+    @classmethod
+    def of(
+        cls, world: World, file: ScenarioFile, fleet: Sequence[Spacecraft], validator: Validator
+    ) -> "_Making":
+        surfaces: list[Surface] = [world.reference, *fleet]
+        with validator.noting("reference"):
+            surfaces[0] = world.reference.surface(fleet)
+        if world.calendar is not None and world.calendar.followed is not None:
+            surfaces[0] = Surface()  # whatever pushes it is in its file
+        return cls(world, file, surfaces, validator)
 
     @property
     def span_s(self) -> tuple[float, float]:

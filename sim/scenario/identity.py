@@ -1,4 +1,4 @@
-"""Whether a scenario and its plugins are those that a campaign's folder was flown with."""
+"""Whether a scenario, its code and its data are those that a campaign's folder was flown with."""
 
 import hashlib
 import json
@@ -7,10 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from gnc.errors import SetupError
-from gnc.runtime.plugins import Plugin, plugin_files
+from gnc.runtime.computer import FlightConfig
+from gnc.runtime.plugins import PLUGIN_FILE_MODULE, plugin_files
 from sim.results.campaign import Campaign
+from sim.results.dependencies import Dependencies
 from sim.results.folder import SCENARIO
+from sim.scenario.building import Scenario
 from sim.scenario.document import Document, read_document
+from sim.scenario.migration import migrate
 
 
 def fingerprint(document: Document, plugins: Iterable[Path]) -> str:
@@ -20,21 +24,40 @@ def fingerprint(document: Document, plugins: Iterable[Path]) -> str:
     return hashlib.sha256(identity.encode()).hexdigest()
 
 
-def difference(
-    folder: Path, summary: dict[str, Any], document: Document, plugins: Iterable[Plugin]
-) -> str | None:
+def component_classes(flight: FlightConfig) -> dict[str, str]:
+    """Which class each installed component's name stands for. A plugin file speaks for its own."""
+    slots = [flight.navigator, flight.guidance, flight.controller, flight.fallback]
+    slots += [slot for crew in flight.crews for slot in (crew.guidance, crew.controller)]
+    return {
+        f"{cls.role} {cls.name}": f"{cls.__module__}:{cls.__qualname__}"
+        for cls in (slot.component for slot in slots if slot)
+        if not cls.__module__.startswith(PLUGIN_FILE_MODULE)
+    }
+
+
+def difference(folder: Path, summary: dict[str, Any], scenario: Scenario) -> str | None:
     """What the campaign has that this scenario has not, such as "another seed"."""
-    files = plugin_files(plugins)
-    if summary.get("fingerprint") == fingerprint(document, files):
-        return None
+    files, document = plugin_files(scenario.plugins), scenario.document
     if summary.get("seed") != document["seed"]:
         return "another seed"
-    kept = read_document(folder / SCENARIO)
-    alike = fingerprint(kept, ()) == fingerprint(document, ())
-    return "another plugin file" if alike and (files or summary["plugins"]) else "another scenario"
+    if summary.get("fingerprint") != fingerprint(document, files):
+        # An earlier release took its fingerprint of the scenario as that release stored it.
+        stored = read_document(folder / SCENARIO)
+        same_plugins = summary.get("fingerprint") == fingerprint(stored, files)
+        migrate(stored, str(folder / SCENARIO))
+        alike = fingerprint(stored, ()) == fingerprint(document, ())
+        if not (alike and same_plugins):
+            has_plugins = files or summary["plugins"]
+            return "another plugin file" if alike and has_plugins else "another scenario"
+    now = component_classes(scenario.flight)
+    for component, cls in summary.get("components", now).items():
+        if now.get(component) != cls:
+            return f"another {component}"
+    changed = Dependencies(folder).changed(files)
+    return f"another version of {changed}" if changed else None
 
 
-def cautions(folder: Path, document: Document, plugins: Iterable[Plugin], case: int) -> list[str]:
+def cautions(folder: Path, scenario: Scenario, case: int) -> list[str]:
     """Why flying this case may not give the campaign's row for it."""
     summary = Campaign(folder).summary
     if case >= summary["cases"]:
@@ -42,7 +65,7 @@ def cautions(folder: Path, document: Document, plugins: Iterable[Plugin], case: 
             f"that campaign's cases are 0 to {summary['cases'] - 1}, so case {case} is a new one"
         ]
     try:
-        change = difference(folder, summary, document, plugins)
+        change = difference(folder, summary, scenario)
     except SetupError:  # a plugin class with no file cannot be compared
         return []
     return [f"that campaign was flown with {change}, so case {case} may differ"] if change else []

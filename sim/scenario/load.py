@@ -37,14 +37,15 @@ def load(
     `overrides` maps paths such as "goal[0].radius" to values. `case` picks one case of the
     scenario's campaign. Raises InputError.
     """
-    name, validator, document = _open(scenario, overrides, seed, controller)
-    nominal = build(name, document, as_plugins(plugins), validator, flying=True)
+    plugins = as_plugins(plugins)
+    name, validator, document = _open(scenario, overrides, seed, controller, plugins)
+    nominal = build(name, document, plugins, validator, flying=True)
     if case is None:
         return nominal
     flown = at_case(nominal, case)
     if isinstance(scenario, Mapping) or not os.path.isfile(Path(scenario, CAMPAIGN)):
         return flown
-    differences = cautions(Path(scenario), nominal.document, nominal.plugins, case)
+    differences = cautions(Path(scenario), nominal, case)
     return replace(flown, warnings=(*flown.warnings, *differences))
 
 
@@ -62,7 +63,7 @@ def varied(nominal: Scenario, settings: Mapping[str, Any], seed: int) -> Scenari
     for path in ("flight.controller", "flight.controller.name"):
         if isinstance(settings.get(path), str):
             controller = settings.pop(path)
-    name, validator, document = _open(document, settings, seed, controller)
+    name, validator, document = _open(document, settings, seed, controller, nominal.plugins)
     validator.source = nominal.source
     return build(name, document, nominal.plugins, validator, flying=True)
 
@@ -86,7 +87,11 @@ def load_truth(path: Path) -> tuple[ScenarioFile, Model, tuple[Spacecraft, ...]]
 
 
 def _open(
-    scenario: Source, overrides: Mapping[str, Any] | None, seed: int | None, controller: str | None
+    scenario: Source,
+    overrides: Mapping[str, Any] | None,
+    seed: int | None,
+    controller: str | None,
+    plugins: Iterable[Plugin] = (),
 ) -> tuple[str, Validator, Document]:
     warnings: list[str] = []
     if isinstance(scenario, Mapping):
@@ -99,7 +104,7 @@ def _open(
         document, folder = read_document(path, warnings.append), path.parent
     validator = Validator(source, folder, warnings=warnings)
     if controller is not None:
-        validator.warnings += flight.swap_controller(document, controller)
+        validator.warnings += flight.swap_controller(document, controller, plugins)
     for key, value in (overrides or {}).items():
         set_value(document, key, copy.deepcopy(value))
     if seed is not None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.elements import Elements
@@ -15,7 +15,7 @@ from gnc.astro.orbits.corrector import correct_orbit
 from gnc.astro.orbits.libration import hill_radius_m
 from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.errors import ConvergenceError, SetupError
-from gnc.hardware import Spread, Surface
+from gnc.hardware import Knowledge, Surface
 from gnc.numerics.arrays import Array, Vector3, frozen, norms
 from gnc.quantities import Size, Span
 from sim.basics.text import find_file
@@ -27,7 +27,7 @@ _CHOOSERS = ("period_s", "jacobi", "amplitude_m", "periapsis_m", "member")
 
 
 class Reference(Surface):
-    knowledge: Spread = Spread()
+    knowledge: Knowledge = Knowledge()
     elements: Elements | None = None
     file: str | None = Field(default=None, min_length=1, max_length=4096)
     """An OPM, OEM, TLE, OMM, SP3, Horizons table or STK ephemeris to start from."""
@@ -57,6 +57,13 @@ class Reference(Surface):
     """How far round the orbit time 0 is; 360 degrees is one period."""
     follow: str | None = Field(default=None, max_length=100)
     """A spacecraft whose mass and surface the reference has, so that both are pushed alike."""
+
+    @field_validator("knowledge")
+    @classmethod
+    def _is_absolute(cls, known: Knowledge) -> Knowledge:
+        if known.of == "relative" and "of" in known.model_fields_set:
+            raise ValueError("is always of the reference's absolute state; remove `of`")
+        return known
 
     def surface(self, fleet: Sequence[Spacecraft]) -> Surface:
         if self.follow is None:

@@ -1,15 +1,24 @@
 """From [[require]] tables to requirements in SI."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from gnc.numerics.arrays import to_ns
 from gnc.params import split_unit
+from gnc.runtime.computer import FlightConfig
+from hil.configuration import is_external
 from sim.basics.errors import quote, suggest
 from sim.observers.base import Metric
 from sim.observers.metrics import Requirement
 from sim.scenario.schema import ScenarioFile
 from sim.scenario.validation import Validator
+
+_FROM_THE_SETPOINT = (
+    "position_error_m",
+    "velocity_error_mps",
+    "along_track_error_m",
+    "cross_track_error_m",
+)
 
 
 def read_requirements(
@@ -52,6 +61,25 @@ def read_requirements(
             )
         )
     return tuple(requirements)
+
+
+def self_graded(
+    requirements: Sequence[Requirement], metrics: Mapping[str, Metric], flight: FlightConfig
+) -> Iterator[str]:
+    """Warnings for requirements that are measured from a state which the user's code chooses."""
+    slots = [flight.guidance, *(crew.guidance for crew in flight.crews)]
+    own_guidance = any(not slot.component.__module__.startswith("gnc.") for slot in slots)
+    has_goals = "goal_error_m" in metrics
+    if not (is_external(flight) or (own_guidance and has_goals)):
+        return
+    for index, each in enumerate(requirements):
+        if metrics[each.metric].series in _FROM_THE_SETPOINT:
+            yield (
+                f"require[{index}] measures from where the flight code says that it wants to be, "
+                "so it can pass far from the goal; "
+                + ("use" if has_goals else "state a [[goal]], and use")
+                + " `goal_error` or `final_goal_error`"
+            )
 
 
 def _limit(value: object) -> float:

@@ -1,48 +1,126 @@
-"""Whether a run measures the safety of its drifts, and over what horizon."""
+"""A scenario's safety rules: whom each holds for and when, and what a run measures for them."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gnc.astro.model import Model
+from gnc.components import Component
+from gnc.numerics.arrays import NEVER_NS, Array
+from gnc.params import Params, split_unit
+from gnc.planning.limits import SafetyRules
+from gnc.runtime.computer import FlightConfig
+from gnc.runtime.phases import phases_of
+from sim.observers.rules import Rule, Scope
 from sim.observers.settings import SafetyTable
-from sim.scenario.document import Document
 from sim.scenario.schema import ScenarioFile
 from sim.scenario.validation import Validator
 
+Settings = dict[str, Any]
+"""Rules by their keys, such as "keep_out"."""
+
+_FIELDS = {split_unit(name)[0]: name for name in SafetyRules.model_fields}
 _MOST_ORBITS = 500
 _ASKING = ("drift_clearance", "closest_drift")
 
 
-def measured_by(controller: Document) -> Document:
-    """The [safety] table that a controller's own table implies."""
-    passive = controller.get("passive_safety")
-    found: dict[str, Any] = {"radius": controller["keep_out"]} if "keep_out" in controller else {}
-    if isinstance(passive, dict):
-        found |= {key: passive[key] for key in ("radius", "horizon") if key in passive}
-    return found | {key: controller[key] for key in ("corridor",) if key in controller}
+def own_rules(cls: type[Component], params: Params | None) -> Settings:
+    """Those that a controller has among its parameters."""
+    keys = getattr(cls, "safety_rules", ())
+    return {key: own for key in keys if (own := getattr(params, _FIELDS[key], None))}
+
+
+def _settings(rules: SafetyRules) -> Settings:
+    return {key: own for key, name in _FIELDS.items() if (own := getattr(rules, name))}
+
+
+def _judged_only(file: ScenarioFile) -> Settings:
+    return _settings(file.safety.rules) if file.safety else {}
 
 
 def with_safety(
-    file: ScenarioFile,
-    document: Document,
-    planners: Iterable[Document],
-    model: Model,
-    validator: Validator,
+    file: ScenarioFile, controllers: Sequence[Settings], model: Model, validator: Validator
 ) -> ScenarioFile:
-    """It is measured where a planner has a sphere or corridor, a burn is missed, or on request."""
-    implied = {key: own for table in planners for key, own in measured_by(table).items()}
+    """With the [safety] table that the run is measured by, if it is.
+
+    It is measured where a rule is about the reference, a burn is missed, or on request.
+    """
+    stated = {"flight.safety": _settings(file.flight.safety), "safety.rules": _judged_only(file)}
+    every = [*controllers, *stated.values()]
+    requested = measured(file) is not None
+    if not model.origin.exists:
+        places = [f"{place}.{key}" for place, own in stated.items() for key in own]
+        for place in ["safety"] * requested + places:
+            if not place.endswith("separation"):
+                validator.add(place, "needs a [reference] to keep clear of")
+        return file
+    implied = {name: own for rules in every for name, own in _measured_by(rules).items()}
     asked = any(name in each.metric.lower() for each in file.require for name in _ASKING)
     missed = any(fault.kind == "missed-burn" for fault in file.fault)
-    if not model.origin.exists:
-        if file.safety is not None:
-            validator.add("safety", "needs a [reference] to keep clear of")
+    if not (requested or implied or asked or missed):
         return file
-    if file.safety is None and not (implied or asked or missed):
-        return file
-    checker = Validator(validator.source, validator.folder, validator.units)
-    table = checker.validate(SafetyTable, implied | document.get("safety", {})) or file.safety
-    if table and table.horizon_or_default_s(model.period_s) > _MOST_ORBITS * model.period_s:
-        own = file.safety and file.safety.horizon_s
-        key = "safety.horizon" if own else "flight.controller.passive_safety.horizon"
-        validator.add(key, f"is over {_MOST_ORBITS} orbits; shorten it")
+    own = file.safety or SafetyTable()
+    given = {name: getattr(own, name) for name in own.model_fields_set}
+    table = own.model_copy(update={"horizon_s": None} | implied | given)
+    horizons_s = [rules["passive_safety"].horizon_s for rules in every if "passive_safety" in rules]
+    if max([*horizons_s, own.horizon_s or 0.0]) > _MOST_ORBITS * model.period_s:
+        tables = [place for place, rules in stated.items() if "passive_safety" in rules]
+        key = f"{[*tables, 'flight.controller'][0]}.passive_safety.horizon"
+        message = f"is over {_MOST_ORBITS} orbits; shorten it"
+        validator.add("safety.horizon" if own.horizon_s else key, message)
     return file.model_copy(update={"safety": table})
+
+
+def _measured_by(rules: Settings) -> dict[str, Any]:
+    """The fields of the [safety] table that some rules imply."""
+    found = {"radius_m": rules["keep_out"]} if "keep_out" in rules else {}
+    if passive := rules.get("passive_safety"):
+        found |= {"radius_m": passive.radius_m, "horizon_s": passive.horizon_s}
+    return found | {key: rules[key] for key in ("corridor",) if key in rules}
+
+
+def measured(file: ScenarioFile) -> SafetyTable | None:
+    """The [safety] table, unless it holds nothing but rules."""
+    return file.safety if file.safety and file.safety.model_fields_set != {"rules"} else None
+
+
+def rules_of(
+    file: ScenarioFile, flight: FlightConfig, main: Settings, start: Array
+) -> tuple[Rule, ...]:
+    """The rules of [flight.safety] always hold, and a preset's hold while it flies.
+
+    `main` are those of `flight.controller`. They hold wherever no preset sets another value.
+    """
+    stated = _settings(file.flight.safety)
+    general = _judged_only(file) | main | stated
+    context = flight.context
+    with_goals = {row for goal in context.goals for row in goal.rows(context.fleet)}
+    # One that sits on the reference with no goal is what the others keep clear of.
+    idle = [row for row in range(len(start)) if row not in with_goals]
+    targets = {row for row in idle if not start[row].any()} if len(start) > 1 else set()
+    scopes: dict[tuple[Any, ...], list[Scope]] = defaultdict(list)
+    for own, scope in _controllers_rules(flight, idle):
+        in_force = general | own
+        for name, setting in dict.fromkeys([*in_force.items(), *stated.items()]):
+            between_spacecraft = name == "separation"
+            rows = tuple(row for row in scope.rows if between_spacecraft or row not in targets)
+            if rows and (len(start) > 1 if between_spacecraft else context.model.origin.exists):
+                corridor = None if between_spacecraft else in_force.get("corridor")
+                scopes[name, setting, corridor].append(scope._replace(rows=rows))
+    return tuple(
+        Rule(name, setting, corridor, tuple(own))
+        for (name, setting, corridor), own in scopes.items()
+    )
+
+
+def _controllers_rules(flight: FlightConfig, idle: list[int]) -> Iterator[tuple[Settings, Scope]]:
+    """Each controller's own rules, with the spacecraft and the time that it flies."""
+    everyone = range(len(flight.context.fleet))
+    if not flight.crews:
+        slot = flight.controller
+        yield own_rules(slot.component, slot.params), Scope(tuple(everyone), 0, NEVER_NS)
+        return
+    yield {}, Scope(tuple(idle), 0, NEVER_NS)
+    for phase in phases_of(flight):
+        slot, scope = phase.crew.controller, Scope(tuple(phase.rows), phase.start_ns, phase.end_ns)
+        yield own_rules(slot.component, slot.params), scope

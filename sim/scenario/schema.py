@@ -5,13 +5,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
-from gnc.astro.elements import ElementDifferences, Elements
+from gnc.astro.elements import ElementDifferences, ElementFrame, Elements
 from gnc.astro.fleet import TOLERANCE
 from gnc.astro.relative_elements import RelativeElements
 from gnc.goals import AnyGoal
 from gnc.hardware import Spread, Vehicle
 from gnc.numerics.arrays import Array
 from gnc.params import Params
+from gnc.planning.limits import SafetyRules
 from gnc.quantities import Constants, Instant, Span, Vector, Window
 from gnc.runtime.protection.settings import Protection
 from sim.observers.settings import ImagingTable, ModesTable, SafetyTable
@@ -20,7 +21,7 @@ from sim.scenario.environment import Atmosphere, GravityField, Perturbation
 from sim.scenario.faults import Fault, SensorTable
 from sim.scenario.link import Link
 
-FORMAT = 1
+FORMAT = 2
 MOST_SPACECRAFT = 10_000
 
 
@@ -151,6 +152,7 @@ class Flight(Params):
         Literal["one", "each"] | tuple[Annotated[tuple[str, ...], Field(min_length=1)], ...]
     ) = "one"
     protection: ProtectionTable | None = None
+    safety: SafetyRules = SafetyRules()
 
 
 class Require(Params):
@@ -169,6 +171,8 @@ class Require(Params):
 
 class Telemetry(Params):
     period_s: Span | None = None
+    frame: ElementFrame | None = None
+    """What `inclination` is measured from. If left out, it is the frame of the `elements`."""
 
 
 class Integration(Params):
@@ -176,8 +180,10 @@ class Integration(Params):
 
 
 class ScenarioFile(Params):
-    format: Literal[1]
+    format: Literal[1, 2]
     description: str = Field(default="", max_length=2000)
+    strict: bool = True
+    """Whether a missed goal or a broken rule fails the run. In format 1 it is false unless set."""
     duration_s: Span
     epoch: Any = None
     """The date of time 0, such as "2026-03-01T12:00:00 UTC"."""
@@ -185,6 +191,8 @@ class ScenarioFile(Params):
     environment: Any
     reference: Any = None
     spacecraft: tuple[Spacecraft, ...] = Field(max_length=MOST_SPACECRAFT)
+    truth: dict[str, Any] = Field(default_factory=dict)
+    """Where the world differs from what the flight side is told: values by their paths."""
     flight: Flight
     goal: tuple[AnyGoal, ...] = Field(default=(), max_length=1000)
     require: tuple[Require, ...] = Field(default=(), max_length=1000)

@@ -1,27 +1,48 @@
 """Where each spacecraft starts."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from gnc.astro.elements import ElementDifferences, Elements
+from gnc.astro.elements import ElementFrame, Elements
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.astro.relative_elements import ElementMap
 from gnc.components import Context
 from gnc.errors import SetupError
-from gnc.hardware import Spread
+from gnc.hardware import Knowledge
 from gnc.messages import Estimate, RelativeSetpoint, Setpoint
 from gnc.numerics.arrays import Array
 from gnc.runtime.mission import PhasedSetpoint
 from sim.basics.randomness import stream
+from sim.scenario.document import Document
 from sim.scenario.schema import Spacecraft, Start
+from sim.scenario.validation import Validator
+
+
+class ElementFrames(NamedTuple):
+    """What differences of elements are added to."""
+
+    chief: Elements | None
+    """The reference's elements with the angles as they were written, if it has elements."""
+    chief_frame: ElementFrame
+    equator: Array
+    """The matrix to absolute axes from those of the body's equator."""
+
+    @classmethod
+    def of(cls, document: Document, validator: Validator) -> "ElementFrames":
+        equator = np.eye(3) if validator.equator is None else validator.equator
+        if (table := document.get("reference", {}).get("elements")) is None:
+            return cls(None, "equator", equator)
+        unturned = validator.validate(Elements, table | {"frame": "icrf"})
+        return cls(unturned, table.get("frame", "equator").lower(), equator)
 
 
 def starting_states(
     fleet: Sequence[Spacecraft],
     model: Model,
-    chief: Elements | None,
+    frames: ElementFrames,
     context: Context,
     setpoint: Setpoint,
     seed: int,
@@ -55,7 +76,7 @@ def starting_states(
             elif start.modes_m:
                 states[row] += context.modes.states(0.0, context.modes.vector(start.modes_m))
             elif start.elements or start.element_differences:
-                states[row] += _from_elements(start, model, chief)
+                states[row] += _from_elements(start, model, frames)
         except SetupError as error:
             raise SetupError(str(error), f"{craft.name}.start") from None
         if start.scatter is not None:
@@ -74,34 +95,40 @@ def starting_states(
     return states
 
 
-def _from_elements(start: Start, model: Model, chief: Elements | None) -> Array:
+def _from_elements(start: Start, model: Model, frames: ElementFrames) -> Array:
     if model.dynamics.environment != "two-body":
         raise SetupError("orbital elements need the two-body environment")
     mu = model.dynamics.mu_m3_per_s2
-    chief = chief or Elements.from_state(mu, model.start)
-    own = start.elements or chief.plus(start.element_differences or ElementDifferences())
-    return _relative(model, own.state(mu))
+    if start.elements:
+        return _relative(model, start.elements.state(mu))
+    assert start.element_differences is not None
+    frame = start.element_differences.frame or frames.chief_frame
+    axes = np.kron(np.eye(2), frames.equator if frame == "equator" else np.eye(3))
+    chief = frames.chief if frame == frames.chief_frame else None
+    chief = chief or Elements.from_state(mu, axes.T @ model.start)
+    return _relative(model, axes @ chief.plus(start.element_differences).state(mu))
 
 
 def _relative(model: Model, absolute: Array) -> Array:
     return model.relative_map(model.start, 0.0) @ (absolute - model.reference(0.0))
 
 
-def told_start(context: Context, start: Array, seed: int) -> Estimate:
-    """The start as the flight side is told it: wrong by draws from each `knowledge`."""
-
-    def error(knowledge: Spread, *name: str) -> Array:
-        sigmas = knowledge.sigmas()
-        return (
-            sigmas * stream(seed, "knowledge", *name).standard_normal(6) if sigmas.any() else sigmas
-        )
-
+def told_start(context: Context, reference: Array, start: Array, seed: int) -> Estimate:
+    """Those states as the flight side is told them: wrong by draws from each `knowledge`."""
     model = context.model
+    axes = model.relative_map(reference, 0.0)[:3, :3]
+
+    def error(knowledge: Knowledge, *name: str) -> Array:
+        if not knowledge.sigmas().any():
+            return np.zeros(6)
+        return knowledge.square_root(axes) @ stream(seed, "knowledge", *name).standard_normal(6)
+
+    shared = error(context.reference_knowledge)
     errors = [
-        error(own.knowledge, name)
+        error(own.knowledge, name) - shared * (own.knowledge.of == "absolute")
         for name, own in zip(context.fleet, context.vehicles, strict=True)
     ]
-    offsets = Fleet(model, 0, model.start, start).offsets + errors
-    fleet = Fleet(model, 0, model.start + error(context.reference_knowledge), offsets, offsets=True)
+    offsets = Fleet(model, 0, reference, start).offsets + errors
+    fleet = Fleet(model, 0, reference + shared, offsets, offsets=True)
     states = {"reference": fleet.reference, "absolute": fleet.absolute, "relative": fleet.relative}
     return Estimate(time_ns=0, frame=model.frame, **states)

@@ -54,7 +54,11 @@ def with_track(
         raise SetupError(
             f"it hits {dynamics.bodies[b].name} after about {when}; end the run sooner"
         )
-    return replace(model, track=track, start=frozen(TrackCurve(dynamics, track).states(0.0)))
+    return on_track(model, track)
+
+
+def on_track(model: Model, track: Track) -> Model:
+    return replace(model, track=track, start=frozen(TrackCurve(model.dynamics, track).states(0.0)))
 
 
 def _extended(

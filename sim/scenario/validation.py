@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from gnc.errors import ConvergenceError, SetupError
+from gnc.numerics.arrays import Array
 from gnc.params import ScenarioSyntax, UnknownKey, Unreadable
 from gnc.quantities import LONGEST_S
 from sim.basics.errors import InputError, Problem, quote, suggest
@@ -34,13 +35,15 @@ class Validator:
     warnings: list[str] = field(default_factory=list)
     radius_m: float = 6.4e6
     """The central body's; a stand-in, until the environment has been read."""
+    equator: Array | None = None
+    """The matrix to ICRF axes from those of that body's equator, once there is a date."""
 
     def add(self, key: str, message: str) -> None:
         self.problems.setdefault(key, message)
 
     def validate(self, kind: Any, data: Any, place: str = "") -> Any:
         """`data` as that type, or None with its problems noted."""
-        syntax = ScenarioSyntax(self.units.read, self.radius_m)
+        syntax = ScenarioSyntax(self.units.read, self.radius_m, self.equator)
         try:
             return _adapter(kind).validate_python(
                 data, by_alias=True, by_name=False, context=syntax

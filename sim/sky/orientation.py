@@ -7,7 +7,7 @@ import erfa
 import numpy as np
 
 from gnc.astro.atmosphere import SPIN_RADPS
-from gnc.numerics.arrays import Array, Integers, Vector3, apply
+from gnc.numerics.arrays import Array, Integers, Vector3, apply, unit
 from sim.formats import iers
 from sim.formats.times import julian
 
@@ -136,3 +136,16 @@ def pole(body: str, tai_ns: int) -> Vector3:
         declination += upwards * math.cos(node)
     x, y, z = erfa.s2c(math.radians(ascension), math.radians(declination)).tolist()
     return x, y, z
+
+
+def equator_of_date(body: str, tai_ns: int) -> Array:
+    """The matrix to ICRF axes from those of the body's true equator at that time.
+
+    The Earth's x axis is its true equinox. Another body's is the IAU's: where its equator rises
+    through the ICRF's.
+    """
+    if body == "earth":
+        return np.asarray(erfa.pnm06a(*julian(tai_ns, "TT")).T)
+    north = Orientation().axes(body, np.array([tai_ns]))[0, 2]
+    node = unit(np.cross([0.0, 0.0, 1.0], north))
+    return np.column_stack([node, np.cross(north, node), north])

@@ -3,8 +3,9 @@
 import numpy as np
 
 from gnc.events import EventLog
-from gnc.numerics.arrays import Mask
+from gnc.numerics.arrays import Array, Mask
 from sim.scenario.building import Scenario
+from sim.world.fault_effects import FaultEffect
 
 
 class MissedBurns:
@@ -12,13 +13,14 @@ class MissedBurns:
         self._names, self._log = scenario.spacecraft, events.logger("truth")
         self.faults = [fault for fault in scenario.file.fault if fault.kind == "missed-burn"]
         self._counts = np.zeros((len(self.faults), len(self._names)), dtype=np.int64)
+        self.effects: dict[int, FaultEffect] = {}
         self._struck = np.zeros(self._counts.shape, dtype=bool)
         for struck, fault in zip(self._struck, self.faults, strict=True):
             struck[fault.rows(self._names)] = True
 
-    def lost(self, now_ns: int, firing: Mask) -> Mask:
+    def lost(self, now_ns: int, sizes_mps: Array) -> Mask:
         """Which of the burns that start now are missed."""
-        lost = np.zeros(len(firing), dtype=bool)
+        firing, lost = sizes_mps > 0.0, np.zeros(len(sizes_mps), dtype=bool)
         for counts, struck, fault in zip(self._counts, self._struck, self.faults, strict=True):
             if fault.span_ns[0] <= now_ns < fault.span_ns[1]:
                 counts += firing & struck
@@ -29,6 +31,9 @@ class MissedBurns:
                     self._log.warning(
                         "fault_started", kind=fault.kind, spacecraft=names, burn=fault.burn
                     )
+        for row in np.flatnonzero(lost).tolist():
+            effect = self.effects.setdefault(row, FaultEffect("missed-burn", row))
+            effect.add(now_ns, float(sizes_mps[row]))
         return lost
 
     def note_the_unused(self) -> None:

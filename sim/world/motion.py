@@ -9,6 +9,7 @@ from gnc.astro.fleet import Fleet
 from gnc.astro.references import Frame
 from gnc.errors import FlightError
 from gnc.events import EventLog, describe_time
+from gnc.hardware import Propulsion
 from gnc.messages import Measurement, builder
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
 from gnc.numerics.dense import Stride
@@ -33,7 +34,7 @@ class Motion(Fleet):
         count = len(scenario.spacecraft)
         self._frame, self._shape, self._relative_offset = model.frame, (count, 6), 48 + 48 * count
         self._names, self._events, self._on_burns = scenario.spacecraft, events, on_burns
-        self._log, propulsion = events.logger("truth"), scenario.flight.context.propulsion
+        self._log, propulsion = events.logger("truth"), Propulsion(scenario.fleet)
         # The states and the totals lie in one array, which is copied whole into each record.
         self._record = np.zeros(6 + 14 * count)
         states, totals = np.split(self._record, [-2 * count])
@@ -96,7 +97,8 @@ class Motion(Fleet):
         """
         now = self.time_ns
         if delta_v is not self._coasting:
-            self._quiet_legs, self._stride_ns = 0, (now, now)
+            # Its leg is counted, so that firing first and coasting after gives the same flight.
+            self._quiet_legs, self._stride_ns = int(until_ns != now), (now, now)
         if self._legged and until_ns != now:
             until_ns = self._begin_leg(until_ns)
         axes = self._axes[frame] if frame in self._axes else self.axes(frame)
@@ -136,6 +138,18 @@ class Motion(Fleet):
                 self.coast(until_ns)
         return done
 
+    def copy_from(self, other: "Motion") -> None:
+        """Take the other's states and its burns in progress, to fly on without disturbing it."""
+        self.time_ns, self.first_end_ns, self._step_s = (
+            other.time_ns,
+            other.first_end_ns,
+            other._step_s,
+        )
+        self.rows[:], self.accounts[:] = other.rows, other.accounts
+        self.acceleration_mps2[:] = other.acceleration_mps2
+        self._quiet_legs, self._stride_ns = _QUIET_LEGS, (self.time_ns, self.time_ns)
+        self.coast(self.time_ns)
+
     def stop(self, early: Mask) -> None:
         """End those rows' burns now."""
         burning = early & (self.ends_ns != NEVER_NS)
@@ -148,6 +162,15 @@ class Motion(Fleet):
         for row in np.flatnonzero(self.spent_mps >= limits_mps):
             self._log.warning("tank_empty", spacecraft=self._names[row])
             limits_mps[row] = np.inf
+
+    def unflushed_burns(self) -> Array:
+        """A table of BURN_COLUMNS, with the burns in progress as they are expected to end."""
+        rows = np.flatnonzero(self.ends_ns != NEVER_NS)
+        started_ns = self.accounts["started_ns"][rows]
+        durations_s = (self.ends_ns[rows] - started_ns) / NS_PER_S
+        delta_v = self.acceleration_mps2[rows].T * durations_s
+        burning = np.vstack([started_ns / NS_PER_S, rows, delta_v, durations_s])
+        return np.hstack([self._ledger.log[:, : self._ledger.logged[0]], burning])
 
     def flush(self) -> None:
         logged, self._ledger.logged[0] = self._ledger.logged[0], 0

@@ -61,9 +61,8 @@ class Sensors:
         tables = [table for row in context.rows for table in scenario.fleet[row].sensors]
         instruments, twins = np.zeros(len(tables), _INSTRUMENT), Counter[tuple[str, ...]]()
         self._healths, noise, garbage = list[_Health](), [], []
-        for k, (table, (row, target, sheet)) in enumerate(
-            zip(tables, context.sensors, strict=True)
-        ):
+        for k, (table, (row, target, _)) in enumerate(zip(tables, context.sensors, strict=True)):
+            sheet = table.data_sheet(scenario.file.flight.period_s)  # the true one
             places = context.rows[row], -1 if target is None else context.rows[target]
             times_ns = to_ns(sheet.period_s), to_ns(sheet.delay_s), 0
             flags = sheet.is_fix, False, False

@@ -1,6 +1,7 @@
 """How real thrusters differ from their commands: random errors, faults and valves."""
 
 import numpy as np
+from structlog.typing import FilteringBoundLogger
 
 from gnc.hardware import Valves
 from gnc.numerics.arrays import Array, Integers, Records, unit
@@ -8,6 +9,7 @@ from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.triples import at, dot, length, mix, put, scaled
 from sim.basics.randomness import stream
 from sim.scenario.building import Scenario
+from sim.world.fault_effects import FaultEffect
 from sim.world.noise import Draws, Noise
 
 
@@ -21,7 +23,8 @@ class ThrusterHealth:
         self._noise = Noise(
             [(stream(seed, "thrusters", name) if errs else None, 4) for name, errs in erring]
         )
-        self._sheets, self._scatter = scenario.flight.context.propulsion.sheets, unchecked(_scatter)
+        self._scatter, self.misalignments = unchecked(_scatter), _misalignments(scenario)
+        self._effects: dict[tuple[int, int], FaultEffect] = {}
         self._faults = [
             (fault, fault.rows(names))
             for fault in scenario.file.fault
@@ -29,7 +32,8 @@ class ThrusterHealth:
         ]
         self._redundant = np.array([own.redundant for own in sets])
         self.valves: Integers = np.zeros(len(sets), dtype=np.int64)
-        self.perfect = not (self._errors.any() or self._faults)
+        self.has_faults = bool(self._faults)
+        self.perfect = not (self._errors.any() or self.has_faults) and self.misalignments is None
 
     def condition(self, now_ns: int) -> tuple[Array, Array]:
         """Each spacecraft's share of its commanded thrust, and the way that it is stuck."""
@@ -43,9 +47,52 @@ class ThrusterHealth:
         shares = np.where(primary, shares, (self.valves == Valves.BACKUP) & self._redundant)
         return shares, stuck * primary[:, None]
 
-    def deliver(self, delta_v: Array, shares: Array, accounts: Records) -> None:
+    def deliver(self, delta_v: Array, shares: Array, sheets: Records, accounts: Records) -> None:
         """Change each burn into what it really gives."""
-        self._scatter(delta_v, shares, self._errors, self._noise.draws(), self._sheets, accounts)
+        self._scatter(delta_v, shares, self._errors, self._noise.draws(), sheets, accounts)
+
+    def note_faulty_burns(self, now_ns: int, sizes_mps: Array) -> None:
+        """Keep what each fault takes from the burns that start now."""
+        on_primary = (sizes_mps > 0.0) & (self.valves == Valves.PRIMARY)
+        for index, (fault, rows) in enumerate(self._faults):
+            if fault.span_ns[0] <= now_ns < fault.span_ns[1]:
+                share = abs(1.0 - (fault.factor or 0.0))
+                for row in (row for row in rows if on_primary[row]):
+                    effect = FaultEffect(fault.kind, row, share)
+                    effect = self._effects.setdefault((index, row), effect)
+                    effect.add(now_ns, share * float(sizes_mps[row]))
+
+    def note_stuck_thrust(self, row: int, start_ns: int, end_ns: int, error_mps: float) -> None:
+        for index, (fault, rows) in enumerate(self._faults):
+            if fault.direction and row in rows and fault.span_ns[0] <= start_ns < fault.span_ns[1]:
+                effect = self._effects.setdefault((index, row), FaultEffect(fault.kind, row))
+                effect.add(start_ns, error_mps, end_ns)
+
+    @property
+    def effects(self) -> list[FaultEffect]:
+        return list(self._effects.values())
+
+    def note_the_unused(self, now_ns: int, log: FilteringBoundLogger) -> None:
+        """Or a fault that touched nothing would pass for one that was survived."""
+        used = {index for index, _ in self._effects}
+        for index, (fault, _) in enumerate(self._faults):
+            if index not in used and fault.span_ns[0] < now_ns:
+                message = f"a {fault.kind} fault did nothing: no burn came while it lasted"
+                log.warning("fault_unused", kind=fault.kind, message=message)
+
+
+def _misalignments(scenario: Scenario) -> Array | None:
+    """Each spacecraft's rotation from commanded to true thrust; or None, if none has one."""
+    sigmas_rad = [craft.thrusters.misalignment_rad for craft in scenario.fleet]
+    if not any(sigmas_rad):
+        return None
+    from scipy.spatial.transform import Rotation
+
+    turns = [
+        sigma_rad * stream(scenario.file.seed, "misalignment", name).standard_normal(3)
+        for name, sigma_rad in zip(scenario.spacecraft, sigmas_rad, strict=True)
+    ]
+    return np.asarray(Rotation.from_rotvec(turns).as_matrix())
 
 
 @in_place

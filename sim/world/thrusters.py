@@ -10,11 +10,22 @@ from gnc.astro.references import Frame
 from gnc.events import EventLog
 from gnc.hardware import Valves, firable
 from gnc.messages import Command
-from gnc.numerics.arrays import LONGEST_BURN_S, NEVER_NS, Array, Integers, Mask, Records, norms
+from gnc.numerics.arrays import (
+    LONGEST_BURN_S,
+    NEVER_NS,
+    Array,
+    Integers,
+    Mask,
+    Records,
+    apply,
+    norms,
+)
 from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.sealing import most
 from gnc.numerics.triples import ZERO, at, length, put, scaled
 from sim.scenario.building import Scenario
+from sim.world.fault_effects import FaultEffect
+from sim.world.impulses import Impulses
 from sim.world.missed_burns import MissedBurns
 from sim.world.motion import Motion
 from sim.world.thruster_health import ThrusterHealth
@@ -28,11 +39,15 @@ class Thrusters:
     def __init__(self, motion: Motion, scenario: Scenario, events: EventLog) -> None:
         self._motion, self._log = motion, events.logger("truth")
         self._names, count = scenario.spacecraft, len(scenario.spacecraft)
-        self._propulsion = scenario.flight.context.propulsion
+        self._impulses = Impulses(scenario.flight.context.vehicles, scenario.fleet)
+        self._propulsion = self._impulses.propulsion
         self._health = ThrusterHealth(scenario)
         self._missed = MissedBurns(scenario, events)
-        self._ideal = self._propulsion.ideal and self._health.perfect and not self._missed.faults
+        as_commanded = self._propulsion.ideal and self._impulses.as_believed
+        self._ideal = as_commanded and self._health.perfect and not self._missed.faults
         self._shares, self._stuck = np.ones(count), np.zeros(count, dtype=bool)
+        self._stuck_since: dict[int, tuple[int, float]] = {}
+        """By row: when it stuck, and the delta-v that it had spent by then."""
         self._exact = self._health.perfect
         self._fired, self._limit = (np.zeros((count, 3)), np.zeros(count)), unchecked(_limit)
         self._at_once, self._replaced = np.zeros(count), np.zeros(count, dtype=bool)
@@ -67,7 +82,10 @@ class Thrusters:
         self._exact = self._health.perfect and bool(self._shares.all())
         stuck = norms(directions) > 0.0
         self._motion.stop(stuck != self._stuck)
+        self._note_stuck_thrust(self._stuck & ~stuck)
         sticking, self._stuck = stuck & ~self._stuck, stuck
+        for row in np.flatnonzero(sticking).tolist():
+            self._stuck_since[row] = self._motion.time_ns, float(self._motion.spent_mps[row])
         if sticking.any():
             propulsion, spent_mps = self._propulsion, self._motion.spent_mps
             rate = np.where(sticking, propulsion.thrust_n / propulsion.mass_kg(spent_mps), 0.0)
@@ -75,6 +93,17 @@ class Thrusters:
             durations = np.minimum(left_mps / np.where(sticking, rate, 1.0), LONGEST_BURN_S)
             delta_v = directions * (rate * durations)[:, None]
             self._motion.fly(self._motion.time_ns, self._motion.model.frame, delta_v, durations)
+
+    def _note_stuck_thrust(self, stopped: Mask) -> None:
+        for row in np.flatnonzero(stopped).tolist():
+            start_ns, spent_mps = self._stuck_since.pop(row)
+            error_mps = float(self._motion.spent_mps[row]) - spent_mps
+            self._health.note_stuck_thrust(row, start_ns, self._motion.time_ns, error_mps)
+
+    @property
+    def next_start_ns(self) -> int:
+        """When the first burn that was commanded for a later time is to start."""
+        return self._timed[0][0] if self._timed else NEVER_NS
 
     def fire(self) -> None:
         """Start whatever is due now."""
@@ -87,7 +116,7 @@ class Thrusters:
             waited = []
             while timed and timed[0][0] <= motion.time_ns:
                 waited.append(heappop(timed)[2])
-            due[:0], until_ns = waited, min(until_ns, timed[0][0] if timed else NEVER_NS)
+            due[:0], until_ns = waited, min(until_ns, self.next_start_ns)
         if not due:
             motion.coast(until_ns)
         while due:
@@ -95,13 +124,16 @@ class Thrusters:
             if motion.first_end_ns != NEVER_NS:
                 self._make_way(delta_v)
             if not self._ideal:
-                delta_v, durations = self._as_fired(delta_v, durations)
+                delta_v, durations = self._as_fired(frame, delta_v, durations)
             motion.fly(motion.time_ns if due else until_ns, frame, delta_v, durations)
 
     def shut_down(self) -> None:
         self._motion.stop(np.ones(len(self._names), dtype=bool))
+        self._note_stuck_thrust(self._stuck)
+        self._stuck[:] = False
         self._motion.flush()
         self._missed.note_the_unused()
+        self._health.note_the_unused(self._motion.time_ns, self._log)
 
     def _widened(self, own: _Column, rows: Integers) -> _Column:
         """With zeros for the rest of the fleet."""
@@ -109,15 +141,27 @@ class Thrusters:
         whole[rows] = own
         return cast(_Column, whole)
 
-    def _as_fired(self, asked: Array, asked_s: Array | None) -> tuple[Array, Array]:
-        accounts, (delta_v, durations) = self._motion.accounts, self._fired
+    def _as_fired(self, frame: Frame, asked: Array, asked_s: Array | None) -> tuple[Array, Array]:
+        motion, (delta_v, durations) = self._motion, self._fired
+        if not self._impulses.as_believed:
+            asked = self._impulses.true_delta_v(asked, motion.spent_mps)
         wanted = asked, self._at_once if asked_s is None else asked_s
-        self._limit(self._propulsion.sheets, accounts, self._stuck, wanted, self._fired)
+        self._limit(self._propulsion.sheets, motion.accounts, self._stuck, wanted, self._fired)
         if self._missed.faults:
-            delta_v[self._missed.lost(self._motion.time_ns, norms(delta_v) > 0.0)] = 0.0
+            missed = self._missed.lost(motion.time_ns, norms(delta_v))
+            delta_v[missed] = 0.0
+        if self._health.has_faults:
+            self._health.note_faulty_burns(motion.time_ns, norms(asked))
+        if self._health.misalignments is not None:
+            # Each is fixed in the relative frame, whichever frame the command is in.
+            turn = motion.axes(frame) @ motion.axes(motion.model.frame).T
+            delta_v[:] = apply(self._health.misalignments, delta_v @ turn) @ turn.T
         if not self._exact:
-            self._health.deliver(delta_v, self._shares, accounts)
+            self._health.deliver(delta_v, self._shares, self._propulsion.sheets, motion.accounts)
         return delta_v, durations
+
+    def fault_effects(self) -> list[FaultEffect]:
+        return [*self._health.effects, *self._missed.effects.values()]
 
     def _make_way(self, delta_v: Array) -> None:
         """End the burns that these replace."""

@@ -1,11 +1,14 @@
 """The true world: the fleet, its thrusters and the faults that strike it."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property
 
 from gnc.astro.fleet import Collision
 from gnc.errors import ConvergenceError, FlightError
 from gnc.events import EventLog, describe_time
-from gnc.numerics.arrays import NS_PER_S, Array
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
 from sim.scenario.building import Scenario
 from sim.world.motion import Motion
 from sim.world.thrusters import Thrusters
@@ -15,7 +18,7 @@ class Truth:
     def __init__(
         self, scenario: Scenario, events: EventLog, on_burns: Callable[[Array], None]
     ) -> None:
-        self._names, self._events = scenario.spacecraft, events
+        self._scenario, self._names, self._events = scenario, scenario.spacecraft, events
         self._log = events.logger("truth")
         self.motion = Motion(scenario, events, on_burns)
         self.thrusters = Thrusters(self.motion, scenario, events)
@@ -28,8 +31,11 @@ class Truth:
         self._fault_edges = sorted(edges, key=lambda edge: edge[:2], reverse=True)
         self._strike()
 
-    def advance(self, time_ns: int) -> None:
-        """Fly to `time_ns`, stepping exactly to each burn. What is due at `time_ns` waits."""
+    def advance(self, time_ns: int) -> int:
+        """Fly to `time_ns`, or to the start of a burn or a fault's edge if one comes first.
+
+        Returns the time reached. A burn that is due then waits.
+        """
         motion, edges = self.motion, self._fault_edges
         while True:
             try:
@@ -37,10 +43,30 @@ class Truth:
             except (Collision, ConvergenceError) as error:
                 raise self._stopped_by(error) from None
             now = self._events.time_ns = motion.time_ns
-            if edges:
+            if edges and edges[-1][0] <= now:
                 self._strike()
-            if now == time_ns:
-                return
+                return now
+            if now == time_ns or now == self.thrusters.next_start_ns:
+                return now
+
+    def records_at(self, times_ns: Iterable[int]) -> Iterator[tuple[int, bytes]]:
+        """The truth at those later times, up to where `advance` would stop first.
+
+        A copy is flown to them, so that looking never changes the flight, even by a rounding.
+        """
+        self.thrusters.fire()
+        edges, copy = self._fault_edges, self._copy
+        limit_ns = min(self.thrusters.next_start_ns, edges[-1][0] if edges else NEVER_NS)
+        copy.copy_from(self.motion)
+        with suppress(Collision, ConvergenceError):  # `advance` will meet the same, and report it
+            for time_ns in itertools.takewhile(lambda each: each < limit_ns, times_ns):
+                while copy.time_ns < time_ns:
+                    copy.coast(time_ns)
+                yield time_ns, copy.snapshot()
+
+    @cached_property
+    def _copy(self) -> Motion:
+        return Motion(self._scenario, EventLog(), lambda _: None)
 
     def _strike(self) -> None:
         """Announce the faults that start or end now. Each part of the world applies its own."""

@@ -95,8 +95,10 @@ def test_a_stored_scenario_flies_as_it_did_and_keeps_every_field(run):
     assert set(then.columns) <= set(now.columns)
     assert_allclose(now.relative, then.relative, rtol=1e-6, atol=1e-9)
     for name, metrics in then.metrics.items():
-        flown = np.array([now.metrics[name][key] for key in metrics], float)
-        assert_allclose(flown, np.array([*metrics.values()], float), rtol=1e-5)
+        for key, value in metrics.items():
+            # Those releases looked only at instants, and gave each the same weight in an RMS.
+            share = {"rms": 0.05, "max": 1e-4}.get(key[:3], 1e-5)
+            assert now.metrics[name][key] == (value and pytest.approx(value, rel=share)), key
 
 
 @pytest.fixture(params=[("campaign", [PLUGIN]), ("mission-campaign", [])], ids=lambda own: own[0])

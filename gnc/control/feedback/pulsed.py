@@ -47,7 +47,7 @@ class PulsedFeedback(Controller):
         erring = (
             own.sensors
             or own.thrusters.magnitude_error
-            or own.thrusters.pointing_error_rad
+            or own.thrusters.direction_error_rad
             or own.thrusters.min_impulse_newton_s
             for own in self.context.vehicles
         )

@@ -27,6 +27,7 @@ class ImpulsivePlanner(Controller):
     name = "impulsive-planner"
     setpoints = (TargetSetpoint,)
     pulsed = False
+    safety_rules = ("keep_out", "separation", "passive_safety", "corridor")
     channels = {"predicted_miss_m": "Predicted miss", "planned_mps": "Delta-v still planned"}
 
     Params = PilotParams  # type: ignore[assignment]

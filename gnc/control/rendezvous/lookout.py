@@ -61,7 +61,7 @@ class Lookout:
             known.settled,
             known.settled_at_m * nears,
             thrusters.magnitude_error,
-            thrusters.pointing_error_rad,
+            thrusters.direction_error_rad,
             not self.params.replan,
         )
 

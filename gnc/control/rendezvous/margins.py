@@ -33,7 +33,7 @@ class Margins:
     @property
     def _error(self) -> float:
         thrusters = self.vehicle.thrusters
-        return math.hypot(thrusters.magnitude_error, thrusters.pointing_error_rad)
+        return math.hypot(thrusters.magnitude_error, thrusters.direction_error_rad)
 
     @property
     def _noise_m(self) -> float:

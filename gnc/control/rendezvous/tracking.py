@@ -27,6 +27,7 @@ class Tracking(Controller):
     """Holds any relative setpoint with known forces fed forward, and gets there by the planner."""
 
     name = "tracking"
+    safety_rules = ("keep_out",)
     channels = {
         "acceleration_mps2": "Thrust acceleration",
         "disturbance_mps2": "Estimated unmodelled acceleration",

@@ -17,6 +17,8 @@ from gnc.runtime.protection.settings import Protection
 _NAMES = ("stale", "crosslink", "divergence", "thrust", "budget", "close_approach")
 _STALE, _CROSSLINK, _DIVERGENCE, _THRUST, _BUDGET, _CLOSE_APPROACH = range(len(_NAMES))
 _FORGETTING = 0.7
+# Thrust has run away at this multiple of the commanded delta-v, which no burn's error reaches.
+_RUNAWAY = 2.0
 _ACCOUNT = [(name, float) for name in ("asked", "given", "recently_asked", "recently_given")]
 
 
@@ -33,8 +35,12 @@ class Monitors:
         self._measured_ns, self._measure = 0, unchecked(_measure)
 
     def commanded(self, command: Command) -> None:
-        if self._settings.thrust:
-            self._firings.add(command, command.delta_v_mps, self._measured_ns)
+        self._firings.add(command, command.delta_v_mps, self._measured_ns)
+
+    def running_away(self) -> Mask:
+        """Which spacecraft have lately had far more thrust than was commanded."""
+        accounts = self._accounts
+        return np.asarray(accounts["recently_given"] > _RUNAWAY * accounts["recently_asked"])
 
     def forget_thrust(self, rows: Mask) -> None:
         self._accounts["recently_asked"][rows] = self._accounts["recently_given"][rows] = 0.0

@@ -10,7 +10,11 @@ from gnc.quantities import Size, Span
 Response = Literal["none", "inhibit", "fallback"]
 
 
-class _Monitor(Params):
+class Monitor(Params):
+    latch: bool | None = None
+    """Whether the response holds for the rest of the run. If left out, it does where the response
+    itself would clear the monitor."""
+
     def levels(self) -> tuple[float, float]:
         """Warning, then fatal. More is worse."""
         values: list[Any] = [value for name, value in self if name.startswith(("warning", "fatal"))]
@@ -23,31 +27,31 @@ class _Monitor(Params):
         return self
 
 
-class Age(_Monitor):
+class Age(Monitor):
     warning_s: Span
     fatal_s: Span
     response: Response = "inhibit"
 
 
-class Divergence(_Monitor):
+class Divergence(Monitor):
     warning: float = Field(default=5.0, gt=0)
     fatal: float = Field(default=15.0, gt=0, lt=30)
     response: Response = "inhibit"
 
 
-class Thrust(_Monitor):
+class Thrust(Monitor):
     warning: float = Field(default=0.1, gt=0)
     fatal: float = Field(default=0.25, gt=0, lt=1)
     response: Response | Literal["backup"] = "backup"
 
 
-class Budget(_Monitor):
+class Budget(Monitor):
     warning_mps: Size
     fatal_mps: Size
     response: Response = "inhibit"
 
 
-class CloseApproach(_Monitor):
+class CloseApproach(Monitor):
     warning_m: Size
     fatal_m: Size = Field(gt=0)
     look_ahead_s: Span
@@ -69,4 +73,4 @@ class Protection(Params):
     """How long a monitor must be clear before its response ends; ten periods if left out."""
 
     def monitors(self) -> dict[str, Any]:
-        return {name: value for name, value in self if isinstance(value, _Monitor)}
+        return {name: value for name, value in self if isinstance(value, Monitor)}

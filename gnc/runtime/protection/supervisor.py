@@ -10,7 +10,7 @@ from gnc.errors import SetupError
 from gnc.hardware import Valves
 from gnc.messages import Command, Estimate
 from gnc.navigation.prediction import in_relative_axes
-from gnc.numerics.arrays import Array, Integers, Mask, to_ns
+from gnc.numerics.arrays import NEVER_NS, Array, Integers, Mask, to_ns
 from gnc.numerics.sealing import most
 from gnc.runtime.protection.monitors import Monitors
 from gnc.runtime.protection.settings import Protection
@@ -69,6 +69,7 @@ class Supervisor:
 
     def _respond(self, now: int, values: dict[str, Array], least: Mode) -> None:
         modes, quiet = np.full(len(self.modes), int(least)), True
+        running_away = self.monitors.running_away()
         for name, limits in self._limits.items():
             warning, fatal = limits.levels()
             idle = not most(self._levels[name]) and most(self._active_until_ns[name]) <= now
@@ -80,12 +81,29 @@ class Supervisor:
             if name == "thrust":
                 tripped = self._switch_thrusters(tripped, limits.response == "backup")
             until_ns = self._active_until_ns[name]
-            until_ns[tripped | ((until_ns > now) & (levels > 0))] = now + self.recover_ns
+            held = tripped | ((until_ns > now) & (levels > 0))
+            until_ns[held] = np.maximum(until_ns[held], now + self.recover_ns)
+            self._latch(name, tripped & self._latches(name, running_away))
             modes = np.maximum(
                 modes, (until_ns > now) * _MODES.get(limits.response, Mode.INHIBITED)
             )
         self._enter(modes)
         self.calm = quiet and not least
+
+    def _latches(self, name: str, running_away: Mask) -> Mask | bool:
+        """Closed valves hide a failed thruster, so a monitor that one tripped would soon clear."""
+        limits = self._limits[name]
+        if limits.latch is not None:
+            return bool(limits.latch)
+        if limits.response in _MODES:  # these leave the valves open
+            return False
+        return name == "thrust" or running_away
+
+    def _latch(self, name: str, tripped: Mask) -> None:
+        until_ns = self._active_until_ns[name]
+        for row in np.flatnonzero(tripped & (until_ns != NEVER_NS)):
+            self._log.warning("latched", spacecraft=self._context.spacecraft[row], monitor=name)
+        until_ns[tripped] = NEVER_NS
 
     def inhibit_fallback(self) -> None:
         """For when the fallback has failed too."""

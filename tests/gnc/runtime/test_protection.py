@@ -72,7 +72,7 @@ def test_a_failed_thruster_is_switched_out(fault):
 def test_a_stuck_thruster_with_no_backup_is_shut_off_before_it_empties_the_tank():
     document = formation(
         {"kind": "thruster-stuck", "direction": [1, 0, 0], "window": "[10.2, 40] d"},
-        thrust={},
+        thrust={"latch": False},
         recover_after="30 d",
         duration="42 d",
     )
@@ -265,3 +265,46 @@ def test_a_fallback_has_its_whole_period_of_thrust_whatever_it_replaces(controll
     burns = result.burns
     assert burns["duration_s"][burns["time_s"] >= 1500][:10] == pytest.approx([10] * 10)
     assert "saturated" not in [event["event"] for event in result.events]
+
+
+def stuck_in_low_orbit(**protection):
+    craft = {"name": "c", "mass": "500 kg", "start": {"position": "[0, -30, 0] m"}}
+    craft["thrusters"] = {"max_thrust": "10 N"}
+    document = leo(period="1 s", duration="600 s", spacecraft=[craft])
+    document["flight"]["protection"] = protection
+    document["fault"] = [{"kind": "thruster-stuck", "direction": [0, 1, 0], "start": "10 s"}]
+    return document
+
+
+def test_valves_that_shut_off_a_stuck_thruster_stay_shut():
+    result = sim.run(stuck_in_low_orbit(thrust={}))
+    assert metric(result, "delta_v_mps") == pytest.approx(0.02)
+    assert [each["monitor"] for each in result.events if each["event"] == "latched"] == ["thrust"]
+    assert metric(sim.run(stuck_in_low_orbit(thrust={"latch": False})), "burn_count") > 50
+
+
+def test_they_stay_shut_whichever_monitor_the_stuck_thruster_tripped():
+    document = stuck_in_low_orbit(divergence={})
+    document["spacecraft"][0] |= {
+        "knowledge": {"position": "1 m", "velocity": "1 mm/s"},
+        "sensors": [{"kind": "relative-position", "noise": "5 cm"}],
+    }
+    assert metric(sim.run(document), "burn_count") == 1
+    unlatched = sim.run(document, overrides={"flight.protection.divergence.latch": False})
+    assert metric(unlatched, "burn_count") > 1
+
+
+def test_a_fallback_coasts_in_a_phase_that_it_refuses():
+    point = {"kind": "state", "window": "[0, 3000] s", "position": "[0, -300, 0] m"}
+    line = {"kind": "line", "direction": [0, 0, 1], "distance": "100 m", "window": "[7000, 7500] s"}
+    craft = {"name": "a", "start": {"position": "[0, -500, 0] m"}}
+    goals = point, line | {"controller": "tracking", "start": "3000 s"}
+    document = leo(
+        *goals, controller="impulsive-planner", period="30 s", duration="7500 s", spacecraft=[craft]
+    )
+    document["flight"]["protection"] = {"fallback": "modal-lqr"}
+    document["fault"] = [{"kind": "component-throws", "component": "controller", "start": "0 s"}]
+    scenario = sim.load(document)
+    result = sim.run(scenario)
+    assert "coasts in the phase of goal[1]" in scenario.notes[0]
+    assert 0 < result.burns["time_s"].max() <= 3000

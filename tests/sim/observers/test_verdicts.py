@@ -8,7 +8,7 @@ import tomli_w
 
 import gnc
 import sim
-from sim.flight import recorder
+from sim.flight import measuring
 from tests.support import CIRCLE, MU_EARTH, gnc_command, halo, lengths, leo
 
 POINT = {"kind": "state", "window": "[0, 4000] s", "position": "[0, -100, 0] m"}
@@ -75,7 +75,7 @@ def test_a_held_goal_is_judged_until_the_next_one_starts():
 
 @pytest.mark.parametrize("block", [4096, 7])
 def test_a_formation_may_be_acquired_but_not_then_lost(block, monkeypatch):
-    monkeypatch.setattr(recorder, "_BLOCK_INSTANTS", block)
+    monkeypatch.setattr(measuring, "_BLOCK_INSTANTS", block)
     damped = {"name": "stabilizing-feedback", "damping": 0.5}
     document = halo(CIRCLE | {"period": "10 d"}, controller=damped, duration="60 d")
     document["spacecraft"][0]["start"] = {"on_shape": True, "position": "[0, 300, 0] m"}
@@ -169,7 +169,7 @@ def test_a_campaign_counts_its_goals():
 
 
 def test_of_several_faults_the_last_is_blamed_first():
-    early = {"kind": "thruster-dead", "window": "[100, 101] s"}
+    early = {"kind": "thruster-dead", "window": "[0, 1] s"}
     late = {"kind": "thruster-weak", "factor": 0.1, "start": "3999 s"}
     cause = verdict(alone(POINT, fault=[early, late]))["cause"]
     assert cause.endswith("a thruster-weak fault struck; before it came thruster-dead")
@@ -241,3 +241,30 @@ def test_a_result_in_words_does_not_hide_a_missed_goal():
 def test_a_controller_that_cannot_fly_a_goal_is_refused_with_those_that_can():
     with pytest.raises(sim.InputError, match=r"an OrbitSetpoint; .* use 'lyapunov-transfer'$"):
         sim.load(alone(RAISE, controller="modal-lqr"))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"kind": "thruster-weak", "factor": 0.99, "window": "[1, 10] s"},
+        {"kind": "thruster-weak", "factor": 0.99, "window": "[0, 10] s"},
+        {"kind": "thruster-dead", "start": "4100 s"},
+        {"kind": "missed-burn", "burn": 1},
+        {"kind": "sensor-dropout", "window": "[4100, 4200] s"},
+        {"kind": "component-throws", "component": "guidance", "window": "[500, 600] s"},
+    ],
+)
+def test_a_fault_that_did_not_matter_is_not_blamed(fault):
+    craft = {"sensors": [{"kind": "relative-position", "noise": "1 cm"}]}
+    goal = POINT | {"position": "[50, -100, 0] m"}
+    controller = {"name": "impulsive-planner", "keep_station": False}
+    document = alone(goal, craft=craft, controller=controller, duration="9000 s", fault=[fault])
+    cause = verdict(document, overrides={"flight.protection": {}})["cause"]
+    assert cause == "it arrived, and then drifted, since `keep_station` is false"
+
+
+def test_a_fault_that_mattered_is_blamed_though_it_is_over():
+    goal = POINT | {"position": "[50, -100, 0] m"}
+    fault = {"kind": "thruster-dead", "window": "[4100, 7000] s"}
+    cause = verdict(alone(goal, duration="9000 s", fault=[fault]))["cause"]
+    assert cause.endswith("a thruster-dead fault struck")

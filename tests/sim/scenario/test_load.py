@@ -21,7 +21,7 @@ from tests.support import CIRCLE, halo, leo, refusal
         ("duration", True, "duration: cannot be true or false"),
         ("duration", "3 TU", "needs a hill, cr3bp or"),
         ("flight.period", "0 s", "flight.period: must be greater"),
-        ("format", 2, "newer than this release"),
+        ("format", 3, "newer than this release"),
         ("seed", -1, "seed: must be greater"),
         ("environment.model", "twobody", "environment.model: 'twobody' is not known; did you"),
         ("environment.model", None, "environment.model: is missing"),

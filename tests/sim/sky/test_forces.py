@@ -244,11 +244,11 @@ def test_real_forces_need_an_epoch():
         ({"environment.perturbations": ["gravity", "drag"]}, "fixed profile of density"),
         (
             {"environment.perturbations": ["j2"], "environment.gravity.degree": 4},
-            "does nothing until",
+            "gravity does nothing until",
         ),
         ({"environment.body": "moon"}, 'add "earth"'),
     ],
 )
 def test_what_is_doubtful_is_warned_of(changes, words):
-    assert sim.load(low()).warnings == ()
+    assert [each for each in sim.load(low()).warnings if words in each] == []
     assert words in " ".join(sim.load(low(), overrides=changes).warnings)

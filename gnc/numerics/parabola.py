@@ -1,0 +1,71 @@
+"""The length of a vector that moves along a parabola, over one span of time.
+
+With s going from 0 to 1, the vector is p(s) = initial + s departure + s^2 bend. Its squared length
+is a quartic in s, so its extremes and its mean need only six dot products.
+"""
+
+import math
+from typing import NamedTuple
+
+from gnc.numerics.compiling import inlined, with_kernels
+from gnc.numerics.triples import Triple, dot, length, mix
+
+# Newton's method starts from a guess that is exact for a straight line, so this many suffice.
+_ROUNDS = 4
+
+
+@with_kernels
+class Parabola(NamedTuple):
+    initial: Triple
+    departure: Triple
+    """The velocity at the start, per span."""
+    bend: Triple
+
+    def position_at(self, s: float) -> Triple:
+        return mix(1.0, mix(1.0, self.initial, s, self.departure), s * s, self.bend)
+
+    def shortest(self) -> tuple[float, float]:
+        """The least length, and the s at which it comes."""
+        chord = mix(1.0, self.departure, 1.0, self.bend)
+        guess = -dot(self.initial, chord) / max(dot(chord, chord), 1e-300)
+        return self.extreme_length(min(1.0, max(0.0, guess)), 1.0)
+
+    def longest(self) -> tuple[float, float]:
+        """The greatest length, and the s at which it comes."""
+        return self.extreme_length(0.5, -1.0)
+
+    def extreme_length(self, s: float, sign: float) -> tuple[float, float]:
+        """The least of `sign` times the length: at an end, or where Newton's method leads."""
+        end = self.position_at(1.0)
+        first, last = sign * dot(self.initial, self.initial), sign * dot(end, end)
+        best, where = (first, 0.0) if first < last else (last, 1.0)
+        for _ in range(_ROUNDS):
+            place, rate = self.position_at(s), mix(1.0, self.departure, 2.0 * s, self.bend)
+            if sign * dot(place, place) < best:
+                best, where = sign * dot(place, place), s
+            curvature = dot(rate, rate) + 2.0 * dot(place, self.bend)
+            if sign * curvature <= 0.0:
+                break
+            before, s = s, min(1.0, max(0.0, s - dot(place, rate) / curvature))
+            if s == before:
+                break
+        return math.sqrt(sign * best), where
+
+    def mean_squared_length(self) -> float:
+        a, b, c = self.initial, self.departure, self.bend
+        cubic = dot(b, c) / 2.0 + dot(c, c) / 5.0
+        return dot(a, a) + dot(a, b) + (dot(b, b) + 2.0 * dot(a, c)) / 3.0 + cubic
+
+    def bulge(self) -> float:
+        """How far it departs from its chord."""
+        return length(self.bend) / 4.0
+
+
+@inlined
+def parabola(start: Triple, end: Triple, arrival: Triple) -> Parabola:
+    """The one through both ends that arrives with that velocity, per span.
+
+    The velocity at the start is no use, since an impulse may have followed it.
+    """
+    chord = mix(1.0, end, -1.0, start)
+    return Parabola(start, mix(2.0, chord, -1.0, arrival), mix(1.0, arrival, -1.0, chord))

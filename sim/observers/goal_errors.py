@@ -1,0 +1,63 @@
+"""How far the true states are from a goal's, whatever the flight code says that it wants."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gnc.numerics.arrays import NS_PER_S, Array, norms
+from sim.observers.base import Between, Block
+from sim.observers.duties import Duty
+from sim.observers.lengths import Lengths, lengths_of
+from sim.observers.search import Least, least_on_path
+
+_FAR = 1e99  # stands for an orbit that is no ellipse, and so has no miss
+
+
+class GoalErrors(NamedTuple):
+    """Each array is shaped (instants, the goal's spacecraft), and is NaN while a window is shut."""
+
+    at_instants: Array
+    between: Between
+    greatest_at_s: Array
+    speeds_mps: Array | None
+    """The errors in velocity, where they count."""
+
+
+def goal_errors(duty: Duty, block: Block) -> GoalErrors:
+    if duty.errors is None:
+        return _orbit_errors(duty, block)
+    errors = duty.errors(block)
+    lengths = _lengths(duty, block, errors)
+    estimate = partial(_estimate_greatest, duty)
+    worst = least_on_path(block, estimate, _negated(duty, block, lengths), duty.tolerance)
+    shut = ~duty.is_open(block.span_starts_ns)
+    lengths.at_instants[~duty.is_open(block.time_ns)] = np.nan
+    lengths.least[shut] = lengths.mean_square[shut] = np.nan
+    between = Between(lengths.least, -worst.value, lengths.mean_square)
+    speeds_mps = norms(errors[..., 3:]) if duty.judges_velocity else None
+    return GoalErrors(lengths.at_instants, between, worst.time_s, speeds_mps)
+
+
+def _orbit_errors(duty: Duty, block: Block) -> GoalErrors:
+    """In tolerances. A mean orbit changes too slowly to hide anything between instants."""
+    misses = np.nan_to_num(block.series["orbit_miss"][:, duty.rows], nan=_FAR, posinf=_FAR)
+    times_s = np.broadcast_to(block.time_ns[:, None] / NS_PER_S, misses.shape)
+    return GoalErrors(misses, Between(misses, misses, misses**2), times_s, None)
+
+
+def _lengths(duty: Duty, block: Block, errors: Array) -> Lengths:
+    # A goal with free parts follows the spacecraft, so its states need not lie on one path.
+    return lengths_of(block, errors, block.series["delta_v_mps"][:, duty.rows], may_jump=True)
+
+
+def _estimate_greatest(duty: Duty, block: Block) -> Least:
+    assert duty.errors is not None
+    return _negated(duty, block, _lengths(duty, block, duty.errors(block)))
+
+
+def _negated(duty: Duty, block: Block, lengths: Lengths) -> Least:
+    """The greatest error is the least of its negative."""
+    values = -lengths.greatest
+    values[~duty.is_open(block.span_starts_ns)] = np.nan
+    return Least(values, lengths.greatest_at_s, values - lengths.error_m)
