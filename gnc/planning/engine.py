@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnc.numerics.arrays import NS_PER_S, Array, Integers, norms, to_ns
+from gnc.numerics.arrays import LONGEST_BURN_S, NS_PER_S, Array, Integers, norms, to_ns
 from gnc.planning.transfer import Burns
 
 _NO_TIMES = np.zeros(0, np.int64)
@@ -41,7 +41,9 @@ class Engine:
         """When each starts and ends: about its time, as far as the others and the window allow."""
         if not len(burns.times_s):
             return _NO_TIMES, _NO_TIMES
-        lengths = np.rint(self.durations_s(burns.vectors) * NS_PER_S).astype(np.int64)
+        # A hopeless plan's burns may last for centuries, and their sum must still fit an integer.
+        lengths_s = np.minimum(self.durations_s(burns.vectors), LONGEST_BURN_S / len(burns.times_s))
+        lengths = np.rint(lengths_s * NS_PER_S).astype(np.int64)
         starts = np.rint(burns.times_s * NS_PER_S).astype(np.int64) - lengths // 2
         before = np.cumsum(lengths) - lengths
         # Less the time spent burning so far, the starts need only rise and stay in the window.

@@ -57,7 +57,7 @@ class Motion(Fleet):
         self.ends_ns: Integers = self._ledger.accounts["ends_ns"]
         self.first_end_ns, self._end_ns = NEVER_NS, scenario.flight.context.duration_ns
         self._stride, self._stride_ns, self._quiet_legs = Stride.like(self._stepper), (0, 0), 0
-        self._glide = self._compiled(glide)
+        self._glide, self._fired_ns = self._compiled(glide), -1
         # Only the real solar system's steps look out for a shadow that they might pass over.
         shaded = model.dynamics.sky is None and bool(surfaces[:, 0].any())
         self._may_glide = not (shaded or self._strays)
@@ -97,8 +97,7 @@ class Motion(Fleet):
         """
         now = self.time_ns
         if delta_v is not self._coasting:
-            # Its leg is counted, so that firing first and coasting after gives the same flight.
-            self._quiet_legs, self._stride_ns = int(until_ns != now), (now, now)
+            self._quiet_legs, self._stride_ns, self._fired_ns = 0, (now, now), now
         if self._legged and until_ns != now:
             until_ns = self._begin_leg(until_ns)
         axes = self._axes[frame] if frame in self._axes else self.axes(frame)
@@ -116,7 +115,9 @@ class Motion(Fleet):
     def coast(self, until_ns: int) -> None:
         """Fly a leg with no new burn."""
         now = self.time_ns
-        if until_ns != now and self.first_end_ns == NEVER_NS and self._may_glide:
+        # A leg that starts with a burn is not quiet, even if that was fired by an earlier call.
+        quiet = self.first_end_ns == NEVER_NS and self._fired_ns != now
+        if until_ns != now and quiet and self._may_glide:
             self._quiet_legs += 1
             if self._quiet_legs > _QUIET_LEGS and self._glided(self._begin_leg(until_ns)):
                 return

@@ -43,7 +43,7 @@ def orbiting(version, body, **elements):
 
 def highest_latitude_deg(result, north):
     positions = result.absolute[:, 0, :3]
-    return np.degrees(np.arcsin(positions @ north / lengths(positions))).max()
+    return np.degrees(np.arcsin((positions @ north / lengths(positions)).clip(-1, 1))).max()
 
 
 @pytest.mark.parametrize("body", ["earth", "moon", "mars"])
