@@ -29,12 +29,6 @@ class FormationGuidance(Guidance):
     def reset(self) -> None:
         self._timeline = Timeline(self.context)
         self._leg: Leg | None = None
-        for leg in self._timeline.legs:
-            if leg.start_ns >= self.context.duration_ns:
-                self.log.warning(
-                    "goal_unreached", message=f"the run ends before {leg.target} is reached"
-                )
-                break
         if any(map(_slots_meet, {f for leg in self._timeline.legs for f in leg.formations})):
             self.log.warning(
                 "slots_meet",

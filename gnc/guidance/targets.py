@@ -189,8 +189,6 @@ class TargetGuidance(Guidance):
         self._switches = sorted({0, *edges} - {NEVER_NS})
         self._stage = 0
         self._targets: tuple[Target | None, ...] = ()
-        if any(target.end_ns > self.context.duration_ns for own in self._lists for target in own):
-            self.log.warning("goal_unreached", message="the run ends before a goal's window does")
 
     def step(self, estimate: Estimate) -> TargetSetpoint:
         stage = bisect.bisect_right(self._switches, estimate.time_ns)

@@ -7,8 +7,9 @@ is a quartic in s, so its extremes and its mean need only six dot products.
 import math
 from typing import NamedTuple
 
+from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import inlined, with_kernels
-from gnc.numerics.triples import Triple, dot, length, mix
+from gnc.numerics.triples import Triple, at, dot, length, mix
 
 # Newton's method starts from a guess that is exact for a straight line, so this many suffice.
 _ROUNDS = 4
@@ -69,3 +70,13 @@ def parabola(start: Triple, end: Triple, arrival: Triple) -> Parabola:
     """
     chord = mix(1.0, end, -1.0, start)
     return Parabola(start, mix(2.0, chord, -1.0, arrival), mix(1.0, arrival, -1.0, chord))
+
+
+@inlined
+def offset_parabola(before: Array, now: Array, span_s: float, n: int, m: int) -> Parabola:
+    """That of row n's position less row m's, from two tables of states that are a span apart."""
+    return parabola(
+        mix(1.0, at(before[n], 0), -1.0, at(before[m], 0)),
+        mix(1.0, at(now[n], 0), -1.0, at(now[m], 0)),
+        mix(span_s, at(now[n], 3), -span_s, at(now[m], 3)),
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, inlined, kernel
-from gnc.numerics.parabola import parabola
+from gnc.numerics.parabola import offset_parabola
 from gnc.numerics.triples import at, dot, length, mix, put
 
 _FIRST, _END, _RIGHT, _PARENT = range(4)
@@ -189,11 +189,7 @@ def _apart(now: Array, n: int, m: int) -> float:
 @inlined
 def _approach(before: Array, now: Array, span: float, n: int, m: int) -> tuple[float, float]:
     """The pair's least distance, and the share of the span at which it comes."""
-    return parabola(
-        mix(1.0, at(before[n], 0), -1.0, at(before[m], 0)),
-        mix(1.0, at(now[n], 0), -1.0, at(now[m], 0)),
-        mix(span, at(now[n], 3), -span, at(now[m], 3)),
-    ).shortest()
+    return offset_parabola(before, now, span, n, m).shortest()
 
 
 @inlined

@@ -14,6 +14,10 @@ from gnc.numerics.arrays import Array, norms
 _CYCLES_BETWEEN_CHECKS = 16
 # Positions agree if they are within this many metres, which is above rounding even at 1 au.
 _AGREEMENT_M = 1e-3
+# Velocities agree within this many m/s, which is as far above their rounding.
+_AGREEMENT_MPS = 1e-6
+# The relative frame's rate depends on the forces, so two models may differ by this share of it.
+_FRAME_RATE_SHARE = 0.01
 
 
 class StateConsistency:
@@ -50,12 +54,16 @@ class StateConsistency:
         return estimate.model_copy(update={other: states})
 
     def _compare(self, estimate: Estimate) -> None:
-        offsets = (estimate.absolute - estimate.reference)[:, :3]
-        expected = offsets @ self._to_relative(estimate)[:3, :3].T
-        if (apart_m := norms(expected - estimate.relative[:, :3]).max()) > _AGREEMENT_M:
+        offsets, to_relative = estimate.absolute - estimate.reference, self._to_relative(estimate)
+        apart = offsets @ to_relative.T - estimate.relative
+        apart_m, apart_mps = norms(apart[:, :3]), norms(apart[:, 3:])
+        turning_mps = norms(offsets[:, :3] @ to_relative[3:, :3].T)
+        allowed_mps = _AGREEMENT_MPS + _FRAME_RATE_SHARE * turning_mps
+        if (apart_m > _AGREEMENT_M).any() or (apart_mps > allowed_mps).any():
             self._warn(
-                f"its `absolute` and `relative` states disagree by {apart_m:.3g} m, so laws that "
-                "read one will not see what is in the other; derive one from the other"
+                f"its `absolute` and `relative` states disagree by {apart_m.max():.3g} m and "
+                f"{apart_mps.max():.3g} m/s, so laws that read one will not see what is in the "
+                "other; derive one from the other"
             )
 
     def _to_relative(self, estimate: Estimate) -> Array:

@@ -33,7 +33,8 @@ def closest_drift_m(leg: Leg, horizon_s: float) -> float | None:
     if span_s[0] >= span_s[1]:
         return None
     rule = _rule(leg, horizon_s, span_s)
-    return float(scan(rule.drifts, rule.losses(leg.plan._burns), horizon_s, math.inf).least_m.min())
+    least_m = scan(rule.drifts, rule.losses(leg.plan._burns), horizon_s, math.inf).least_m.min()
+    return max(0.0, float(least_m))  # one that meets the reference may round to below zero
 
 
 def planned_scene(scenario: Scenario, legs: Sequence[Leg]) -> Scene:

@@ -72,7 +72,7 @@ def _serve(folder: Path) -> None:
             outcome = {"status": "invalid", "reason": "; ".join(map(str, error.problems))}
         except Exception as error:
             outcome = {"status": "crashed", "reason": our_bug(error)}
-        say(outcome | {"dependencies": watcher.news()})
+        say(outcome | {"dependencies": watcher.new_dependencies()})
 
 
 def _plugin(name: str, source_hex: str, folder: Path) -> Path:

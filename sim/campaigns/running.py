@@ -64,8 +64,9 @@ def campaign(
         raise InputError("--cases", f"give a number of cases from 1 to {MOST_CASES}")
     if workers is not None and (scheduler or not 1 <= workers <= MOST_WORKERS):
         raise InputError("--workers", f"must be from 1 to {MOST_WORKERS}, and without --scheduler")
-    _check(nominal)
+    of_cases = _check(nominal)
     header, job = _describe(nominal, cases)
+    header["warnings"] += of_cases
     if cases % grid:
         header["warnings"].append(f"{cases} cases do not go evenly round the sweep of {grid}")
     header["warnings"] += [
@@ -104,23 +105,33 @@ def _pool(job: str, count: int | None, scheduler: str | None) -> workers.Pool:
     return workers.local_pool(job, count or min(cores or 1, MOST_WORKERS))
 
 
-def _check(nominal: Scenario) -> None:
-    """Try each dispersion once, so that a wrong path or unit costs no cases."""
+def _check(nominal: Scenario) -> list[str]:
+    """Try each dispersion once, so that a wrong path or unit costs no cases.
+
+    Returns the warnings that every value of one brings, such as that it does nothing.
+    """
     if nominal.file.link.realtime or is_external(nominal.flight):
         raise InputError(nominal.source, "a campaign flies Python components, and not in real time")
-    problems = []
+    problems, warnings = [], []
     for k, each in enumerate(nominal.dispersions):
         sweep = each.table.sweep
         # Just off the middle, so that a key that needs whole numbers is found out.
         values = sweep or [each.setting(each.at(np.full(each.first.shape, 0.5001)))]
+        brought: list[tuple[str, ...]] = []
         for value in values[:_MOST_SWEEP_CHECKS]:
             try:
-                varied(nominal, {each.target: value}, nominal.file.seed)
+                brought.append(varied(nominal, {each.target: value}, nominal.file.seed).warnings)
             except InputError as error:
                 problems.append(Problem(f"disperse[{k}]", f"with {value!r}, {error.problems[0]}"))
                 break
+        warnings += [
+            f"with disperse[{k}], {warning}"
+            for warning in (brought[0] if brought else ())
+            if warning not in nominal.warnings and all(warning in own for own in brought)
+        ]
     if problems:
         raise InputError(nominal.source, problems)
+    return warnings
 
 
 def _describe(nominal: Scenario, cases: int) -> tuple[dict[str, Any], str]:

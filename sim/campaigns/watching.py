@@ -14,7 +14,17 @@ from sim.results.dependencies import Dependency, sha256_of
 _WRITING = os.O_WRONLY | os.O_RDWR
 # Caches and records of an installation, which change no result. Source files count as modules.
 _DERIVED = re.compile(r"[/\\](__pycache__|[^/\\]+\.(dist|egg)-info)[/\\]|\.(pyc|nbi|nbc)$")
-_OF_THE_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib", "/lib")
+_OF_THE_SYSTEM = (
+    "/proc/",
+    "/sys/",
+    "/dev/",
+    "/etc/",
+    "/usr/share/",
+    "/usr/lib/",
+    "/lib/",
+    "/usr/lib64/",
+    "/lib64/",
+)
 
 
 class FileWatcher:
@@ -26,15 +36,15 @@ class FileWatcher:
         self._read, self._written = set[str](), set[str]()
         self._modules, self._stamps = set[str](), dict[str, tuple[int, int]]()
         self._listening = True
-        sys.addaudithook(self._hear)
+        sys.addaudithook(self._on_audit_event)
 
-    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+    def _on_audit_event(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event in ("open", "ctypes.dlopen") and self._listening:
             with suppress(TypeError):  # a file that is open already is given by its number
                 writing = event == "open" and arguments[2] & _WRITING
                 (self._written if writing else self._read).add(os.fsdecode(arguments[0]))
 
-    def news(self) -> list[Dependency]:
+    def new_dependencies(self) -> list[Dependency]:
         """The files that were first used since the last call, or were read again after a change."""
         self._listening = False
         try:

@@ -1,15 +1,17 @@
 """The likely cause of a missed goal, from what the run logged and measured."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 from gnc.events import Event
-from gnc.numerics.arrays import NS_PER_S
-from sim.flight.fault_blame import could_explain
+from gnc.goals import OrbitGoal
+from gnc.numerics.arrays import NS_PER_S, to_ns
+from sim.flight.fault_blame import ORDINARY_ERROR, could_explain
 from sim.results.formatting import quantity
 from sim.scenario.building import Scenario
 from sim.scenario.cautions import in_words, unknown_forces
+from sim.scenario.document import resolve, truth_entries
 from sim.scenario.itinerary import planner_settings
 from sim.world.fault_effects import FaultEffect
 
@@ -33,7 +35,18 @@ _EVENTS = {
 _WEAK = ("saturated", "chase_declined")
 # What these report goes on, though they are logged only once.
 _LASTING = ("impact", "tank_empty", "burns_used_up", "thrust_lost", "saturated")
-_UNFORESEEN = "in a world that differs from what it was told"
+# A navigation error of this share of the miss explains it by itself.
+_LARGE_SHARE_OF_MISS = 0.2
+# One of this share of the tolerance upsets the corrections, which can then make it grow.
+_UPSETTING_SHARE_OF_TOLERANCE = 0.5
+# But it does not grow from less than this share of the miss.
+_LEAST_SHARE_OF_MISS = 0.05
+# An orbit goal's default tolerance is about this share of its size.
+_ORBIT_SHARE = 2e-4
+# The entries of [truth] that can make thrust fall short.
+_OF_THRUST = ("mass", "thrusters")
+# A cause names at most this many of them, so that it stays one sentence.
+_MOST_PATHS = 4
 _ALLOW_FOR_IT = "add that, or allow for it in the filter's `process_noise`"
 
 
@@ -60,32 +73,39 @@ class Causes:
                 self._events.append(each)
 
     def of(self, verdict: Verdict) -> str:
+        """The first that applies of: what was foreseen, an impact, a fault, a serious event, a
+        setting or a measured error, a lesser event, and what the errors' history suggests."""
         scenario, name = self._scenario, verdict["spacecraft"]
         if scenario.flight.controller_for(verdict["goal"]).component.name == "none":
             return 'the controller is "none", which never thrusts'
         if foreseen := scenario.prospects.get((verdict["goal"], name)):
-            return foreseen
-        logged: dict[str, Event] = {}
-        for each in self._events:
-            if self._bears_on(each, verdict):
-                logged.setdefault(each.event, each)
+            return foreseen + self._untold(verdict, _OF_THRUST)
+        logged = self._relevant_events(verdict)
         if "impact" not in logged and (faults := sorted(set(self._faults(verdict, logged)))):
             *earlier, (time_s, kind) = faults
             others = ", ".join(dict.fromkeys(each for _, each in earlier if each != kind))
             before = f"; before it came {others}" * bool(others)
             return f"at {quantity(time_s, 's')}, a {kind} fault struck{before}"
-        if not self._lacking:  # a filter with a true model gets over it
-            logged.pop("reacquired", None)
-        strong = [each for each in logged if each not in _WEAK]
-        if strong == ["plan_failed"] and self._was_replan(logged["plan_failed"], verdict):
-            strong = []  # whatever took it off its plan is the cause
-            if self._lacking:
-                del logged["plan_failed"]
-        if not strong and (measured := self._measured(verdict)):
+        serious = [each for each in logged if each not in _WEAK]
+        # A failed correction is a symptom: whatever took it off its plan is the cause.
+        symptom = serious == ["plan_failed"] and self._was_replan(logged["plan_failed"], verdict)
+        if (symptom or not serious) and (measured := self._measured(verdict)):
             return measured
-        for kind in (each for each in _EVENTS if each in logged):
-            return self._told(logged[kind])
-        return self._unexplained(verdict)
+        if symptom and self._unmodelled_forces:
+            del logged["plan_failed"]
+        first = next((logged[kind] for kind in _EVENTS if kind in logged), None)
+        return self._unexplained(verdict) if first is None else self._described(first)
+
+    def _relevant_events(self, verdict: Verdict) -> dict[str, Event]:
+        """The first of each kind that could have mattered."""
+        logged: dict[str, Event] = {}
+        for each in self._events:
+            # A filter whose model is the truth's gets over having lost track.
+            if self._bears_on(each, verdict) and (
+                self._unmodelled_forces or each.event != "reacquired"
+            ):
+                logged.setdefault(each.event, each)
+        return logged
 
     def _faults(self, verdict: Verdict, logged: dict[str, Event]) -> Iterator[tuple[float, str]]:
         """When each fault that could have caused the miss struck, and its kind."""
@@ -93,15 +113,19 @@ class Causes:
         row = scenario.spacecraft.index(verdict["spacecraft"])
         closed_loop = planner_settings(scenario.flight, verdict["goal"]).replan
         # These mean that it never got over what had happened, however long ago that was.
-        stranded = logged.keys() & {"mode_changed", "tank_empty", "plan_failed", "thrust_lost"}
-        since_s = 0.0 if stranded else since_s
+        unrecovered = logged.keys() & {"mode_changed", "tank_empty", "plan_failed", "thrust_lost"}
+        since_s = 0.0 if unrecovered else since_s
+        period_ns = to_ns(scenario.model.period_s)
         for effect in self._effects.get(row, ()):
-            tripped = "mode_changed" in logged and effect.until_ns <= logged["mode_changed"].time_ns
+            # A brief fault can do lasting harm by making protection close the valves.
+            response_ns = logged["mode_changed"].time_ns if "mode_changed" in logged else -1
+            just_before = effect.start_ns <= response_ns <= effect.until_ns + period_ns
+            tripped = just_before and effect.share >= ORDINARY_ERROR
             if tripped or could_explain(effect, verdict, since_s, closed_loop):
-                yield effect.times_ns[0] / NS_PER_S, effect.kind
+                yield effect.start_ns / NS_PER_S, effect.kind
         goal = scenario.flight.context.goals[verdict["goal"]]
         symptoms = {
-            "sensor": "mode_changed" in logged or self._was_lost(verdict),
+            "sensor": "mode_changed" in logged or self._navigation_matters(verdict),
             "crosslink": "mode_changed" in logged or bool(getattr(goal, "slot", None)),
             "component": "component_failed" in logged,
         }
@@ -131,21 +155,32 @@ class Causes:
         return found
 
     @cached_property
-    def _lacking(self) -> str:
+    def _unmodelled_forces(self) -> str:
         """The forces that the on-board model leaves out, if any."""
         unknown = unknown_forces(self._scenario.model, self._scenario.flight.context.model)
         return f"the on-board model lacks {in_words(unknown)}" if unknown else ""
 
-    @property
-    def _has_truth(self) -> bool:
-        return bool(self._scenario.file.truth)
+    def _untold(self, verdict: Verdict, kinds: Collection[str] | None = None) -> str:
+        """Words on the entries of [truth] that are about this spacecraft or what it shares.
+
+        `kinds` narrows them to some keys of a spacecraft.
+        """
+        document, paths = self._scenario.document, []
+        for path in truth_entries(document):
+            table, *keys = resolve(document, path)[0]
+            if table == "spacecraft":
+                fleet = self._scenario.file.spacecraft[keys[0]].expand()
+                table = keys[1] if verdict["spacecraft"] in (own.name for own in fleet) else None
+            if table and (kinds is None or table in kinds):
+                paths.append(path)
+        return f"; it is not told of [truth]'s {in_words(paths[:_MOST_PATHS])}" if paths else ""
 
     def _was_replan(self, failure: Event, verdict: Verdict) -> bool:
         goal = self._scenario.flight.context.goals[verdict["goal"]]
         return not verdict["arrived"] and failure.details["planned_ns"] >= goal.start_ns
 
-    def _told(self, event: Event) -> str:
-        lacking = f"{self._lacking}; {_ALLOW_FOR_IT}"
+    def _described(self, event: Event) -> str:
+        lacking = f"{self._unmodelled_forces}; {_ALLOW_FOR_IT}"
         details = {"message": event.event, "body": "a body", "mode": "?", "lacking": lacking}
         when = quantity(event.time_ns / NS_PER_S, "s")
         return f"at {when}, {_EVENTS[event.event].format_map(details | event.details)}"
@@ -162,49 +197,58 @@ class Causes:
             return True
         return until_s > self._since_s(verdict)
 
-    @staticmethod
-    def _was_lost(verdict: Verdict) -> bool:
+    def _navigation_matters(self, verdict: Verdict) -> bool:
         """Whether the navigation error was a fair part of the miss."""
         lost_m, miss = verdict["navigation_error_m"] or 0.0, verdict["miss"]
+        goal = self._scenario.flight.context.goals[verdict["goal"]]
+        if isinstance(goal, OrbitGoal):  # its miss is in tolerances, so compare with its size's
+            return bool(lost_m > (goal.tolerance.a_m or _ORBIT_SHARE * goal.elements.a_m))
         if verdict["unit"] != "m":
             return False
-        return bool(lost_m > max(miss / 20, min(miss / 5, verdict["tolerance"] / 2)))
+        large = lost_m > _LARGE_SHARE_OF_MISS * miss
+        upsetting = lost_m > _UPSETTING_SHARE_OF_TOLERANCE * verdict["tolerance"]
+        return bool(large or (upsetting and lost_m > _LEAST_SHARE_OF_MISS * miss))
 
     def _measured(self, verdict: Verdict) -> str | None:
         params = planner_settings(self._scenario.flight, verdict["goal"])
-        lost_m = verdict["navigation_error_m"]
-        if not params.replan and not self._was_lost(verdict):
-            unforeseen = f", {_UNFORESEEN}" * self._has_truth
-            return f"the plan was flown open loop, since `replan` is false{unforeseen}"
+        if not params.replan and not self._navigation_matters(verdict):
+            return "the plan was flown open loop, since `replan` is false" + self._untold(verdict)
         if verdict["arrived"] and not params.keep_station:
             return "it arrived, and then drifted, since `keep_station` is false"
         if verdict["unit"] != "m":
-            return None
+            return self._navigation(verdict)
         for start_s, end_s in params.no_burn_s if verdict["arrived"] else ():
-            if verdict["due_s"] < end_s and start_s < verdict["time_s"] < 2 * end_s - start_s:
+            recovered_s = end_s + (end_s - start_s)  # it may take as long again to come back
+            if verdict["due_s"] < end_s and start_s < verdict["time_s"] < recovered_s:
                 return f"it drifted while `no_burn` forbade burns, from {quantity(start_s, 's')}"
         for key, value_m in (("deadband", params.deadband_m), ("threshold", params.threshold_m)):
             if value_m and value_m > verdict["tolerance"]:
                 return f"the controller's `{key}` is wider than the goal's `tolerance`"
-        if self._was_lost(verdict):
-            if not self._scenario.flight.context.sensors and self._scenario.estimating:
-                return (
-                    f"it has no `sensors`, and its dead reckoning was up to "
-                    f"{quantity(lost_m, 'm', 2)} off; give it some, or better `knowledge`"
-                )
-            if self._lacking:
-                return (
-                    f"its navigation was up to {quantity(lost_m, 'm', 2)} off while it was judged, "
-                    f"and {self._lacking}; {_ALLOW_FOR_IT}"
-                )
-            return (
-                f"its navigation was up to {quantity(lost_m, 'm', 2)} off; give it better "
-                "`knowledge`, better or more frequent fixes, or the goal a wider `tolerance`"
-            )
-        return None
+        return self._navigation(verdict)
+
+    def _navigation(self, verdict: Verdict) -> str | None:
+        if not self._navigation_matters(verdict):
+            return None
+        off = f"up to {quantity(verdict['navigation_error_m'], 'm', 2)} off"
+        untold = self._untold(verdict)
+        if not self._scenario.flight.context.sensors and self._scenario.estimating:
+            advice = untold or "; give it some, or better `knowledge`"
+            return f"it has no `sensors`, and its dead reckoning was {off}{advice}"
+        if self._unmodelled_forces:
+            lacking = f"{self._unmodelled_forces}; {_ALLOW_FOR_IT}"
+            return f"its navigation was {off} while it was judged, and {lacking}"
+        advice = untold or (
+            "; give it better `knowledge`, better or more frequent fixes, or the goal a wider "
+            "`tolerance`"
+        )
+        return f"its navigation was {off}{advice}"
 
     def _unexplained(self, verdict: Verdict) -> str:
         scenario = self._scenario
+        name = scenario.flight.controller_for(verdict["goal"]).component.name
+        failing = "did not hold it" if verdict["arrived"] else "did not get it there"
+        if untold := self._untold(verdict):
+            return f"{name!r} {failing}{untold}"
         if verdict["unit"] == "m/s":
             return "it was in place but moving wrongly; check the thrust, or `tolerance.velocity`"
         if not verdict["arrived"] and (verdict["closing"] or verdict["kind"] == "orbit"):
@@ -214,14 +258,10 @@ class Causes:
                 "the burns that would hold it closely are not passively safe there; move the goal "
                 "out, widen its `tolerance`, or make it a natural motion"
             )
-        if self._lacking:
-            return f"{self._lacking}, or the controller falls short"
+        if self._unmodelled_forces:
+            return f"{self._unmodelled_forces}, or the controller falls short"
         if planner_settings(scenario.flight, verdict["goal"]).schedule:
             return "its burn `schedule` is too sparse for this `tolerance`; relax one of them"
-        name = scenario.flight.controller_for(verdict["goal"]).component.name
-        failing = "did not hold it" if verdict["arrived"] else "did not get it there"
-        if self._has_truth:
-            return f"{name!r} {failing}, {_UNFORESEEN}; try it without [truth]"
         return (
             f"{name!r} {failing}; check its settings and thrust, and try a shorter `flight.period`"
         )

@@ -8,12 +8,12 @@ import numpy as np
 from gnc.numerics.arrays import NS_PER_S
 from sim.world.fault_effects import FaultEffect
 
-# An error along track moves a spacecraft by this many times its size, each second, on average.
+# An error dv along track gives a secular drift of 3 dv t, by Clohessy and Wiltshire's equations.
 _DRIFT_RATE = 3.0
 # A fault is blamed if it could account for this share of the miss.
 _SHARE_OF_MISS = 0.2
 # A closed loop removes an error below this share of a burn with its next one.
-_ORDINARY_ERROR = 0.1
+ORDINARY_ERROR = 0.1
 # A transfer is delayed noticeably by the loss of this share of its delta-v.
 _SHARE_OF_TRANSFER = 0.05
 
@@ -27,7 +27,7 @@ def could_explain(
     counted = np.flatnonzero((ends_s >= since_s) & (times_s <= verdict["time_s"]))
     if verdict["kind"] == "orbit":
         return bool(errors_mps[counted].sum() > _SHARE_OF_TRANSFER * verdict["spent_mps"])
-    if closed_loop and effect.share < _ORDINARY_ERROR:
+    if closed_loop and effect.share < ORDINARY_ERROR:
         counted = counted[-1:]
     if verdict["unit"] == "m":
         errors = _DRIFT_RATE * errors_mps * (verdict["time_s"] - times_s)

@@ -23,6 +23,8 @@ from sim.world.truth import Truth
 _MOST_TURN_RAD = 0.1
 # Far from every body, the rotation of the frame sets the pace instead.
 _LEAST_INSTANTS_PER_ORBIT = 24
+# This many reports move a progress bar smoothly, and show that a case has not hung.
+_PROGRESS_REPORTS = 500
 
 
 class _Pacer:
@@ -95,7 +97,7 @@ class Loop:
         edges = {end_ns, *(edge for each in scenario.requirements for edge in each.window_ns)}
         edges.update(edge for each in self._recorder.observers for edge in each.edges_ns)
         marks = sorted((edge for edge in edges if edge <= end_ns), reverse=True)
-        report_every_ns = max(1, end_ns // 500)
+        report_every_ns = max(1, end_ns // _PROGRESS_REPORTS)
         period_ns, pacer = (
             to_ns(scenario.file.flight.period_s),
             _Pacer(scenario.model, truth.motion),
@@ -135,13 +137,15 @@ class Loop:
     def _record_edge(
         self, now: int, before: bytes, telemetry: Telemetry, sampled: bool, last: bool
     ) -> None:
-        """A window's final values count the impulse at its last instant."""
+        """Record an edge twice, before and after its impulse, so that final values count that."""
         self._truth.thrusters.fire()
         after = self._truth.motion.record()
-        row_size = 8 * len(self._scenario.spacecraft)  # a record ends with delta-v, then burns
-        row = before[: -2 * row_size] + after[-2 * row_size :] if last else before
-        self._recorder.add(now, row, telemetry, sampled or last)
-        if after[-row_size:] != before[-row_size:]:
+        # A record ends with two columns of doubles: each delta-v so far, and each count of burns.
+        column = 8 * len(self._scenario.spacecraft)
+        # The run's last sample shows the totals after its impulse, beside the states before it.
+        first = before[: -2 * column] + after[-2 * column :] if last else before
+        self._recorder.add(now, first, telemetry, sampled or last)
+        if after[-column:] != before[-column:]:  # the estimate shows a burn a nanosecond later
             telemetry = self._avionics.observe(now + 1)
         self._recorder.add(now, after, telemetry, sampled=False)
 

@@ -9,13 +9,16 @@ from gnc.errors import ConvergenceError, SetupError
 from gnc.numerics.arrays import Array, Integers, Records
 from gnc.runtime.computer import Channel, Telemetry
 from sim.basics.errors import our_bug
-from sim.observers.base import Between, Block, Observer
+from sim.observers.base import Block, Observer, SpanStatistics
 from sim.scenario.building import Scenario
 
 DELTA_V = Channel("delta_v_mps", "Delta-v spent", "Delta-v")
 
+# A block has at most this many rows of a spacecraft at an instant, which take a few megabytes.
 _BLOCK_ROWS = 32_768
+# Beyond this many instants, a larger block saves no more of the observers' fixed cost.
 _BLOCK_INSTANTS = 4096
+# In real time, a block of this many instants is measured within one cycle.
 _REAL_TIME_INSTANTS = 64
 
 
@@ -130,7 +133,7 @@ class Measuring:
             block.series[channel.name] = values = own["channels"][:, k]
             held = np.concatenate([values[:1], values[:-1]])  # as it is until the next cycle
             extremes = np.fmin(values, held), np.fmax(values, held)
-            block.between[channel.name] = Between(*extremes, held**2)
+            block.between[channel.name] = SpanStatistics(*extremes, held**2)
         block.series["burn_count"] = own["burns"]
         return block
 

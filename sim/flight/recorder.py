@@ -16,7 +16,7 @@ from sim.observers.metrics import Scorecard, available_metrics
 from sim.results.folder import BURNS
 from sim.results.layout import STATE
 from sim.scenario.building import Scenario
-from sim.world.ledger import BURN_COLUMNS
+from sim.world.ledger import BURN_COLUMNS, BURN_DURATION, BURN_START
 from sim.world.subdivision import Subdivision
 from sim.world.truth import Truth
 
@@ -41,14 +41,16 @@ def _keep_freed_memory() -> None:
 
 
 class Recorder:
+    """Takes the loop's instants, burns and events, and keeps the run's scorecard."""
+
     def __init__(self, scenario: Scenario, sink: Sink) -> None:
         _keep_freed_memory()
         self._sink = sink
         self._truth: Truth | None = None
         self._flushed_burns: list[Array] = []
-        self._long_burns: Array | None = None
+        self._cached_burns: Array | None = None
         tolerance = scenario.file.integration.tolerance
-        subdivide = Subdivision(scenario.model, tolerance, self._burns_with_a_length)
+        subdivide = Subdivision(scenario.model, tolerance, self._finite_burns)
         self._scoring = Measuring(scenario, subdivide, self._score)
         self._sampling: Measuring | None = None
         # Samples between cycles get observers of their own, so that no result can depend on them.
@@ -111,21 +113,23 @@ class Recorder:
             lost = {each.series for each in observer.metrics.values()}
             self.scorecard.discard(lost | {each.name for each in observer.series})
         self.scorecard.add(block)
-        end_s, self._long_burns = block.time_ns[-1] / NS_PER_S, None
+        end_s, self._cached_burns = block.time_ns[-1] / NS_PER_S, None
         self._flushed_burns = [
-            table for table in self._flushed_burns if (table[0] + table[-1] > end_s).any()
+            table
+            for table in self._flushed_burns
+            if (table[BURN_START] + table[BURN_DURATION] > end_s).any()
         ]
         for observer, reason in self.failures.items():
             if observer.judges:
                 raise FlightError(f"its goals and rules could not be judged: {reason}")
 
-    def _burns_with_a_length(self) -> Array:
+    def _finite_burns(self) -> Array:
         """Those that may lie in the present block, as a table of BURN_COLUMNS."""
-        if self._long_burns is None:
+        if self._cached_burns is None:
             assert self._truth is not None
             table = np.hstack([*self._flushed_burns, self._truth.motion.unflushed_burns()])
-            self._long_burns = table[:, table[-1] > 0.0]
-        return self._long_burns
+            self._cached_burns = table[:, table[BURN_DURATION] > 0.0]
+        return self._cached_burns
 
     def _write(self, block: Block, sampled: Integers | slice) -> None:
         if not len(times_ns := block.time_ns[sampled]):

@@ -8,7 +8,7 @@ from gnc.runtime.computer import FlightConfig
 from sim.basics.errors import our_bug
 from sim.flight.measuring import DELTA_V
 from sim.flight.recorder import Recorder
-from sim.observers.verdicts import CLUES
+from sim.observers.goal_judge import CLUES
 from sim.results.layout import FORMAT, describe, versions
 from sim.scenario.building import Scenario
 from sim.scenario.document import truth_entries

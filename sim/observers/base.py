@@ -10,7 +10,7 @@ from gnc.numerics.arrays import Array, Integers
 from gnc.runtime.computer import Channel
 
 
-class Between(NamedTuple):
+class SpanStatistics(NamedTuple):
     """A series over the span up to each instant. The first row is for the first instant alone."""
 
     least: Array
@@ -20,10 +20,10 @@ class Between(NamedTuple):
     """The time of the least, where a rule needs it."""
 
     @classmethod
-    def blank(cls, shape: tuple[int, ...]) -> "Between":
+    def blank(cls, shape: tuple[int, ...]) -> "SpanStatistics":
         return cls(*np.full((3, *shape), np.nan))
 
-    def fill(self, place: Any, part: "Between") -> None:
+    def fill(self, place: Any, part: "SpanStatistics") -> None:
         for whole, own in zip(self[:3], part[:3], strict=True):
             whole[place] = own
 
@@ -32,8 +32,10 @@ class Block(NamedTuple):
     """Consecutive instants of a run. States are shaped (instants, spacecraft, 6).
 
     Its first instant is the last of the block before, so that it holds whole spans. No burn starts
-    inside a span, and a state is from before any impulse at its instant. An instant that is listed
-    twice has the state after the impulse as its second.
+    inside a span, and a state is from before any impulse at its instant.
+
+    An *edge*, such as the start or end of a window, is listed twice: before its impulse and after.
+    So a span of no length holds that impulse, and no other span lies partly in a window.
     """
 
     time_ns: Integers
@@ -45,7 +47,7 @@ class Block(NamedTuple):
     covariance: Array | None
     series: dict[str, Array]
     """Delta-v spent, and what earlier observers derived."""
-    between: dict[str, Between]
+    between: dict[str, SpanStatistics]
     """What series do between instants. An observer adds those that it knows."""
     subdivide: Callable[["Block", int], "Block"] | None = None
     """Flies the span up to one instant again, and gives the true states at many times in it."""
@@ -55,7 +57,7 @@ class Block(NamedTuple):
         return np.append(self.time_ns[0], self.time_ns[:-1])
 
     def spans_within(self, start_ns: int, end_ns: int) -> slice:
-        """The instants whose spans lie between those times, which must be instants listed twice."""
+        """The instants whose spans lie between those times, which must be edges."""
         first = np.searchsorted(self.span_starts_ns, start_ns)
         return slice(first, max(first, np.searchsorted(self.time_ns, end_ns, side="right")))
 
@@ -79,7 +81,7 @@ class Block(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Of a table in the run folder."""
+    """Some rows of a table in the run folder."""
 
     time_s: Array
     spacecraft: Integers

@@ -47,6 +47,8 @@ class Observation:
     """Whether the navigator works without the true states."""
     relative_elements: bool
     """Whether a start is given in them."""
+    drifts_required: bool
+    """Whether a requirement is on them."""
     realtime: bool
 
     def observers(self) -> list[Observer]:
@@ -87,9 +89,14 @@ class Observation:
     def _of_safety(self) -> list[Observer]:
         truth, context, observers = self.truth, self.context, list[Observer]()
         passive = (rule.setting for rule in self.rules if isinstance(rule.setting, PassiveSafety))
-        drifts = {own.horizon_s: Drifts(truth, own.horizon_s, every_burn=True) for own in passive}
+        drifts = {
+            own.horizon_s: Drifts(truth, self.vehicles, own.horizon_s, exhaustive=True)
+            for own in passive
+        }
         if self.safety is not None:
             horizon_s = self.safety.horizon_or_default_s(truth.period_s)
-            shown = drifts.get(horizon_s) or Drifts(truth, horizon_s, every_burn=False)
+            shown = drifts.get(horizon_s) or Drifts(
+                truth, self.vehicles, horizon_s, self.drifts_required
+            )
             observers.append(Safety(shown, self.safety, truth.period_s))
         return [*observers, Rules(self.rules, drifts, context.spacecraft, context.duration_ns)]

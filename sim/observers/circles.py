@@ -9,7 +9,7 @@ from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.numerics.compiling import in_place
 from gnc.numerics.triples import at, cross, dot, length, mix
 from gnc.runtime.computer import Channel
-from sim.observers.base import Between, Block, Observer
+from sim.observers.base import Block, Observer, SpanStatistics
 from sim.observers.lengths import lengths_of
 from sim.observers.tracking import GROUP
 
@@ -27,7 +27,7 @@ class Circles(Observer):
     def observe(self, block: Block) -> dict[str, Array]:
         shape = block.relative.shape[:2]
         radius_error, plane_error = np.full((2, *shape), np.nan)
-        radial, angular = Between.blank(shape), Between.blank(shape)
+        radial, angular = SpanStatistics.blank(shape), SpanStatistics.blank(shape)
         for leg in self.timeline.legs:
             during = slice(*np.searchsorted(block.time_ns, [leg.start_ns, leg.until_ns]))
             for formation in leg.formations if during.start < during.stop else ():
@@ -44,7 +44,7 @@ class Circles(Observer):
                 plane_error[place] = arcs.at_instants / radius_m
                 radial.fill(place, radii.between)
                 angles = arcs.least / radius_m, arcs.greatest / radius_m
-                angular.fill(place, Between(*angles, arcs.mean_square / radius_m**2))
+                angular.fill(place, SpanStatistics(*angles, arcs.mean_square / radius_m**2))
         block.between.update(radius_error_m=radial, plane_error_rad=angular)
         return {"radius_error_m": radius_error, "plane_error_rad": plane_error}
 

@@ -77,11 +77,12 @@ def _range_outside(corridor: Corridor, block: Block) -> Least:
     return Least(
         np.where(staying, np.nan, np.where(crossing, ends_m, nearest.value)),
         np.where(crossing, ends_s, nearest.time_s),
-        np.where(staying, np.nan, nearest.lowest),
+        np.where(staying, np.nan, nearest.lower_bound),
     )
 
 
 def _angle_in_range(corridor: Corridor, block: Block) -> Least:
+    # Along a straight line, the angle peaks above both ends by less than the turn squared.
     turn_rad, bend_rad = _turns_rad(block)
     angles = angles_rad(corridor, block.relative[..., :3])
     return _greatest_in_range(corridor, block, angles, turn_rad**2 + bend_rad, APEX)
@@ -89,6 +90,7 @@ def _angle_in_range(corridor: Corridor, block: Block) -> Least:
 
 def _closing_speed_in_range(corridor: Corridor, block: Block) -> Least:
     spent_mps, speeds_mps = block.series["delta_v_mps"], norms(block.relative[..., 3:])
+    # A burn can add its whole size, and turning the line of sight changes the rest by a cosine.
     rise_mps = spent_mps - _before(spent_mps) + speeds_mps * _turns_rad(block)[0] ** 2
     return _greatest_in_range(corridor, block, _closing_speeds_mps(block), rise_mps, 0.0)
 
@@ -98,6 +100,7 @@ def _turns_rad(block: Block) -> tuple[Array, Array]:
     positions, velocities = block.relative[..., :3], block.relative[..., 3:]
     spans_s = (block.time_ns - block.span_starts_ns)[:, None, None] / NS_PER_S
     lines = directions(positions)
+    # A parabola departs from its chord by a quarter of its last velocity's departure from that.
     bends = np.cross(lines, velocities * spans_s - (positions - _before(positions))) / 4
     return norms(lines - _before(lines)), norms(bends) / np.maximum(norms(positions), 1e-9)
 
@@ -110,6 +113,6 @@ def _greatest_in_range(
     greater = np.fmax(counted, _before(counted))
     times_ns = np.where(greater == counted, block.time_ns[:, None], block.span_starts_ns[:, None])
     most = np.maximum(values, _before(values)) + rise
-    comes_in = ranges.least - ranges.error_m < corridor.range_m
-    comes_out = ranges.greatest + ranges.error_m >= nearest * corridor.range_m
-    return Least(-greater, times_ns / NS_PER_S, np.where(comes_in & comes_out, -most, np.nan))
+    within_range = ranges.least - ranges.error_m < corridor.range_m
+    beyond_apex = ranges.greatest + ranges.error_m >= nearest * corridor.range_m
+    return Least(-greater, times_ns / NS_PER_S, np.where(within_range & beyond_apex, -most, np.nan))

@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from gnc.numerics.arrays import NS_PER_S, Array, norms
-from sim.observers.base import Between, Block
+from sim.observers.base import Block, SpanStatistics
 from sim.observers.duties import Duty
 from sim.observers.lengths import Lengths, lengths_of
 from sim.observers.search import Least, least_on_path
 
-_FAR = 1e99  # stands for an orbit that is no ellipse, and so has no miss
+# This stands for an error that has no value, as for an orbit that is no ellipse, so that it misses.
+_FAR = 1e99
 
 
 class GoalErrors(NamedTuple):
     """Each array is shaped (instants, the goal's spacecraft), and is NaN while a window is shut."""
 
     at_instants: Array
-    between: Between
+    between: SpanStatistics
     greatest_at_s: Array
     speeds_mps: Array | None
     """The errors in velocity, where they count."""
@@ -27,14 +28,16 @@ class GoalErrors(NamedTuple):
 def goal_errors(duty: Duty, block: Block) -> GoalErrors:
     if duty.errors is None:
         return _orbit_errors(duty, block)
-    errors = duty.errors(block)
+    errors = np.nan_to_num(duty.errors(block), copy=False, nan=_FAR, posinf=_FAR, neginf=-_FAR)
     lengths = _lengths(duty, block, errors)
     estimate = partial(_estimate_greatest, duty)
-    worst = least_on_path(block, estimate, _negated(duty, block, lengths), duty.tolerance)
+    # Until a goal is acquired, each stay within its tolerance counts, and not only the worst error.
+    limit = -np.inf if duty.dwell_ns is None else -duty.tolerance
+    worst = least_on_path(block, estimate, _negated(duty, block, lengths), duty.tolerance, limit)
     shut = ~duty.is_open(block.span_starts_ns)
     lengths.at_instants[~duty.is_open(block.time_ns)] = np.nan
     lengths.least[shut] = lengths.mean_square[shut] = np.nan
-    between = Between(lengths.least, -worst.value, lengths.mean_square)
+    between = SpanStatistics(lengths.least, -worst.value, lengths.mean_square)
     speeds_mps = norms(errors[..., 3:]) if duty.judges_velocity else None
     return GoalErrors(lengths.at_instants, between, worst.time_s, speeds_mps)
 
@@ -43,7 +46,7 @@ def _orbit_errors(duty: Duty, block: Block) -> GoalErrors:
     """In tolerances. A mean orbit changes too slowly to hide anything between instants."""
     misses = np.nan_to_num(block.series["orbit_miss"][:, duty.rows], nan=_FAR, posinf=_FAR)
     times_s = np.broadcast_to(block.time_ns[:, None] / NS_PER_S, misses.shape)
-    return GoalErrors(misses, Between(misses, misses, misses**2), times_s, None)
+    return GoalErrors(misses, SpanStatistics(misses, misses, misses**2), times_s, None)
 
 
 def _lengths(duty: Duty, block: Block, errors: Array) -> Lengths:

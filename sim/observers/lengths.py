@@ -1,19 +1,32 @@
-"""The length of an offset at each instant, and on a parabola through the span before it."""
+"""The length of an offset at each instant, and on a parabola through the span before it.
+
+The parabola fits both positions and the later velocity. The earlier velocity is left over, and
+tells how good the fit is. Call their disagreement, times the span h, the misfit. Call the delta-v
+spent in the span, times h, the burn's reach.
+
+    The true path                      Misfit             The parabola's error
+    is a cubic                         m                  4 m / 27
+    has an impulse at its start        reach              0
+    has a burn for a share d of it     (1 - d) reach      under min(d, 1 - d) reach / 2
+
+So half of the misfit's distance from 0 or from the reach covers all three. It is an estimate, and
+no strict bound. A misfit well beyond the reach means that the offset has jumped.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gnc.numerics.arrays import NS_PER_S, Array
+from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from gnc.numerics.compiling import in_place, inlined
-from gnc.numerics.parabola import Parabola, parabola
+from gnc.numerics.parabola import Parabola, offset_parabola, parabola
 from gnc.numerics.triples import ZERO, Triple, at, length, mix, scaled
-from sim.observers.base import Between, Block
+from sim.observers.base import Block, SpanStatistics
 
 
 class Lengths(NamedTuple):
-    """Each is shaped (instants, offsets)."""
+    """Offsets' lengths at each instant and over the span before it, shaped (instants, offsets)."""
 
     at_instants: Array
     least: Array
@@ -25,8 +38,8 @@ class Lengths(NamedTuple):
     """How far the parabola may be from the true path."""
 
     @property
-    def between(self) -> Between:
-        return Between(self.least, self.greatest, self.mean_square)
+    def between(self) -> SpanStatistics:
+        return SpanStatistics(self.least, self.greatest, self.mean_square)
 
 
 def lengths_of(block: Block, offsets: Array, spent_mps: Array, *, may_jump: bool) -> Lengths:
@@ -41,14 +54,22 @@ def lengths_of(block: Block, offsets: Array, spent_mps: Array, *, may_jump: bool
     return found
 
 
-def speeds_of(block: Block, offsets: Array) -> tuple[Array, Between]:
+def speeds_of(block: Block, offsets: Array) -> tuple[Array, SpanStatistics]:
     """The size of each offset's velocity, at the instants and between them."""
     at_instants, *between = np.empty((4, *offsets.shape[:2]))
     spent_mps = np.ascontiguousarray(block.series["delta_v_mps"])
     least, greatest, mean_square = between
     found = at_instants, least, greatest, mean_square
     _measure_speeds(block.time_ns / NS_PER_S, np.ascontiguousarray(offsets), spent_mps, found)
-    return at_instants, Between(least, greatest, mean_square)
+    return at_instants, SpanStatistics(least, greatest, mean_square)
+
+
+def pair_lengths(block: Block, others: Integers) -> tuple[Array, Array]:
+    """The greatest and the mean squared distance of each spacecraft from another, in each span."""
+    greatest, mean_square = np.empty((2, *others.shape))
+    states = np.ascontiguousarray(block.relative)
+    _measure_pairs(block.time_ns / NS_PER_S, states, others, greatest, mean_square)
+    return greatest, mean_square
 
 
 def parabola_errors_m(block: Block) -> Array:
@@ -60,17 +81,33 @@ def parabola_errors_m(block: Block) -> Array:
 
 
 @in_place
+def _measure_pairs(
+    times_s: Array, states: Array, others: Integers, greatest: Array, mean_square: Array
+) -> None:
+    for t in range(len(times_s)):
+        before, now = states[max(0, t - 1)], states[t]
+        span_s = times_s[t] - times_s[max(0, t - 1)]
+        for n, m in enumerate(others[t]):
+            path = offset_parabola(before, now, span_s, n, m)
+            greatest[t, n], mean_square[t, n] = path.longest()[0], path.mean_squared_length()
+
+
+@in_place
 def _measure_errors(times_s: Array, states: Array, spent_mps: Array, errors_m: Array) -> None:
     for t in range(1, len(times_s)):
         span_s, largest_m = times_s[t] - times_s[t - 1], 0.0
         first = _misfit(states[t - 1, 0], states[t, 0], span_s)
-        first_burnt_m = (spent_mps[t, 0] - spent_mps[t - 1, 0]) * span_s
+        first_burn_reach_m = (spent_mps[t, 0] - spent_mps[t - 1, 0]) * span_s
         for n in range(1, states.shape[1]):
             own = _misfit(states[t - 1, n], states[t, n], span_s)
-            burnt_m = (spent_mps[t, n] - spent_mps[t - 1, n]) * span_s
-            apart_m = _error_m(length(own), burnt_m) + _error_m(length(first), first_burnt_m)
+            burn_reach_m = (spent_mps[t, n] - spent_mps[t - 1, n]) * span_s
+            apart_m = _error_m(length(own), burn_reach_m) + _error_m(
+                length(first), first_burn_reach_m
+            )
             # What both share, such as the curve of their orbit, is no error in their offset.
-            together_m = 0.5 * length(mix(1.0, own, -1.0, first)) + burnt_m + first_burnt_m
+            together_m = (
+                0.5 * length(mix(1.0, own, -1.0, first)) + burn_reach_m + first_burn_reach_m
+            )
             largest_m = max(largest_m, min(apart_m, together_m))
         errors_m[t] = largest_m
 
@@ -83,18 +120,21 @@ def _measure(
         before = max(0, t - 1)
         span_s = times_s[t] - times_s[before]
         for n in range(offsets.shape[1]):
-            burnt_m = (spent_mps[t, n] - spent_mps[before, n]) * span_s
-            path, error_m, smooth = _fitted(offsets[before, n], offsets[t, n], span_s, burnt_m)
+            burn_reach_m = (spent_mps[t, n] - spent_mps[before, n]) * span_s
+            path, error_m, smooth = _fitted(offsets[before, n], offsets[t, n], span_s, burn_reach_m)
             now = length(at(offsets[t, n], 0))
             if may_jump and not smooth:
                 path, error_m = Parabola(at(offsets[before, n], 0), ZERO, ZERO), 0.0
-            (least, early), (greatest, late) = path.shortest(), path.longest()
-            least, early = (least, early) if least <= now else (now, 1.0)
-            greatest, late = (greatest, late) if greatest >= now else (now, 1.0)
+            (least, least_share), (greatest, greatest_share) = path.shortest(), path.longest()
+            least, least_share = (least, least_share) if least <= now else (now, 1.0)
+            greatest, greatest_share = (greatest, greatest_share) if greatest >= now else (now, 1.0)
             found.at_instants[t, n], found.error_m[t, n] = now, error_m
-            found.least[t, n], found.least_at_s[t, n] = least, times_s[before] + early * span_s
+            found.least[t, n], found.least_at_s[t, n] = (
+                least,
+                times_s[before] + least_share * span_s,
+            )
             found.greatest[t, n] = greatest
-            found.greatest_at_s[t, n] = times_s[before] + late * span_s
+            found.greatest_at_s[t, n] = times_s[before] + greatest_share * span_s
             found.mean_square[t, n] = path.mean_squared_length()
 
 
@@ -107,8 +147,8 @@ def _measure_speeds(
         before = max(0, t - 1)
         span_s = times_s[t] - times_s[before]
         for n in range(offsets.shape[1]):
-            burnt_m = (spent_mps[t, n] - spent_mps[before, n]) * span_s
-            path, _, smooth = _fitted(offsets[before, n], offsets[t, n], span_s, burnt_m)
+            burn_reach_m = (spent_mps[t, n] - spent_mps[before, n]) * span_s
+            path, _, smooth = _fitted(offsets[before, n], offsets[t, n], span_s, burn_reach_m)
             arriving = at(offsets[t, n], 3)
             leaving = scaled(1.0 / span_s, path.departure) if smooth and span_s else arriving
             velocity = Parabola(leaving, mix(1.0, arriving, -1.0, leaving), ZERO)
@@ -120,25 +160,20 @@ def _measure_speeds(
 
 @inlined
 def _fitted(
-    before: Array, now: Array, span_s: float, burnt_m: float
+    before: Array, now: Array, span_s: float, burn_reach_m: float
 ) -> tuple[Parabola, float, bool]:
     """The parabola, how far it may be off, and whether the two states fit one smooth path."""
     path = parabola(at(before, 0), at(now, 0), scaled(span_s, at(now, 3)))
     misfit_m = length(_misfit(before, now, span_s))
-    return path, _error_m(misfit_m, burnt_m), 0.5 * (misfit_m - burnt_m) <= path.bulge()
+    return path, _error_m(misfit_m, burn_reach_m), 0.5 * (misfit_m - burn_reach_m) <= path.bulge()
 
 
 @inlined
 def _misfit(before: Array, now: Array, span_s: float) -> Triple:
-    """The parabola's first velocity less the true one, per span. The fit did not use that one."""
     path = parabola(at(before, 0), at(now, 0), scaled(span_s, at(now, 3)))
     return mix(1.0, path.departure, -span_s, at(before, 3))
 
 
 @inlined
-def _error_m(misfit_m: float, burnt_m: float) -> float:
-    """An exact fit has a misfit of the whole delta-v after an impulse, and none in a steady burn.
-
-    A cubic departs from the parabola by 4/27 of what is left, and a short burn by under half.
-    """
-    return 0.5 * min(misfit_m, math.fabs(misfit_m - burnt_m))
+def _error_m(misfit_m: float, burn_reach_m: float) -> float:
+    return 0.5 * min(misfit_m, math.fabs(misfit_m - burn_reach_m))

@@ -6,7 +6,7 @@ from gnc.astro.model import Model
 from gnc.components import Context
 from gnc.numerics.arrays import Array
 from gnc.runtime.computer import Channel
-from sim.observers.base import Between, Block, Observer
+from sim.observers.base import Block, Observer, SpanStatistics
 from sim.observers.duties import duties_of
 
 
@@ -21,13 +21,13 @@ class Lines(Observer):
 
     def observe(self, block: Block) -> dict[str, Array]:
         shape = block.relative.shape[:2]
-        errors, between = np.full(shape, np.nan), Between.blank(shape)
+        errors, between = np.full(shape, np.nan), SpanStatistics.blank(shape)
         for duty in self._duties:
             during = slice(*np.searchsorted(block.time_ns, [duty.due_ns, duty.until_ns])), duty.rows
             errors[during] = block.series["goal_error_m"][during]
             spans = block.spans_within(duty.due_ns, duty.until_ns), duty.rows
             between.fill(
-                spans, Between(*(each[spans] for each in block.between["goal_error_m"][:3]))
+                spans, SpanStatistics(*(each[spans] for each in block.between["goal_error_m"][:3]))
             )
         block.between["line_error_m"] = between
         return {"line_error_m": errors}

@@ -36,7 +36,8 @@ class Rule:
 
 
 class _Measure(NamedTuple):
-    """A quantity that must stay above a limit. One that must stay below is negated, with `sign`."""
+    """A quantity's least in each span. One that must stay below its limit has a `sign` of -1, and
+    `least` is then that of its negative."""
 
     least: Array
     time_s: Array
@@ -46,6 +47,8 @@ class _Measure(NamedTuple):
 
 
 class _Worst(NamedTuple):
+    """The moment at which a spacecraft came nearest to a limit, or went farthest past it."""
+
     margin: float
     """How far it is on the safe side of its limit, as a share of the limit."""
     value: float
@@ -111,7 +114,7 @@ class Rules(Observer):
             return
         for column, (row, k) in enumerate(zip(rows, values.argmin(axis=0), strict=True)):
             least, time_s = float(values[k, column]), float(measure.time_s[during][k, row])
-            margin = least / measure.limit - measure.sign
+            margin = (least - measure.sign * measure.limit) / measure.limit
             by_unit = self._worst.setdefault((name, row), {})
             if measure.unit not in by_unit or margin < by_unit[measure.unit].margin:
                 value = measure.sign * least
@@ -123,7 +126,8 @@ class Rules(Observer):
 
     def _verdict(self, name: str, row: int) -> dict[str, Any]:
         """A corridor shows its angle, unless only its closing speed was broken."""
-        found = list(self._worst[name, row].values())
+        by_unit = self._worst[name, row]
+        found = [by_unit[unit] for unit in ("m", "rad", "m/s") if unit in by_unit]
         worst = next((each for each in found if each.margin < 0.0), found[0])
         finished, measured = self._reached_ns >= self._end_ns, np.isfinite(worst.value)
         return {

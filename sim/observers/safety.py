@@ -8,7 +8,7 @@ import numpy as np
 from gnc.numerics.arrays import Array
 from gnc.runtime.computer import Channel
 from sim.observers import corridors
-from sim.observers.base import Between, Block, Metric, Observer, Rows
+from sim.observers.base import Block, Metric, Observer, Rows, SpanStatistics
 from sim.observers.drifts import Drifts
 from sim.observers.settings import SafetyTable
 from sim.results.folder import DRIFTS
@@ -55,9 +55,9 @@ class Safety(Observer):
         widest = -corridors.widest_angle(corridor, block).value
         fastest = -corridors.fastest_closing(corridor, block).value
         block.between.update(
-            range_outside_corridor_m=Between(ranges, ranges, ranges**2),
-            corridor_angle_rad=Between(angles, widest, angles**2),
-            closing_speed_mps=Between(speeds, fastest, speeds**2),
+            range_outside_corridor_m=SpanStatistics(ranges, ranges, ranges**2),
+            corridor_angle_rad=SpanStatistics(angles, widest, angles**2),
+            closing_speed_mps=SpanStatistics(speeds, fastest, speeds**2),
         )
         inside = corridors.is_inside(corridor, block)
         return found | {

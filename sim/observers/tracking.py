@@ -2,7 +2,7 @@
 
 from gnc.numerics.arrays import Array
 from gnc.runtime.computer import Channel
-from sim.observers.base import Between, Block, Observer
+from sim.observers.base import Block, Observer, SpanStatistics
 from sim.observers.lengths import Lengths, lengths_of, speeds_of
 from sim.observers.search import Least, least_on_path
 
@@ -34,8 +34,9 @@ class Tracking(Observer):
         speeds, block.between["velocity_error_mps"] = speeds_of(block, errors)
         ranges = ranges_of(block)
         nearest = least_on_path(block, least_ranges, _least(ranges), DISTANCE_SCALE_M)
-        block.between["range_m"] = Between(
-            nearest.value, ranges.greatest, ranges.mean_square, nearest.time_s
+        farthest = least_on_path(block, _greatest_ranges, _negated(ranges), DISTANCE_SCALE_M)
+        block.between["range_m"] = SpanStatistics(
+            nearest.value, -farthest.value, ranges.mean_square, nearest.time_s
         )
         return {
             "position_error_m": position.at_instants,
@@ -54,3 +55,12 @@ def least_ranges(block: Block) -> Least:
 
 def _least(ranges: Lengths) -> Least:
     return Least(ranges.least, ranges.least_at_s, ranges.least - ranges.error_m)
+
+
+def _greatest_ranges(block: Block) -> Least:
+    return _negated(ranges_of(block))
+
+
+def _negated(ranges: Lengths) -> Least:
+    """The greatest range is the least of its negative."""
+    return Least(-ranges.greatest, ranges.greatest_at_s, -ranges.greatest - ranges.error_m)

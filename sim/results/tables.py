@@ -37,16 +37,22 @@ class Shortfall(NamedTuple):
 
 
 def headline(summary: Mapping[str, Any]) -> str:
-    """The status, except that a run or a campaign with nothing to fail has only finished."""
+    """The status, except that a run has only finished if it had nothing to fail, or if it is
+    strict and ended before a goal was due."""
     status: str = summary["status"]
-    return "finished" if status == "passed" and not could_fail(summary) else status
+    undecided = summary.get("strict") and any(map(_is_undecided, summary.get("goals", ())))
+    return "finished" if status == "passed" and (undecided or not could_fail(summary)) else status
+
+
+def _is_undecided(goal: Mapping[str, Any]) -> bool:
+    if "missed" in goal:  # a campaign's entry counts the cases that reached and missed it
+        return not (goal["reached"] or goal["missed"])
+    return goal["reached"] is None
 
 
 def could_fail(summary: Mapping[str, Any]) -> bool:
     """Whether it has a requirement; or, if it is strict, a rule or a goal that came due."""
-    # A campaign's entry counts the cases that reached and missed a goal. A run's is one verdict.
-    goals = summary.get("goals", ())
-    due = any(each["reached"] or each.get("missed", each["reached"] is False) for each in goals)
+    due = not all(map(_is_undecided, summary.get("goals", ())))
     return bool(summary["requirements"] or (summary.get("strict") and (due or summary["rules"])))
 
 

@@ -25,7 +25,7 @@ from sim.scenario.computers import check_faults, split
 from sim.scenario.dispersions import Dispersion, read_dispersions
 from sim.scenario.document import Document
 from sim.scenario.forces import anchor_data_files, onboard_model, world_model
-from sim.scenario.idle_settings import idle_settings
+from sim.scenario.ineffective import ineffective_settings
 from sim.scenario.limits import check_size, expand_fleet
 from sim.scenario.migration import element_tables, migrate
 from sim.scenario.names import respell
@@ -50,6 +50,7 @@ class Scenario:
     name: str
     source: str
     document: Document
+    """As it was written, with its defaults spelled out and [truth] still apart."""
     file: ScenarioFile
     environment: Any
     reference: Reference
@@ -98,6 +99,7 @@ class Scenario:
             pole=np.array(self.pole),
             estimating=self.estimating,
             relative_elements=any(craft.start.relative_elements for craft in file.spacecraft),
+            drifts_required=safety.drifts_required(file),
             realtime=bool(file.link.realtime),
         ).observers()
 
@@ -167,7 +169,7 @@ def build(
         *migration.warnings(validator),
         *environment_cautions(true.world.environment, true.model),
         *cautions(config, true.model, start, document),
-        *idle_settings(nominal, true, config, len(computers)),
+        *ineffective_settings(nominal, true, config, scenario.rules, len(computers)),
     ]
     requirements = _requirements(scenario, validator, flying)
     prospects = foresee(config, start, validator) if flying else {}
@@ -232,21 +234,23 @@ def _place_fleet(
         setpoint = preview(config)[0]
     validator.raise_problems()
 
-    def placed(fleet: tuple[Spacecraft, ...], about: Description) -> Array:
-        frames = ElementFrames.of(about.document, validator)
-        return starting_states(fleet, about.model, frames, context, setpoint, seed)
+    def placed(fleet: tuple[Spacecraft, ...], world: Description) -> Array:
+        frames = ElementFrames.of(world.document, validator)
+        return starting_states(fleet, world.model, frames, context, setpoint, seed)
 
-    # It is told of the true start, apart from whatever [truth] itself has moved.
-    about = nominal if moves_the_reference(nominal.document) else true
+    # It believes the true start, apart from whatever [truth] itself has moved.
+    believed_world = nominal if moves_the_reference(nominal.document) else true
     with validator.noting("spacecraft"):
-        start = expected = placed(nominal.fleet, about)
+        true_start = believed_start = placed(nominal.fleet, believed_world)
     validator.raise_problems()
-    with validator.noting("truth"):
-        start = start if true is nominal else placed(true.fleet, true)
-    validator.raise_problems()
-    reference = (about.model if about.model.origin.coasts else context.model).start
-    told = replace(context, start=told_start(context, reference, expected, seed))
-    return replace(config, context=told), start
+    if true is not nominal:
+        with validator.noting("truth"):
+            true_start = placed(true.fleet, true)
+        validator.raise_problems()
+    # A stored reference is in the on-board model's own frame, which may not be the truth's.
+    model = believed_world.model if believed_world.model.origin.coasts else context.model
+    told = replace(context, start=told_start(context, model.start, believed_start, seed))
+    return replace(config, context=told), true_start
 
 
 def _coasting(config: FlightConfig) -> FlightConfig:

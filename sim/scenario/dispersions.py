@@ -15,7 +15,7 @@ from gnc.params import UNITS, Params
 from sim.basics.errors import InputError, quote
 from sim.basics.randomness import stream
 from sim.scenario import units
-from sim.scenario.document import Document, resolve, within_truth
+from sim.scenario.document import Document, resolve, truth_entries, within_truth
 from sim.scenario.truth_paths import check_of_the_world, is_physical
 from sim.scenario.validation import Validator
 
@@ -142,6 +142,8 @@ def read_dispersions(
             if not _is_known(table, keys):
                 _check_can_be_unknown(table, keys)
                 path, own = f"truth.{path}", resolve(true_document, path)[1]
+            elif table.known is None:
+                validator.warnings += _masked(index, keys, document)
             found[keys] = _dispersion(table, path, own, validator.units)
         except InputError as error:
             validator.add(f"disperse[{index}].path", str(error.problems[0]))
@@ -156,6 +158,17 @@ def _is_known(table: Disperse, keys: tuple[Any, ...]) -> bool:
             raise ValueError("a value of [truth] is never known; remove `known`")
         return False
     return bool(table.sweep) or not is_physical(keys) if table.known is None else table.known
+
+
+def _masked(index: int, keys: tuple[Any, ...], document: Document) -> list[str]:
+    """A warning for each entry of [truth] that holds still, in the world, what is dispersed."""
+    entries = {path: resolve(document, path)[0] for path in truth_entries(document)}
+    return [
+        f'disperse[{index}] changes only what the flight side is told, since truth."{path}" fixes '
+        "the world; set known = false to vary the world, or known = true if that is meant"
+        for path, fixed in entries.items()
+        if keys[: len(fixed)] == fixed[: len(keys)]
+    ]
 
 
 def _check_can_be_unknown(table: Disperse, keys: tuple[Any, ...]) -> None:

@@ -75,7 +75,7 @@ def set_value(document: Document, path: str, value: Any) -> None:
     parts = path_parts(path)
     if (within := within_truth(path)) is not None:
         entries = truth_entries(document).items()
-        kept = {key: own for key, own in entries if path_parts(key) != path_parts(within)}
+        kept = {key: own for key, own in entries if not _same_value(document, key, within)}
         document["truth"] = kept if value is None else kept | {within: value}
         return
     node: Any = document
@@ -102,6 +102,14 @@ def resolve(document: Document, path: str) -> tuple[tuple[Any, ...], Any]:
         keys.append(key := _key_in(node, part, path))
         node = node.get(key) if isinstance(node, dict) else node[key]
     return tuple(keys), node
+
+
+def _same_value(document: Document, path: str, other: str) -> bool:
+    """Whether two paths lead to one value, as they may by a name and by an index."""
+    try:
+        return resolve(document, path)[0] == resolve(document, other)[0]
+    except InputError:
+        return path == other
 
 
 def within_truth(path: str) -> str | None:
@@ -141,6 +149,9 @@ def _key_in(node: Any, part: str, path: str) -> Any:
         return names.index(part)
     if part.isascii() and part.isdigit() and len(part) < 9 and int(part) < len(node):
         return int(part)
+    if (group := part.rpartition("-")[0]) in names and "count" in node[names.index(group)]:
+        advice = f"name {quote(group)}, or give this one a table of its own"
+        raise _bad_path(path, f"the spacecraft of one `count` share their values; {advice}")
     raise _bad_path(
         path, f"{quote(part)} is not in a list of {len(node)}; give an index from 0, or a name"
     )

@@ -71,12 +71,22 @@ def varied(nominal: Scenario, settings: Mapping[str, Any], seed: int) -> Scenari
 def load_for_analysis(
     scenario: Source | Scenario, overrides: Mapping[str, Any] | None, plugins: Iterable[Plugin]
 ) -> Scenario:
-    """Like `load`, but the controller gets no chance to refuse: the analysis will say why."""
+    """Like `load`, but the controller gets no chance to refuse: the analysis will say why.
+
+    An analysis is made before the flight, by those who know no more than the flight side is told.
+    So [truth] is left out.
+    """
     if isinstance(scenario, Scenario):
         if overrides or plugins:
             raise TypeError("this scenario is already loaded; give these options to `load`")
-        return scenario
+        if not scenario.file.truth:
+            return scenario
+        return replace(
+            load_for_analysis(scenario.document, None, scenario.plugins), name=scenario.name
+        )
     name, validator, document = _open(scenario, overrides, None, None)
+    if document.pop("truth", None):
+        validator.warnings.append("this goes by what the flight side is told, and ignores [truth]")
     return build(name, document, as_plugins(plugins), validator, flying=False)
 
 

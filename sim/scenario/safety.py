@@ -20,8 +20,9 @@ Settings = dict[str, Any]
 """Rules by their keys, such as "keep_out"."""
 
 _FIELDS = {split_unit(name)[0]: name for name in SafetyRules.model_fields}
+# Every drift is flown over the whole horizon, so a longer one, in orbits, would take hours.
 _MOST_ORBITS = 500
-_ASKING = ("drift_clearance", "closest_drift")
+_DRIFT_METRICS = ("drift_clearance", "closest_drift", "drift_outside_corridor")
 
 
 def own_rules(cls: type[Component], params: Params | None) -> Settings:
@@ -45,27 +46,26 @@ def with_safety(
 
     It is measured where a rule is about the reference, a burn is missed, or on request.
     """
-    stated = {"flight.safety": _settings(file.flight.safety), "safety.rules": _judged_only(file)}
-    every = [*controllers, *stated.values()]
+    tables = {"flight.safety": _settings(file.flight.safety), "safety.rules": _judged_only(file)}
+    every = [*controllers, *tables.values()]
     requested = measured(file) is not None
     if not model.origin.exists:
-        places = [f"{place}.{key}" for place, own in stated.items() for key in own]
+        places = [f"{place}.{key}" for place, own in tables.items() for key in own]
         for place in ["safety"] * requested + places:
             if not place.endswith("separation"):
                 validator.add(place, "needs a [reference] to keep clear of")
         return file
     implied = {name: own for rules in every for name, own in _measured_by(rules).items()}
-    asked = any(name in each.metric.lower() for each in file.require for name in _ASKING)
     missed = any(fault.kind == "missed-burn" for fault in file.fault)
-    if not (requested or implied or asked or missed):
+    if not (requested or implied or drifts_required(file) or missed):
         return file
     own = file.safety or SafetyTable()
     given = {name: getattr(own, name) for name in own.model_fields_set}
     table = own.model_copy(update={"horizon_s": None} | implied | given)
     horizons_s = [rules["passive_safety"].horizon_s for rules in every if "passive_safety" in rules]
     if max([*horizons_s, own.horizon_s or 0.0]) > _MOST_ORBITS * model.period_s:
-        tables = [place for place, rules in stated.items() if "passive_safety" in rules]
-        key = f"{[*tables, 'flight.controller'][0]}.passive_safety.horizon"
+        places = [place for place, rules in tables.items() if "passive_safety" in rules]
+        key = f"{[*places, 'flight.controller'][0]}.passive_safety.horizon"
         message = f"is over {_MOST_ORBITS} orbits; shorten it"
         validator.add("safety.horizon" if own.horizon_s else key, message)
     return file.model_copy(update={"safety": table})
@@ -79,6 +79,10 @@ def _measured_by(rules: Settings) -> dict[str, Any]:
     return found | {key: rules[key] for key in ("corridor",) if key in rules}
 
 
+def drifts_required(file: ScenarioFile) -> bool:
+    return any(name in each.metric.lower() for each in file.require for name in _DRIFT_METRICS)
+
+
 def measured(file: ScenarioFile) -> SafetyTable | None:
     """The [safety] table, unless it holds nothing but rules."""
     return file.safety if file.safety and file.safety.model_fields_set != {"rules"} else None
@@ -87,25 +91,27 @@ def measured(file: ScenarioFile) -> SafetyTable | None:
 def rules_of(
     file: ScenarioFile, flight: FlightConfig, main: Settings, start: Array
 ) -> tuple[Rule, ...]:
-    """The rules of [flight.safety] always hold, and a preset's hold while it flies.
+    """Every rule, with whom it holds for and when. Several of one kind may hold at once.
 
-    `main` are those of `flight.controller`. They hold wherever no preset sets another value.
+    - Those of [flight.safety] and of `safety.rules` hold throughout.
+    - A goal's own controller's hold while it flies.
+    - `main` are those of `flight.controller`. They hold unless such a controller has its own value.
     """
-    stated = _settings(file.flight.safety)
-    general = _judged_only(file) | main | stated
+    throughout = [*_judged_only(file).items(), *_settings(file.flight.safety).items()]
     context = flight.context
     with_goals = {row for goal in context.goals for row in goal.rows(context.fleet)}
     # One that sits on the reference with no goal is what the others keep clear of.
-    idle = [row for row in range(len(start)) if row not in with_goals]
-    targets = {row for row in idle if not start[row].any()} if len(start) > 1 else set()
+    goalless = [row for row in range(len(start)) if row not in with_goals]
+    targets = {row for row in goalless if not start[row].any()}
+    targets = targets if len(targets) < len(start) else set()
     scopes: dict[tuple[Any, ...], list[Scope]] = defaultdict(list)
-    for own, scope in _controllers_rules(flight, idle):
-        in_force = general | own
-        for name, setting in dict.fromkeys([*in_force.items(), *stated.items()]):
+    for own, scope in _controllers_rules(flight, goalless):
+        in_force = list(dict.fromkeys([*throughout, *(main | own).items()]))
+        for name, setting in in_force:
             between_spacecraft = name == "separation"
             rows = tuple(row for row in scope.rows if between_spacecraft or row not in targets)
             if rows and (len(start) > 1 if between_spacecraft else context.model.origin.exists):
-                corridor = None if between_spacecraft else in_force.get("corridor")
+                corridor = None if between_spacecraft else dict(in_force).get("corridor")
                 scopes[name, setting, corridor].append(scope._replace(rows=rows))
     return tuple(
         Rule(name, setting, corridor, tuple(own))
@@ -113,14 +119,16 @@ def rules_of(
     )
 
 
-def _controllers_rules(flight: FlightConfig, idle: list[int]) -> Iterator[tuple[Settings, Scope]]:
+def _controllers_rules(
+    flight: FlightConfig, goalless: list[int]
+) -> Iterator[tuple[Settings, Scope]]:
     """Each controller's own rules, with the spacecraft and the time that it flies."""
     everyone = range(len(flight.context.fleet))
     if not flight.crews:
         slot = flight.controller
         yield own_rules(slot.component, slot.params), Scope(tuple(everyone), 0, NEVER_NS)
         return
-    yield {}, Scope(tuple(idle), 0, NEVER_NS)
+    yield {}, Scope(tuple(goalless), 0, NEVER_NS)
     for phase in phases_of(flight):
         slot, scope = phase.crew.controller, Scope(tuple(phase.rows), phase.start_ns, phase.end_ns)
         yield own_rules(slot.component, slot.params), scope

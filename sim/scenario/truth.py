@@ -21,6 +21,7 @@ from sim.scenario.truth_paths import check_of_the_world, is_physical
 from sim.scenario.validation import Validator
 from sim.scenario.world import World, read_world
 
+# That is one for each spacecraft of the largest fleet.
 MOST_ENTRIES = 10_000
 _FILE_KEYS = ("file", "trajectory", "catalogue")
 
@@ -39,10 +40,13 @@ class Description:
 def true_document(document: Document, validator: Validator) -> Document:
     """A copy with the values of [truth] in place."""
     changed = copy.deepcopy({key: own for key, own in document.items() if key != "truth"})
+    paths: dict[tuple[Any, ...], str] = {}
     for path, value in truth_entries(document).items():
         try:
             keys = resolve(changed, path)[0]
             check_of_the_world(keys)
+            if (twin := paths.setdefault(keys, path)) != path:
+                raise ValueError(f"is the same value as {_place(twin)}; keep one")
             if keys[-1] in _FILE_KEYS and keys[0] != "environment":
                 _forget_place(changed, keys[:-1])
             set_value(changed, path, copy.deepcopy(value))

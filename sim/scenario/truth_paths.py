@@ -21,6 +21,11 @@ def is_physical(keys: Sequence[Any]) -> bool:
 
 def check_of_the_world(keys: Sequence[Any]) -> None:
     """Raises ValueError unless the path leads to a value that the world can have for itself."""
+    if keys[0] == "spacecraft" and len(keys) < 3:
+        raise ValueError(
+            "would replace whole spacecraft, starts and all; give each value by its path, as in "
+            '"spacecraft.NAME.mass" = "104 kg"'
+        )
     if keys[0] not in _OF_THE_WORLD or "knowledge" in keys:
         raise ValueError(
             "is not part of the world, so it cannot differ from what the flight side is told; the "

@@ -50,7 +50,8 @@ class Validator:
             )
         except ValidationError as error:
             for details in error.errors(include_url=False)[: 4 * _MOST_PROBLEMS]:
-                self.add(_key(place, details, data), _message(details))
+                key, written = _locate(place, details, data)
+                self.add(key, _message(details, written))
             return None
 
     @contextmanager
@@ -69,8 +70,8 @@ class Validator:
             raise InputError(self.source, found[:_MOST_PROBLEMS])
 
 
-def _key(place: str, details: ErrorDetails, data: Any) -> str:
-    """The path as the user wrote it, without the labels that pydantic adds for unions."""
+def _locate(place: str, details: ErrorDetails, data: Any) -> tuple[str, Any]:
+    """The path and the value as the user wrote them, without pydantic's labels for unions."""
     path = details["loc"]
     for position, part in enumerate(path):
         if isinstance(data, list) and isinstance(part, int) and part < len(data):
@@ -81,10 +82,10 @@ def _key(place: str, details: ErrorDetails, data: Any) -> str:
             place = f"{place}.{part}"
     if details["type"].startswith("union_tag"):
         place += "." + details["ctx"]["discriminator"].split(" | ")[-1].strip("'")
-    return place.lstrip(".")
+    return place.lstrip("."), data
 
 
-def _message(details: ErrorDetails) -> str:
+def _message(details: ErrorDetails, written: Any) -> str:
     kind, value, context = details["type"], details["input"], details.get("ctx", {})
     if isinstance(value, Unreadable):
         return value.reason
@@ -117,4 +118,9 @@ def _message(details: ErrorDetails) -> str:
         return f"needs at least {context['min_length']} valid entry"
     if context.get("le") == LONGEST_S:
         return "is beyond the limit of 200 years"
-    return details["msg"].replace("Input should", "must") + f", not {quote(value)}"
+    demand = details["msg"].replace("Input should", "must")
+    if isinstance(written, str) and not isinstance(value, str):  # it had a unit, and is now in SI
+        if kind == "float_type":
+            return f"must be one value, not {quote(written)}"
+        return f"{demand}{' in SI units' * bool(context)}, not {quote(written)}"
+    return f"{demand}, not {quote(value)}"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-# Later errors are added to the last one kept, so that memory stays flat under steady pulsing.
+# Beyond this many burns, the oldest errors are summed, so that memory stays flat.
 _MOST_KEPT = 1000
 
 
@@ -12,6 +12,8 @@ class FaultEffect:
 
     kind: str
     row: int
+    start_ns: int
+    """When the fault struck, which may be long before the first burn that it touched."""
     share: float = 1.0
     """The error in each burn, over the burn that was commanded."""
     times_ns: list[int] = field(default_factory=list)
@@ -20,8 +22,9 @@ class FaultEffect:
     """When it last had an effect."""
 
     def add(self, time_ns: int, error_mps: float, until_ns: int | None = None) -> None:
-        if len(self.times_ns) < _MOST_KEPT:
-            self.times_ns.append(time_ns)
-            self.errors_mps.append(0.0)
-        self.errors_mps[-1] += error_mps
+        if len(self.times_ns) == _MOST_KEPT:
+            self.errors_mps[:2] = [self.errors_mps[0] + self.errors_mps[1]]
+            del self.times_ns[0]
+        self.times_ns.append(time_ns)
+        self.errors_mps.append(error_mps)
         self.until_ns = max(self.until_ns, until_ns or time_ns)

@@ -29,7 +29,7 @@ class Impulses:
         timed = np.isfinite(sheets["thrust_n"]) & np.isfinite(believed_sheets["thrust_n"])
         self._thrust_ratios = np.ones(len(true))
         np.divide(sheets["thrust_n"], believed_sheets["thrust_n"], self._thrust_ratios, where=timed)
-        self._weighed = np.array([bool(each.mass_kg) for each in believed])
+        self._has_believed_mass = np.array([bool(each.mass_kg) for each in believed])
         # The least impulse is that of the shortest on-time, so it goes with the thrust.
         unchanged = sheets["bit_newton_s"] == believed_sheets["bit_newton_s"]
         sheets["bit_newton_s"] *= np.where(unchanged, self._thrust_ratios, 1.0)
@@ -46,5 +46,5 @@ class Impulses:
         self._commanded_mps += sizes_mps
         mass_shares = self._thrust_ratios * impulses / (true.mass_kg(spent_mps) * true.exhaust_mps)
         true_mps = -true.exhaust_mps * np.log1p(-np.minimum(mass_shares, _MOST_MASS_SHARE))
-        gains = np.where(self._weighed, true_mps / np.maximum(sizes_mps, 1e-300), 1.0)
+        gains = np.where(self._has_believed_mass, true_mps / np.maximum(sizes_mps, 1e-300), 1.0)
         return np.asarray(commanded * gains[:, None])

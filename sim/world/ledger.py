@@ -10,6 +10,8 @@ from gnc.numerics.compiling import with_kernels
 from gnc.numerics.triples import Triple, at, dot, mix, scaled
 
 BURN_COLUMNS = ("time_s", "row", "dv_x_mps", "dv_y_mps", "dv_z_mps", "duration_s")
+"""A table of burns has a row for each of these. Delta-v is in the absolute frame's axes."""
+BURN_START, BURN_DURATION = BURN_COLUMNS.index("time_s"), BURN_COLUMNS.index("duration_s")
 _LOG_ROWS = 32_768
 _ACCOUNT = [
     *((name, float) for name in ("spent_mps", "burns", "empty_at_mps")),

@@ -32,12 +32,12 @@ class MissedBurns:
                         "fault_started", kind=fault.kind, spacecraft=names, burn=fault.burn
                     )
         for row in np.flatnonzero(lost).tolist():
-            effect = self.effects.setdefault(row, FaultEffect("missed-burn", row))
+            effect = self.effects.setdefault(row, FaultEffect("missed-burn", row, now_ns))
             effect.add(now_ns, float(sizes_mps[row]))
         return lost
 
     def note_the_unused(self) -> None:
-        """Or a fault that never struck would pass for one that was survived."""
+        """Warn of each fault that never struck, lest it pass for one that was survived."""
         for counts, fault in zip(self._counts, self.faults, strict=True):
             if counts.max() < (fault.burn or 0):
                 message = f"no burn was missed: there was no burn {fault.burn}, only {counts.max()}"

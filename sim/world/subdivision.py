@@ -9,6 +9,7 @@ from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, norms
 from sim.observers.base import Block
+from sim.world.ledger import BURN_DURATION, BURN_START
 
 # A parabola's error falls with the cube of its span, so this many steps cut it 4,000 times.
 _STEPS = 16
@@ -51,7 +52,7 @@ class Subdivision:
     def _burning(self, start_ns: int, end_ns: int) -> tuple[Integers, Array, Integers]:
         """The spacecraft that thrust in the span, their accelerations, and when each stops."""
         table, start_s = self._burns(), start_ns / NS_PER_S
-        begun_s, durations_s = table[0], table[-1]
+        begun_s, durations_s = table[BURN_START], table[BURN_DURATION]
         active = (begun_s <= start_s) & (begun_s + durations_s > start_s + _ROUNDING_S)
         begun_s, rows, *delta_v_mps, durations_s = table[:, active]
         left_ns = np.minimum((begun_s - start_s + durations_s) * NS_PER_S, end_ns - start_ns)

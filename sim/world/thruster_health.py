@@ -34,6 +34,7 @@ class ThrusterHealth:
         self.valves: Integers = np.zeros(len(sets), dtype=np.int64)
         self.has_faults = bool(self._faults)
         self.perfect = not (self._errors.any() or self.has_faults) and self.misalignments is None
+        """Whether they have no errors and no faults."""
 
     def condition(self, now_ns: int) -> tuple[Array, Array]:
         """Each spacecraft's share of its commanded thrust, and the way that it is stuck."""
@@ -58,14 +59,16 @@ class ThrusterHealth:
             if fault.span_ns[0] <= now_ns < fault.span_ns[1]:
                 share = abs(1.0 - (fault.factor or 0.0))
                 for row in (row for row in rows if on_primary[row]):
-                    effect = FaultEffect(fault.kind, row, share)
+                    effect = FaultEffect(fault.kind, row, fault.span_ns[0], share)
                     effect = self._effects.setdefault((index, row), effect)
                     effect.add(now_ns, share * float(sizes_mps[row]))
 
     def note_stuck_thrust(self, row: int, start_ns: int, end_ns: int, error_mps: float) -> None:
         for index, (fault, rows) in enumerate(self._faults):
             if fault.direction and row in rows and fault.span_ns[0] <= start_ns < fault.span_ns[1]:
-                effect = self._effects.setdefault((index, row), FaultEffect(fault.kind, row))
+                effect = self._effects.setdefault(
+                    (index, row), FaultEffect(fault.kind, row, start_ns)
+                )
                 effect.add(start_ns, error_mps, end_ns)
 
     @property
@@ -73,7 +76,7 @@ class ThrusterHealth:
         return list(self._effects.values())
 
     def note_the_unused(self, now_ns: int, log: FilteringBoundLogger) -> None:
-        """Or a fault that touched nothing would pass for one that was survived."""
+        """Warn of each fault that touched nothing, lest it pass for one that was survived."""
         used = {index for index, _ in self._effects}
         for index, (fault, _) in enumerate(self._faults):
             if index not in used and fault.span_ns[0] < now_ns:

@@ -13,6 +13,7 @@ from gnc.messages import Command
 from gnc.numerics.arrays import (
     LONGEST_BURN_S,
     NEVER_NS,
+    NS_PER_S,
     Array,
     Integers,
     Mask,
@@ -30,12 +31,15 @@ from sim.world.missed_burns import MissedBurns
 from sim.world.motion import Motion
 from sim.world.thruster_health import ThrusterHealth
 
+# A burn that has less than this left, in nanoseconds, is not said to be cut short.
 _ROUNDING_NS = 1000
 _Column = TypeVar("_Column", Array, Integers)
 _Burn = tuple[Frame, Array, Array | None]  # delta-v in that frame, and durations
 
 
 class Thrusters:
+    """Queues the commanded burns, and fires each as the true hardware would."""
+
     def __init__(self, motion: Motion, scenario: Scenario, events: EventLog) -> None:
         self._motion, self._log = motion, events.logger("truth")
         self._names, count = scenario.spacecraft, len(scenario.spacecraft)
@@ -43,12 +47,14 @@ class Thrusters:
         self._propulsion = self._impulses.propulsion
         self._health = ThrusterHealth(scenario)
         self._missed = MissedBurns(scenario, events)
-        as_commanded = self._propulsion.ideal and self._impulses.as_believed
-        self._ideal = as_commanded and self._health.perfect and not self._missed.faults
+        unlimited = self._propulsion.ideal and self._impulses.as_believed
+        self._fires_as_commanded = unlimited and self._health.perfect and not self._missed.faults
+        self._has_errors = not self._health.perfect
+        """Whether a burn's size or direction may differ from what its on-time should give."""
         self._shares, self._stuck = np.ones(count), np.zeros(count, dtype=bool)
+        self._stuck_directions = np.zeros((count, 3))
         self._stuck_since: dict[int, tuple[int, float]] = {}
         """By row: when it stuck, and the delta-v that it had spent by then."""
-        self._exact = self._health.perfect
         self._fired, self._limit = (np.zeros((count, 3)), np.zeros(count)), unchecked(_limit)
         self._at_once, self._replaced = np.zeros(count), np.zeros(count, dtype=bool)
         self._prompt: list[_Burn] = []
@@ -72,18 +78,20 @@ class Thrusters:
     def set_valves(self, rows: Integers | None, valves: Integers) -> None:
         health, own = self._health, slice(None) if rows is None else rows
         if health.valves[own].tolist() != valves.tolist():
-            health.valves[own], self._ideal = valves, False
+            health.valves[own], self._fires_as_commanded = valves, False
             self._motion.stop(health.valves == Valves.CLOSED)
             self.review_health()
 
     def review_health(self) -> None:
         """Follow a fault or a valve that has just changed."""
-        self._shares, directions = self._health.condition(self._motion.time_ns)
-        self._exact = self._health.perfect and bool(self._shares.all())
-        stuck = norms(directions) > 0.0
-        self._motion.stop(stuck != self._stuck)
-        self._note_stuck_thrust(self._stuck & ~stuck)
-        sticking, self._stuck = stuck & ~self._stuck, stuck
+        shares, directions = self._health.condition(self._motion.time_ns)
+        self._has_errors = not (self._health.perfect and shares.all())
+        changed = (directions != self._stuck_directions).any(axis=1)
+        self._motion.stop(changed)
+        self._note_stuck_thrust(self._stuck & changed)
+        self._stuck, self._stuck_directions = norms(directions) > 0.0, directions
+        self._rescale_burns(shares)
+        sticking = self._stuck & changed
         for row in np.flatnonzero(sticking).tolist():
             self._stuck_since[row] = self._motion.time_ns, float(self._motion.spent_mps[row])
         if sticking.any():
@@ -93,6 +101,19 @@ class Thrusters:
             durations = np.minimum(left_mps / np.where(sticking, rate, 1.0), LONGEST_BURN_S)
             delta_v = directions * (rate * durations)[:, None]
             self._motion.fly(self._motion.time_ns, self._motion.model.frame, delta_v, durations)
+
+    def _rescale_burns(self, shares: Array) -> None:
+        """A fault that starts or ends in mid-burn changes the thrust for the rest of that burn."""
+        motion, before, self._shares = self._motion, self._shares, shares
+        rows = (motion.ends_ns != NEVER_NS) & ~self._stuck & (shares != before) & (before > 0.0)
+        if rows.any():
+            left_s = np.where(rows, motion.ends_ns - motion.time_ns, 0) / NS_PER_S
+            healthy = motion.acceleration_mps2 * (left_s / np.where(rows, before, 1.0))[:, None]
+            motion.stop(rows)
+            self._health.note_faulty_burns(motion.time_ns, norms(healthy))
+            motion.fly(
+                motion.time_ns, motion.model.absolute_frame, healthy * shares[:, None], left_s
+            )
 
     def _note_stuck_thrust(self, stopped: Mask) -> None:
         for row in np.flatnonzero(stopped).tolist():
@@ -123,7 +144,7 @@ class Thrusters:
             frame, delta_v, durations = due.pop(0)
             if motion.first_end_ns != NEVER_NS:
                 self._make_way(delta_v)
-            if not self._ideal:
+            if not self._fires_as_commanded:
                 delta_v, durations = self._as_fired(frame, delta_v, durations)
             motion.fly(motion.time_ns if due else until_ns, frame, delta_v, durations)
 
@@ -156,7 +177,7 @@ class Thrusters:
             # Each is fixed in the relative frame, whichever frame the command is in.
             turn = motion.axes(frame) @ motion.axes(motion.model.frame).T
             delta_v[:] = apply(self._health.misalignments, delta_v @ turn) @ turn.T
-        if not self._exact:
+        if self._has_errors:
             self._health.deliver(delta_v, self._shares, self._propulsion.sheets, motion.accounts)
         return delta_v, durations
 
@@ -191,8 +212,9 @@ def _limit(
         burn = at(wanted[0][n], 0)
         size = 0.0 if stuck[n] else length(burn)
         given, duration_s = firable(sheet, size, accounts[n]["spent_mps"], LONGEST_BURN_S)
-        put(fired[0][n], 0, scaled(given / max(size, 1e-300), burn))
-        fired[1][n] = max(duration_s, wanted[1][n])
+        share = given / max(size, 1e-300)
+        put(fired[0][n], 0, scaled(share, burn))
+        fired[1][n] = max(duration_s, share * wanted[1][n])
 
 
 @in_place

@@ -15,6 +15,8 @@ from sim.world.thrusters import Thrusters
 
 
 class Truth:
+    """The fleet's motion and its thrusters, with each fault started and ended on time."""
+
     def __init__(
         self, scenario: Scenario, events: EventLog, on_burns: Callable[[Array], None]
     ) -> None:
@@ -29,7 +31,7 @@ class Truth:
             for k, time_ns in zip((1, 0), fault.span_ns, strict=True)
         ]
         self._fault_edges = sorted(edges, key=lambda edge: edge[:2], reverse=True)
-        self._strike()
+        self._apply_fault_edges()
 
     def advance(self, time_ns: int) -> int:
         """Fly to `time_ns`, or to the start of a burn or a fault's edge if one comes first.
@@ -44,7 +46,7 @@ class Truth:
                 raise self._stopped_by(error) from None
             now = self._events.time_ns = motion.time_ns
             if edges and edges[-1][0] <= now:
-                self._strike()
+                self._apply_fault_edges()
                 return now
             if now == time_ns or now == self.thrusters.next_start_ns:
                 return now
@@ -68,7 +70,7 @@ class Truth:
     def _copy(self) -> Motion:
         return Motion(self._scenario, EventLog(), lambda _: None)
 
-    def _strike(self) -> None:
+    def _apply_fault_edges(self) -> None:
         """Announce the faults that start or end now. Each part of the world applies its own."""
         edges, now = self._fault_edges, self.motion.time_ns
         while edges and edges[-1][0] <= now:

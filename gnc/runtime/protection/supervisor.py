@@ -31,6 +31,8 @@ _UNITS = {"stale": "_s", "crosslink": "_s", "budget": "_mps", "close_approach": 
 
 
 class Supervisor:
+    """Starts, holds and ends each monitor's response, for each spacecraft."""
+
     def __init__(
         self,
         settings: Protection,
@@ -91,7 +93,7 @@ class Supervisor:
         self.calm = quiet and not least
 
     def _latches(self, name: str, running_away: Mask) -> Mask | bool:
-        """Closed valves hide a failed thruster, so a monitor that one tripped would soon clear."""
+        """A failed thruster looks healthy behind closed valves, so the monitor would soon clear."""
         limits = self._limits[name]
         if limits.latch is not None:
             return bool(limits.latch)

@@ -169,3 +169,15 @@ def test_no_result_depends_on_the_telemetrys_period(period):
     sampled = sim.run("eccentric-reconfiguration-realistic", overrides=changes)
     identical_results(nominal, sampled)
     assert sampled.time_s[1] == float(period.split()[0])
+
+
+def test_the_greatest_and_the_rms_separation_are_of_the_path_too():
+    document = leo(period="600 s", duration="1 orbit")
+    document["spacecraft"][1]["start"] = {}
+    names = [
+        f"{kind}_{of}" for kind in ("max", "rms") for of in ("range", "separation", "clearance")
+    ]
+    document["require"] = [{"metric": each, "min": "0 m"} for each in names]
+    metrics = sim.run(document).metrics["alpha"]
+    values = np.reshape([metrics[f"{each}_m"] for each in names], (2, 3))
+    assert values == pytest.approx(np.repeat(values[:, :1], 3, axis=1), rel=1e-6)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tomli_w
 
+import gnc
 import sim
 from tests.support import gnc_command, leo, refusal
 
@@ -159,3 +160,30 @@ def test_a_campaign_counts_the_cases_that_broke_each_rule(version, code):
     assert campaign.cases["keep_out.broken"].tolist() == [False, True, False]
     assert "Cases that broke it" in Path("out/report.html").read_text("utf-8")
     assert gnc_command("campaign", "s.toml", "--out", "out", "--strict").exit_code == 1
+
+
+def test_a_rule_that_is_only_judged_holds_beside_a_laxer_one():
+    document = passing([100, -300, 0], [0, 200, 0], keep_out="50 m")
+    verdict = only(document | {"safety": {"rules": {"keep_out": "200 m"}}})
+    assert (verdict["kept"], verdict["limit"]) == (False, 200)
+
+
+class Sidestep(gnc.Controller):
+    """One burn swings its drift from one side of the reference to the other."""
+
+    name = "sidestep"
+
+    def step(self, estimate, setpoint):
+        return None if estimate.time_ns else gnc.Command.pulse(estimate, [[-0.2, 0, 0]])
+
+
+@pytest.mark.parametrize(("thrusters", "worst_m"), [({}, 95.6), ({"max_thrust": "1 N"}, 0)])
+def test_a_finite_burn_that_would_be_unsafe_if_cut_short_breaks_passive_safety(thrusters, worst_m):
+    rule = {"radius": "50 m", "horizon": "2000 s"}
+    document = passing([100, -1000, 0], [0, 1, 0], "4 s", passive_safety=rule)
+    document["spacecraft"][0] |= {"mass": "10 kg", "thrusters": thrusters}
+    document["flight"]["controller"] = "sidestep"
+    assert only(document, plugins=[Sidestep])["worst"] == pytest.approx(worst_m, abs=0.1)
+    document["flight"]["safety"], document["safety"] = {}, {"horizon": "2000 s"}
+    metrics = sim.run(document, plugins=[Sidestep]).metrics["a"]
+    assert metrics["closest_drift_m"] == pytest.approx(worst_m, abs=0.1)

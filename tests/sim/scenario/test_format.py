@@ -156,3 +156,12 @@ def test_any_document_migrates_and_a_second_time_changes_nothing(tables):
     once = repr(document)
     migrate(document, "any")
     assert (document["format"], repr(document)) == (2, once)
+
+
+def test_a_strict_run_that_ends_before_its_goal_is_due_has_only_finished():
+    late = {"kind": "state", "window": "[0, 101] s", "position": "[0, 9, 0] km"}
+    document = leo(late, format=2, require=[{"metric": "max_range", "max": "1 km"}])
+    Path("s.toml").write_text(tomli_w.dumps(document))
+    ran = gnc_command("run", "s.toml")
+    assert (ran.exit_code, "\nFINISHED  " in ran.stdout) == (0, True)
+    assert ran.stderr.count("warning") == 1

@@ -102,6 +102,8 @@ def test_the_truth_is_set_by_path_nested_or_quoted_and_is_stored_with_the_run():
         ("spacecraft.chaser.mass", 104, 'truth."spacecraft.chaser.mass": 104 needs a unit'),
         ("spacecraft.chaser.name", "other", "the spacecraft and their names must be the same"),
         ("spacecraft.chaser.sensors[0].kind", "position", "each sensor's `kind` and `to`"),
+        ("spacecraft", [{"name": "chaser", "mass": "1 kg"}], "would replace whole spacecraft"),
+        ("spacecraft.chaser.thrusters.misalignment", "40 deg", "0.5 in SI units, not '40 deg'"),
         ("environment.perturbations", ["sun"], "needs a date"),
         ("spacecraft.chaser.start.position", "[-7000, 0, 0] km", "starts inside earth"),
     ],
@@ -236,3 +238,41 @@ def test_a_drawn_start_is_told_unless_it_is_said_not_to_be():
         assert_allclose(believed_m, told_m or case.start[0, :3], atol=1e-6)
     of_flight = {"path": "flight.period", "sweep": ["60 s"], "known": False}
     assert "is not part of the world" in refusal(open_loop() | {"disperse": [of_flight]})
+
+
+def test_one_value_has_one_entry():
+    twice = {"spacecraft.chaser.mass": "90 kg", "spacecraft[0].mass": "95 kg"}
+    assert "is the same value as" in refusal(servicing(truth=twice))
+    changes = {"truth.spacecraft[0].mass": "95 kg"}
+    once = sim.load(servicing(truth={"spacecraft.chaser.mass": "90 kg"}), overrides=changes)
+    assert once.fleet[0].mass_kg == 95
+
+
+def test_a_dispersion_that_the_truth_holds_still_is_warned_of():
+    document = open_loop(sweep=[1, 2]) | {"truth": {"reference.drag_coefficient": 3}}
+    (warning,) = sim.load(document).warnings
+    assert "changes only what the flight side is told" in warning
+
+
+def test_a_plan_goes_by_what_is_told():
+    truth = {
+        "spacecraft.chaser.mass": "150 kg",
+        "spacecraft.chaser.start.position": "[0, -3, 0] km",
+    }
+    nominal = sim.plan(servicing()).summary
+    assert sim.plan(servicing(truth=truth)).summary == nominal
+    assert sim.plan(sim.load(servicing(truth=truth))).summary == nominal
+
+
+def test_a_cause_names_the_entries_of_the_spacecraft_that_missed():
+    document = servicing(truth={"spacecraft.chaser.sensors[0].bias": "[30, 0, 0] m"})
+    document["spacecraft"].append(document["spacecraft"][0] | {"name": "other"})
+    document["truth"]["spacecraft.other.mass"] = "101 kg"
+    cause = sim.run(document).goals[0]["cause"]
+    assert cause.endswith("off; it is not told of [truth]'s spacecraft.chaser.sensors[0].bias")
+
+
+def test_a_true_on_time_step_sets_each_burns_length():
+    delta_v, durations_s = burns({"thrusters.on_time_step": "4 s"}, max_thrust="2 N")
+    assert_allclose(durations_s, 4.0)
+    assert_allclose(lengths(delta_v), 0.08)

@@ -162,3 +162,40 @@ def test_no_burn_is_lost_when_the_log_fills():
     times, names = result.burns["time_s"], result.burns["spacecraft"]
     assert len(set(zip(times, names, strict=True))) == len(times) == 140 * 500
     assert_allclose(result.column("delta_v_mps")[-1], 140 * 1e-4 * 3**0.5)
+
+
+class LongBurn(gnc.Controller):
+    name = "long-burn"
+    pulsed = False
+
+    def step(self, estimate, setpoint):
+        return None if estimate.time_ns else gnc.Command.pulse(estimate, [[0, 0, 0.5]])
+
+
+def faulty(*faults, controller="long-burn"):
+    """Its thrust gives 0.01 m/s^2, so the burn lasts 50 s."""
+    craft = {"name": "a", "mass": "100 kg", "thrusters": {"max_thrust": "1 N"}}
+    document = leo(controller=controller, spacecraft=[craft], fault=list(faults))
+    return sim.run(document, plugins=[LongBurn])
+
+
+@pytest.mark.parametrize(
+    ("fault", "delta_v_mps"),
+    [
+        ({"kind": "thruster-dead", "start": "12 s"}, 0.12),
+        ({"kind": "thruster-weak", "factor": 0.5, "start": "12 s"}, 0.12 + 0.19),
+        ({"kind": "thruster-weak", "factor": 0.5, "window": "[0, 12] s"}, 0.06 + 0.38),
+    ],
+)
+def test_a_fault_changes_a_burn_that_is_in_progress(fault, delta_v_mps):
+    result = faulty(fault)
+    assert result.metrics["a"]["delta_v_mps"] == pytest.approx(delta_v_mps)
+    assert "fault_unused" not in [each["event"] for each in result.events]
+
+
+def test_a_thruster_that_sticks_again_another_way_turns_its_thrust():
+    up = {"kind": "thruster-stuck", "direction": [0, 0, 1], "window": "[10, 40] s"}
+    down = {"kind": "thruster-stuck", "direction": [0, 0, -1], "window": "[40, 70] s"}
+    result = faulty(up, down, controller="none")
+    assert result.burns["duration_s"].tolist() == [30, 30]
+    assert result.relative[-1, 0, 5] == pytest.approx(0, abs=1e-3)

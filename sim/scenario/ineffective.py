@@ -1,12 +1,14 @@
 """Warnings for settings that are valid but do nothing, so that nobody thinks that they did."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from gnc.goals import FormationGoal, OrbitGoal
 from gnc.messages import Readings
-from gnc.numerics.arrays import NS_PER_S
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S
 from gnc.params import Params, split_unit
 from gnc.runtime.computer import FlightConfig
+from sim.observers.duties import duties_of
+from sim.observers.rules import Rule
 from sim.results.formatting import quantity
 from sim.scenario.safety import own_rules
 from sim.scenario.truth import Description
@@ -21,15 +23,19 @@ _ENVIRONMENT_NEEDS = {
 _SURFACE_NEEDS = {"drag_coefficient": "drag", "reflectivity": "srp"}
 
 
-def idle_settings(
-    nominal: Description, true: Description, flight: FlightConfig, computers: int
+def ineffective_settings(
+    nominal: Description,
+    true: Description,
+    flight: FlightConfig,
+    rules: Sequence[Rule],
+    computers: int,
 ) -> list[str]:
     warnings = [
         *_forces(nominal, true),
         *_beliefs(nominal, true),
         *_navigation(nominal, flight),
         *_protection(nominal, flight, computers),
-        *_goals_and_rules(nominal, flight),
+        *_goals_and_rules(nominal, flight, rules),
         *_links(true, computers),
     ]
     return list(dict.fromkeys(warnings))
@@ -127,21 +133,34 @@ def _protection(nominal: Description, flight: FlightConfig, computers: int) -> I
         )
 
 
-def _goals_and_rules(nominal: Description, flight: FlightConfig) -> Iterator[str]:
+def _goals_and_rules(
+    nominal: Description, flight: FlightConfig, rules: Sequence[Rule]
+) -> Iterator[str]:
     file, goals = nominal.file, flight.context.goals
-    for index, goal in enumerate(goals):
-        window_s = getattr(goal, "window_s", None)
-        due_s = goal.start_ns / NS_PER_S if window_s is None else window_s[goal.kind != "line"]
-        if due_s > file.duration_s + 1e-6:
+    for duty in duties_of(flight.context.model, flight.context):
+        due_s, spare_ns = duty.due_ns / NS_PER_S, flight.context.duration_ns - duty.due_ns
+        on_shape = all(nominal.fleet[row].start.on_shape for row in duty.rows)
+        if spare_ns < 0:
             yield (
-                f"goal[{index}] is due at {quantity(due_s, 's')}, after the run ends, so it is "
+                f"goal[{duty.goal}] is due at {quantity(due_s, 's')}, after the run ends, so it is "
                 "never judged; lengthen `duration`"
             )
+        elif spare_ns < (duty.dwell_ns or 0) and duty.until_ns == NEVER_NS and not on_shape:
+            yield (
+                f"goal[{duty.goal}] has one `period` of its shape in which to be acquired, and the "
+                "run ends sooner, so a miss would only show as not yet due; lengthen `duration`"
+            )
+    for index, goal in enumerate(goals):
         written = nominal.document["goal"][index].get("elements", {})
         if isinstance(goal, OrbitGoal) and written.keys() & {"true_anomaly", "mean_anomaly"}:
             yield f"goal[{index}] is met at any phase, so its anomaly does nothing; use `slot`"
     if _given(file.imaging) and not any(isinstance(goal, FormationGoal) for goal in goals):
         yield "[imaging] does nothing without a `formation` goal"
+    judged = {rule.name for rule in rules}
+    written = nominal.document.get("safety", {})
+    for key, kinds in (("radius", {"keep_out", "passive_safety"}), ("corridor", {"corridor"})):
+        if key in written and not judged & kinds and not file.require:
+            yield f"safety.{key} is only drawn and measured; to judge by it, use [flight.safety]"
     slots = [flight.controller, *(crew.controller for crew in flight.crews)]
     apart = any("separation" in own_rules(slot.component, slot.params) for slot in slots)
     if (apart or file.flight.safety.separation_m) and len(nominal.fleet) < 2:

@@ -29,6 +29,7 @@ NEAR = {"warning": "20 m", "fatal": "10 m", "look_ahead": "10 s"}
         (ALONE | {"flight.safety.separation": "5 m"}, "`separation` does nothing"),
         ({"imaging.cell": "5 m"}, "[imaging] does nothing"),
         ({"goal": [LATE]}, "goal[0] is due at 101 s, after the run ends"),
+        ({"safety.radius": "5 km"}, "safety.radius is only drawn and measured"),
         ({"link.deadline": "1 s"}, "do nothing without --realtime"),
     ],
 )
@@ -62,3 +63,12 @@ def test_a_requirement_that_outside_code_grades_itself_on_is_warned_of():
 
     assert "use `goal_error`" in warnings("external", "final_position_error")[0]
     assert warnings("external", "goal_error") == warnings("none", "final_position_error") == ()
+
+
+@pytest.mark.slow
+def test_a_dispersion_that_does_nothing_is_warned_of():
+    draw = {"path": "spacecraft.alpha.drag_coefficient", "uniform": [1, 3]}
+    flown = sim.campaign(leo(disperse=[draw], format=2), "out", 1, workers=1)
+    assert (
+        "with disperse[0], spacecraft.alpha.drag_coefficient does" in flown.summary["warnings"][0]
+    )
