@@ -73,7 +73,7 @@ def _walk(
     (now, knot, pause, edge), (lead, step_rad, longest_ns) = times_ns, pace
     while count < room:
         if knot <= now:
-            stride_s = min(step_rad / _local_rate(equations, now / NS_PER_S, rows, lead), 1e9)
+            stride_s = min(step_rad / local_rate(equations, now / NS_PER_S, rows, lead), 1e9)
             stride = min(longest_ns, max(1, int(np.rint(stride_s * NS_PER_S))))
             knot = edge if stride >= edge - now else now + min(stride, (edge - now + 1) // 2)
         until = min(knot, pause)
@@ -91,7 +91,8 @@ def _walk(
 
 
 @inlined
-def _local_rate(equations: Equations, time_s: float, rows: Array, lead: int) -> float:
+def local_rate(equations: Equations, time_s: float, rows: Array, lead: int) -> float:
+    """How quickly relative motion turns near that row of a fleet, in rad/s."""
     gravity, tide = equations.forces.gravity, 0.0
     position = mix(1.0, at(rows[0], 0), 1.0 if lead else 0.0, at(rows[lead], 0))
     for b, body in enumerate(gravity.bodies):

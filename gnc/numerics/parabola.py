@@ -13,6 +13,8 @@ from gnc.numerics.triples import Triple, at, dot, length, mix
 
 # Newton's method starts from a guess that is exact for a straight line, so this many suffice.
 _ROUNDS = 4
+# An extreme is found once a step would change its square by less than this share.
+_SETTLED = 1e-9
 
 
 @with_kernels
@@ -44,10 +46,11 @@ class Parabola(NamedTuple):
             place, rate = self.position_at(s), mix(1.0, self.departure, 2.0 * s, self.bend)
             if sign * dot(place, place) < best:
                 best, where = sign * dot(place, place), s
-            curvature = dot(rate, rate) + 2.0 * dot(place, self.bend)
-            if sign * curvature <= 0.0:
+            slope, curvature = dot(place, rate), dot(rate, rate) + 2.0 * dot(place, self.bend)
+            # Newton's step would change the squared length by slope^2 / curvature.
+            if sign * curvature <= 0.0 or slope * slope <= _SETTLED * abs(curvature * best):
                 break
-            before, s = s, min(1.0, max(0.0, s - dot(place, rate) / curvature))
+            before, s = s, min(1.0, max(0.0, s - slope / curvature))
             if s == before:
                 break
         return math.sqrt(sign * best), where

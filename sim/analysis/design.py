@@ -28,7 +28,7 @@ from sim.analysis.closed_loop import floquet_multipliers
 from sim.analysis.costs import LegForecast, cost_against_frequency, forecast
 from sim.analysis.findings import Findings
 from sim.basics.errors import InputError, Problem
-from sim.observers.base import Block
+from sim.observers.base import Block, SpanTable
 from sim.observers.circles import Circles
 from sim.observers.imaging import Imaging
 from sim.results.formatting import number
@@ -251,7 +251,15 @@ def _targets(scenario: Scenario, forecasts: list[LegForecast]) -> list[dict[str,
             absolute = references[:, None] + states
             series = {"delta_v_mps": spent[part]}
             block = Block(
-                time_ns[part], references, absolute, states, states, states, None, series, {}
+                time_ns[part],
+                references,
+                absolute,
+                states,
+                states,
+                states,
+                None,
+                series,
+                SpanTable(),
             )
             for observer in observers:
                 series.update(observer.observe(block))

@@ -31,8 +31,7 @@ class _Pacer:
     """Adds instants where the cycles are too far apart to show the motion."""
 
     def __init__(self, model: Model, motion: Motion) -> None:
-        self._dynamics, self._motion = model.dynamics, motion
-        self._rows = slice(0 if model.origin.exists else 1, len(motion.rows))
+        self._motion = motion
         self._longest_ns = max(1, to_ns(model.period_s / _LEAST_INSTANTS_PER_ORBIT))
         # The Sun and the Moon are among the bodies even with no pull, to shine and to shade.
         pulling = [body for body in model.dynamics.bodies if body.mu_m3_per_s2]
@@ -44,8 +43,7 @@ class _Pacer:
 
     def next_instant_ns(self, due_ns: int) -> int:
         """The first of the fewest equal steps to `due_ns` that are short enough."""
-        now, states = self._motion.time_ns, self._motion.states[self._rows]
-        rate_radps = float(self._dynamics.local_rates(states, now / NS_PER_S).max())
+        now, rate_radps = self._motion.time_ns, self._motion.fastest_rate_radps()
         step_ns = max(1, to_ns(min(_MOST_TURN_RAD / rate_radps, self._longest_ns / NS_PER_S)))
         self.known_until_ns = now + step_ns
         return now + (due_ns - now) // math.ceil((due_ns - now) / step_ns)

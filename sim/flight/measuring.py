@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from gnc.errors import ConvergenceError, SetupError
 from gnc.numerics.arrays import Array, Integers, Records
 from gnc.runtime.computer import Channel, Telemetry
 from sim.basics.errors import our_bug
-from sim.observers.base import Block, Observer, SpanStatistics
+from sim.observers.base import Block, Observer, SpanStatistics, SpanTable
 from sim.scenario.building import Scenario
 
 DELTA_V = Channel("delta_v_mps", "Delta-v spent", "Delta-v")
@@ -124,16 +125,14 @@ class Measuring:
             own["desired"],
             covariance,
             {DELTA_V.name: own["spent"]},
-            {},
+            SpanTable(),
             self._subdivide,
         )
         for observer in self.observers:
             block.series.update(self._observed(observer, block))
         for k, channel in enumerate(self._channels):
             block.series[channel.name] = values = own["channels"][:, k]
-            held = np.concatenate([values[:1], values[:-1]])  # as it is until the next cycle
-            extremes = np.fmin(values, held), np.fmax(values, held)
-            block.between[channel.name] = SpanStatistics(*extremes, held**2)
+            block.between.deferred[channel.name] = partial(_held, values)
         block.series["burn_count"] = own["burns"]
         return block
 
@@ -146,3 +145,9 @@ class Measuring:
             except Exception as error:
                 self.failures[observer] = our_bug(error)
         return {each.name: np.full(block.relative.shape[:2], np.nan) for each in observer.series}
+
+
+def _held(values: Array) -> SpanStatistics:
+    """Of a channel, which keeps each value until the next cycle."""
+    held = np.concatenate([values[:1], values[:-1]])
+    return SpanStatistics(np.fmin(values, held), np.fmax(values, held), held**2)

@@ -28,6 +28,20 @@ class SpanStatistics(NamedTuple):
             whole[place] = own
 
 
+class SpanTable(dict[str, SpanStatistics]):
+    """Span statistics by series. Those that few runs need are worked out when first asked for."""
+
+    def __init__(self) -> None:
+        self.deferred: dict[str, Callable[[], SpanStatistics]] = {}
+
+    def __missing__(self, name: str) -> SpanStatistics:
+        self[name] = self.deferred[name]()
+        return self[name]
+
+    def knows(self, name: str) -> bool:
+        return name in self or name in self.deferred
+
+
 class Block(NamedTuple):
     """Consecutive instants of a run. States are shaped (instants, spacecraft, 6).
 
@@ -47,7 +61,7 @@ class Block(NamedTuple):
     covariance: Array | None
     series: dict[str, Array]
     """Delta-v spent, and what earlier observers derived."""
-    between: dict[str, SpanStatistics]
+    between: SpanTable
     """What series do between instants. An observer adds those that it knows."""
     subdivide: Callable[["Block", int], "Block"] | None = None
     """Flies the span up to one instant again, and gives the true states at many times in it."""
@@ -75,7 +89,7 @@ class Block(NamedTuple):
             desired,
             None,
             series,
-            {},
+            SpanTable(),
             self.subdivide,
         )
 

@@ -54,14 +54,13 @@ def lengths_of(block: Block, offsets: Array, spent_mps: Array, *, may_jump: bool
     return found
 
 
-def speeds_of(block: Block, offsets: Array) -> tuple[Array, SpanStatistics]:
-    """The size of each offset's velocity, at the instants and between them."""
-    at_instants, *between = np.empty((4, *offsets.shape[:2]))
+def speed_statistics(block: Block, offsets: Array) -> SpanStatistics:
+    """Of the size of each offset's velocity."""
+    least, greatest, mean_square = np.empty((3, *offsets.shape[:2]))
     spent_mps = np.ascontiguousarray(block.series["delta_v_mps"])
-    least, greatest, mean_square = between
-    found = at_instants, least, greatest, mean_square
+    found = least, greatest, mean_square
     _measure_speeds(block.time_ns / NS_PER_S, np.ascontiguousarray(offsets), spent_mps, found)
-    return at_instants, SpanStatistics(least, greatest, mean_square)
+    return SpanStatistics(*found)
 
 
 def pair_lengths(block: Block, others: Integers) -> tuple[Array, Array]:
@@ -140,9 +139,9 @@ def _measure(
 
 @in_place
 def _measure_speeds(
-    times_s: Array, offsets: Array, spent_mps: Array, found: tuple[Array, Array, Array, Array]
+    times_s: Array, offsets: Array, spent_mps: Array, found: tuple[Array, Array, Array]
 ) -> None:
-    at_instants, least, greatest, mean_square = found
+    least, greatest, mean_square = found
     for t in range(len(times_s)):
         before = max(0, t - 1)
         span_s = times_s[t] - times_s[before]
@@ -152,9 +151,8 @@ def _measure_speeds(
             arriving = at(offsets[t, n], 3)
             leaving = scaled(1.0 / span_s, path.departure) if smooth and span_s else arriving
             velocity = Parabola(leaving, mix(1.0, arriving, -1.0, leaving), ZERO)
-            at_instants[t, n] = length(arriving)
             least[t, n] = velocity.shortest()[0]
-            greatest[t, n] = max(length(leaving), at_instants[t, n])
+            greatest[t, n] = max(length(leaving), length(arriving))
             mean_square[t, n] = velocity.mean_squared_length()
 
 

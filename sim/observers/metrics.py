@@ -47,7 +47,8 @@ class Accumulator:
         )
         if self._discarded or during.start == during.stop:
             return
-        between = block.between.get(name)
+        followed = self.metric.reduction in ("max", "min", "rms") and block.between.knows(name)
+        between = block.between[name] if followed else None
         match self.metric.reduction:
             case "max":
                 values = between.greatest[spans] if between else block.series[name][during]

@@ -11,6 +11,7 @@ from gnc.planning.limits import Corridor, PassiveSafety
 from sim.observers import corridors
 from sim.observers.base import Block, Observer
 from sim.observers.drifts import Drifts
+from sim.observers.separation import NEAREST
 from sim.results.formatting import number
 
 RULES = ("keep_out", "separation", "passive_safety", "corridor")
@@ -102,7 +103,7 @@ class Rules(Observer):
             times_s = np.broadcast_to(block.time_ns[:, None] / NS_PER_S, clearances_m.shape)
             yield _Measure(clearances_m, times_s, setting.radius_m)
         elif rule.name == "separation":
-            nearest = block.between["separation_m"]
+            nearest = block.between[NEAREST]
             assert nearest.least_at_s is not None
             yield _Measure(nearest.least, nearest.least_at_s, setting)
         else:

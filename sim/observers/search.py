@@ -52,8 +52,9 @@ def least_on_path(
 
 
 def _is_doubtful(found: Least, scale: float) -> Array:
-    gap = np.nan_to_num(found.value, nan=np.inf) - found.lower_bound
-    return np.asarray(gap > _TOLERANCE * np.maximum(np.abs(found.lower_bound), scale))
+    """A span with a bound and no value is in doubt too."""
+    allowed = _TOLERANCE * np.maximum(np.abs(found.lower_bound), scale)
+    return np.asarray(~(found.value - found.lower_bound <= allowed) & np.isfinite(allowed))
 
 
 def _search(

@@ -8,29 +8,38 @@ from sim.observers.lengths import pair_lengths, parabola_errors_m
 from sim.observers.search import Least, least_on_path
 from sim.observers.tracking import DISTANCE_SCALE_M, GROUP
 
+NEAREST = "nearest_m"
+"""The span statistics that hold only each spacecraft's closest approach to another."""
+
 
 class Separation(Observer):
-    """Each value is the least since the instant before."""
+    """Each value of its series is the least since the instant before."""
 
     def __init__(self, count: int, has_reference: bool) -> None:
-        wanted = [("separation_m", "closest_approach_m", "Distance to the nearest spacecraft")] * (
-            count > 1
-        )
-        wanted += [("clearance_m", "closest_to_reference_m", "")] * has_reference
-        self.series = tuple(Channel(name, title, GROUP) for name, _, title in wanted)
-        self.metrics = {metric: Metric("min", name) for name, metric, _ in wanted}
+        self._several, self._has_reference = count > 1, has_reference
+        self.metrics: dict[str, Metric] = {}
+        if self._several:
+            self.series += (Channel("separation_m", "Distance to the nearest spacecraft", GROUP),)
+            self.metrics["closest_approach_m"] = Metric("min", NEAREST)
+        if has_reference:
+            self.series += (Channel("clearance_m", "", GROUP),)
+            self.metrics["closest_to_reference_m"] = Metric("min", "clearance_m")
         self.headline = tuple(self.metrics)
 
     def observe(self, block: Block) -> dict[str, Array]:
-        names = [series.name for series in self.series]
-        if "clearance_m" in names:
-            block.between["clearance_m"] = block.between["range_m"]
-        if "separation_m" in names:
+        series = {}
+        if self._several:
             found, neighbours = _approaches(block)
             least, when_s, _ = least_on_path(block, _nearest, found, DISTANCE_SCALE_M)
-            greatest, mean_square = pair_lengths(block, neighbours)
-            block.between["separation_m"] = SpanStatistics(least, greatest, mean_square, when_s)
-        return {name: block.between[name].least for name in names}
+            block.between[NEAREST] = SpanStatistics(least, least, least, when_s)
+            block.between.deferred["separation_m"] = lambda: SpanStatistics(
+                least, *pair_lengths(block, neighbours)
+            )
+            series["separation_m"] = least
+        if self._has_reference:
+            block.between["clearance_m"] = block.between["range_m"]
+            series["clearance_m"] = block.between["range_m"].least
+        return series
 
 
 def _nearest(block: Block) -> Least:

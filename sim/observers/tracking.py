@@ -1,9 +1,11 @@
 """How far the spacecraft are from the reference, and from where guidance wants them."""
 
-from gnc.numerics.arrays import Array
+from functools import partial
+
+from gnc.numerics.arrays import Array, norms
 from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Observer, SpanStatistics
-from sim.observers.lengths import Lengths, lengths_of, speeds_of
+from sim.observers.lengths import Lengths, lengths_of, speed_statistics
 from sim.observers.search import Least, least_on_path
 
 GROUP = "Tracking"
@@ -31,7 +33,7 @@ class Tracking(Observer):
         errors = block.relative - block.desired
         position = lengths_of(block, errors, block.series["delta_v_mps"], may_jump=True)
         block.between["position_error_m"] = position.between
-        speeds, block.between["velocity_error_mps"] = speeds_of(block, errors)
+        block.between.deferred["velocity_error_mps"] = partial(speed_statistics, block, errors)
         ranges = ranges_of(block)
         nearest = least_on_path(block, least_ranges, _least(ranges), DISTANCE_SCALE_M)
         farthest = least_on_path(block, _greatest_ranges, _negated(ranges), DISTANCE_SCALE_M)
@@ -40,7 +42,7 @@ class Tracking(Observer):
         )
         return {
             "position_error_m": position.at_instants,
-            "velocity_error_mps": speeds,
+            "velocity_error_mps": norms(errors[..., 3:]),
             "range_m": ranges.at_instants,
         }
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gnc.astro.drifting import local_rate
 from gnc.astro.equations import Equations
 from gnc.astro.forces.term import Loads
 from gnc.astro.frames import View, look
@@ -102,3 +103,12 @@ def _lighten(flying: Flying) -> None:
         share = mass_after(sheet, spent_mps) / sheet["mass_kg"]
         loads.sunlight_mps2[n] = surfaces[n, 0] / share
         loads.drag_m2_per_kg[n] = surfaces[n, 1] / share
+
+
+@in_place
+def fastest_rate(equations: Equations, time_s: float, rows: Array, first: int) -> float:
+    """How quickly orbital motion turns, in rad/s, at the quickest row from `first` on."""
+    fastest = 0.0
+    for n in range(first, len(rows)):
+        fastest = max(fastest, local_rate(equations, time_s, rows, n))
+    return fastest

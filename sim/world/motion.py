@@ -17,7 +17,7 @@ from gnc.numerics.integrator import DONE
 from gnc.numerics.sealing import FLOAT, RowError, sealed_memory
 from sim.scenario.building import Scenario
 from sim.world.ledger import Ledger
-from sim.world.leg import Flying, fly_leg, glide
+from sim.world.leg import Flying, fastest_rate, fly_leg, glide
 
 _measurement = builder(Measurement)
 _QUIET_LEGS = 8  # without a burn, before it bets on there being none for a long step
@@ -41,7 +41,7 @@ class Motion(Fleet):
         self._view = self._view._replace(states=states.reshape(-1, 6))
         self._ledger = Ledger.blank(totals.reshape(2, count), propulsion.capacity_mps)
         self._axes = {model.frame: self._view.rtn} | {model.absolute_frame: np.eye(3)}
-        self._fly_leg = self._compiled(fly_leg)
+        self._fly_leg, self._fastest_rate = self._compiled(fly_leg), self._compiled(fastest_rate)
         self._coasting, self._at_once = frozen(np.zeros((0, 3))), frozen(np.zeros(count))
         surfaces = (
             np.zeros((0, 2)) if model.surfaces is None else np.array(model.surfaces, order="C")
@@ -138,6 +138,10 @@ class Motion(Fleet):
             if self._end_leg():
                 self.coast(until_ns)
         return done
+
+    def fastest_rate_radps(self) -> float:
+        first = 0 if self.model.origin.exists else 1  # a hidden reference is nothing to look at
+        return self._fastest_rate(self._equations, self.time_ns / NS_PER_S, self.rows, first)
 
     def copy_from(self, other: "Motion") -> None:
         """Take the other's states and its burns in progress, to fly on without disturbing it."""

@@ -8,7 +8,7 @@ import numpy as np
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, norms
-from sim.observers.base import Block
+from sim.observers.base import Block, SpanTable
 from sim.world.ledger import BURN_DURATION, BURN_START
 
 # A parabola's error falls with the cube of its span, so this many steps cut it 4,000 times.
@@ -46,7 +46,16 @@ class Subdivision:
         spent_mps[:, rows] = norms(thrust_mps2) * burnt_s
         unknown, series = np.full(relatives.shape, np.nan), {"delta_v_mps": spent_mps}
         return Block(
-            times_ns, references, absolutes, relatives, unknown, unknown, None, series, {}, self
+            times_ns,
+            references,
+            absolutes,
+            relatives,
+            unknown,
+            unknown,
+            None,
+            series,
+            SpanTable(),
+            self,
         )
 
     def _burning(self, start_ns: int, end_ns: int) -> tuple[Integers, Array, Integers]:
