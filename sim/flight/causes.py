@@ -11,7 +11,7 @@ from sim.flight.fault_blame import ORDINARY_ERROR, could_explain
 from sim.results.formatting import quantity
 from sim.scenario.building import Scenario
 from sim.scenario.cautions import in_words, unknown_forces
-from sim.scenario.document import resolve, truth_entries
+from sim.scenario.document import resolve
 from sim.scenario.itinerary import planner_settings
 from sim.world.fault_effects import FaultEffect
 
@@ -57,6 +57,7 @@ class Causes:
         self._scenario, self._events = scenario, list[Event]()
         self._planned_ns: dict[str, int] = {}
         self._recoveries: list[Event] = []
+        self._latches: list[Event] = []
         self.fault_effects: Callable[[], list[FaultEffect]] = list
 
     def hear(self, events: Iterable[Event]) -> None:
@@ -66,6 +67,8 @@ class Causes:
                 self._planned_ns[name] = each.time_ns
             elif each.event == "recovered":
                 self._recoveries.append(each)
+            elif each.event == "latched":
+                self._latches.append(each)
             elif each.event == "plan_failed":
                 details = each.details | {"planned_ns": self._planned_ns.get(name, -1)}
                 self._events.append(each.model_copy(update={"details": details}))
@@ -85,7 +88,9 @@ class Causes:
             *earlier, (time_s, kind) = faults
             others = ", ".join(dict.fromkeys(each for _, each in earlier if each != kind))
             before = f"; before it came {others}" * bool(others)
-            return f"at {quantity(time_s, 's')}, a {kind} fault struck{before}"
+            return (
+                f"at {quantity(time_s, 's')}, a {kind} fault struck{before}{self._latch(verdict)}"
+            )
         serious = [each for each in logged if each not in _WEAK]
         # A failed correction is a symptom: whatever took it off its plan is the cause.
         symptom = serious == ["plan_failed"] and self._was_replan(logged["plan_failed"], verdict)
@@ -94,7 +99,15 @@ class Causes:
         if symptom and self._unmodelled_forces:
             del logged["plan_failed"]
         first = next((logged[kind] for kind in _EVENTS if kind in logged), None)
-        return self._unexplained(verdict) if first is None else self._described(first)
+        if first is None:
+            return self._unexplained(verdict)
+        return self._described(first) + self._latch(verdict) + self._untold(verdict, _OF_THRUST)
+
+    def _latch(self, verdict: Verdict) -> str:
+        for each in self._latches:
+            if _concerns(each, verdict["spacecraft"]) and each.time_s <= verdict["time_s"]:
+                return f"; the response of the `{each.details['monitor']}` monitor latched"
+        return ""
 
     def _relevant_events(self, verdict: Verdict) -> dict[str, Event]:
         """The first of each kind that could have mattered."""
@@ -166,7 +179,7 @@ class Causes:
         `kinds` narrows them to some keys of a spacecraft.
         """
         document, paths = self._scenario.document, []
-        for path in truth_entries(document):
+        for path in self._scenario.surprises:
             table, *keys = resolve(document, path)[0]
             if table == "spacecraft":
                 fleet = self._scenario.file.spacecraft[keys[0]].expand()
@@ -193,8 +206,10 @@ class Causes:
             later = (each for each in self._recoveries if each.time_ns > event.time_ns)
             ends_s = (each.time_s for each in later if _concerns(each, verdict["spacecraft"]))
             until_s = next(ends_s, verdict["time_s"])
-        elif event.event in _LASTING or (event.event == "plan_failed" and not verdict["arrived"]):
+        elif event.event in _LASTING:
             return True
+        elif event.event == "plan_failed" and not verdict["arrived"]:
+            return event.time_ns >= self._scenario.flight.context.goals[verdict["goal"]].start_ns
         return until_s > self._since_s(verdict)
 
     def _navigation_matters(self, verdict: Verdict) -> bool:
@@ -212,7 +227,12 @@ class Causes:
     def _measured(self, verdict: Verdict) -> str | None:
         params = planner_settings(self._scenario.flight, verdict["goal"])
         if not params.replan and not self._navigation_matters(verdict):
-            return "the plan was flown open loop, since `replan` is false" + self._untold(verdict)
+            row = self._scenario.spacecraft.index(verdict["spacecraft"])
+            thrusters = self._scenario.fleet[row].thrusters
+            erring = bool(thrusters.magnitude_error or thrusters.direction_error_rad)
+            errors = ", and its thrusters err in size or direction" * erring
+            untold = self._untold(verdict)
+            return f"the plan was flown open loop, since `replan` is false{errors}{untold}"
         if verdict["arrived"] and not params.keep_station:
             return "it arrived, and then drifted, since `keep_station` is false"
         if verdict["unit"] != "m":
@@ -247,10 +267,12 @@ class Causes:
         scenario = self._scenario
         name = scenario.flight.controller_for(verdict["goal"]).component.name
         failing = "did not hold it" if verdict["arrived"] else "did not get it there"
-        if untold := self._untold(verdict):
-            return f"{name!r} {failing}{untold}"
+        untold = self._untold(verdict)
         if verdict["unit"] == "m/s":
-            return "it was in place but moving wrongly; check the thrust, or `tolerance.velocity`"
+            advice = "check the thrust, or `tolerance.velocity`"
+            return f"it was in place but moving wrongly; {advice}{untold}"
+        if untold:
+            return f"{name!r} {failing}{untold}"
         if not verdict["arrived"] and (verdict["closing"] or verdict["kind"] == "orbit"):
             return "it was still on its way; give it more time, or more thrust"
         if verdict["arrived"] and planner_settings(scenario.flight, verdict["goal"]).passive_safety:

@@ -23,6 +23,9 @@ from gnc.planning.target import Target, default_tolerance_m
 from sim.observers.base import Block
 
 _ORBIT_HELD_WITHIN = 4.0  # tolerances: a transfer law lets its orbit drift before it acts again
+# A stay that the goal's end cuts short must last this share of the shape's period. A slot moves
+# over half its radius in that time, so a spacecraft that it merely sweeps past does not count.
+_LEAST_STAY_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,8 @@ class Duty:
     unit: str = "m"
     dwell_ns: int | None = None
     """With no deadline, it is judged from its first stay this long within the tolerance."""
+    judged_by_ns: int = NEVER_NS
+    """With no such stay, it is judged from this time at the latest."""
     held_within: float = 1.0
     judges_velocity: bool = False
     speed_tolerance_mps: float | None = None
@@ -179,6 +184,8 @@ def _formation_duties(truth: Model, context: Context) -> Iterator[Duty]:
             leg for leg in timeline.legs_from(start_ns) if leg.start_ns < max(until_ns, due_ns + 1)
         ]
         slots = partial(_slots, legs, truth, rows)
+        dwell_ns = to_ns(goal.period_s) if isinstance(goal, FormationGoal) else None
+        least_stay_ns = round(_LEAST_STAY_SHARE * (dwell_ns or 0))
         yield Duty(
             goal=index,
             kind=goal.kind,
@@ -188,7 +195,8 @@ def _formation_duties(truth: Model, context: Context) -> Iterator[Duty]:
             until_ns=until_ns,
             errors=partial(_slot_errors, slots, rows),
             tolerance=goal.tolerance.position_m or default_tolerance_m(size_m, size_m),
-            dwell_ns=to_ns(goal.period_s) if isinstance(goal, FormationGoal) else None,
+            dwell_ns=dwell_ns,
+            judged_by_ns=min(until_ns, context.duration_ns) - least_stay_ns,
             wanted=partial(_slot_positions, slots, truth),
         )
 

@@ -96,6 +96,7 @@ class GoalJudge:
         long_enough = np.flatnonzero(ends_ns - starts_ns > (self.duty.dwell_ns or 0))
         record.acquired = bool(long_enough.size)
         start_ns = int(starts_ns[long_enough[0] if record.acquired else -1])
+        start_ns = min(start_ns, self.duty.judged_by_ns)
         if start_ns != record.outside_ns:
             record.outside_ns, record.worst = start_ns, math.nan
 

@@ -25,7 +25,7 @@ from sim.scenario.computers import check_faults, split
 from sim.scenario.dispersions import Dispersion, read_dispersions
 from sim.scenario.document import Document
 from sim.scenario.forces import anchor_data_files, onboard_model, world_model
-from sim.scenario.ineffective import ineffective_settings
+from sim.scenario.ineffective import ineffective_settings, surprises
 from sim.scenario.limits import check_size, expand_fleet
 from sim.scenario.migration import element_tables, migrate
 from sim.scenario.names import respell
@@ -70,6 +70,8 @@ class Scenario:
     dispersions: tuple[Dispersion, ...]
     prospects: Prospects = field(default_factory=dict)
     rules: tuple[Rule, ...] = ()
+    surprises: tuple[str, ...] = ()
+    """The paths in [truth] that make a difference."""
     pole: Vector3 = (0.0, 0.0, 1.0)
     """The direction that inclination is measured from."""
 
@@ -182,6 +184,7 @@ def build(
         requirements=requirements,
         dispersions=dispersions,
         prospects=prospects,
+        surprises=surprises(nominal, true, validator.warnings),
         warnings=(*validator.warnings, *warnings),
         notes=notes,
     )

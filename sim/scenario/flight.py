@@ -46,14 +46,14 @@ def swap_controller(document: Document, name: str, plugins: Iterable[Plugin]) ->
     goals = document.get("goal")
     tables = [each for each in goals if isinstance(each, dict)] if isinstance(goals, list) else []
     naming = [k for k, goal in enumerate(tables) if "controller" in goal]
-    if len(naming) == len(tables):  # or the swap would change nothing
-        for goal in tables:
-            del goal["controller"]
-        naming = []
     kept = [
         f"goal[{k}] names its own controller, which --controller does not replace" for k in naming
     ]
     new = {"name": name} | as_table(presets.get(name.lower()))
+    if naming and len(naming) == len(tables):  # or the swap would change nothing
+        named = [goal.pop("controller") for goal in tables]
+        replaced = [as_table(presets.get(str(each).lower(), each)) for each in named]
+        kept = _keep_shared_rules(document, replaced, new, plugins)
     same = str(old.get("name")).lower() == str(new["name"]).lower()
     if name.lower() in presets or not same:
         _keep_rules(document, old, new, plugins)
@@ -71,6 +71,22 @@ def swap_controller(document: Document, name: str, plugins: Iterable[Plugin]) ->
 def _presets(document: Document) -> dict[str, Any]:
     tables = as_table(as_table(document.get("flight")).get("controllers"))
     return {key.lower(): table for key, table in tables.items()}
+
+
+def _keep_shared_rules(
+    document: Document, replaced: list[Document], new: Document, plugins: Iterable[Plugin]
+) -> list[str]:
+    """The rules that the goals' own controllers all have are kept. Returns warnings of the rest."""
+    first, *others = replaced
+    shared = {key: own for key, own in first.items() if all(own == t.get(key) for t in others)}
+    _keep_rules(document, shared | {"name": first.get("name")}, new, plugins)
+    return [
+        f"the `{key}` of goal[{k}]'s controller is no longer judged, since that controller was "
+        "replaced and the goals' rules differ; put a rule for the whole run in [flight.safety]"
+        for k, table in enumerate(replaced)
+        for key in RULES
+        if key in table and key not in shared
+    ]
 
 
 def _keep_rules(

@@ -1,8 +1,9 @@
 """Warnings for settings that are valid but do nothing, so that nobody thinks that they did."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
-from gnc.goals import FormationGoal, OrbitGoal
+from gnc.goals import FormationGoal, LineGoal, OrbitGoal
 from gnc.messages import Readings
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S
 from gnc.params import Params, split_unit
@@ -10,6 +11,7 @@ from gnc.runtime.computer import FlightConfig
 from sim.observers.duties import duties_of
 from sim.observers.rules import Rule
 from sim.results.formatting import quantity
+from sim.scenario.document import resolve, truth_entries
 from sim.scenario.safety import own_rules
 from sim.scenario.truth import Description
 
@@ -39,6 +41,28 @@ def ineffective_settings(
         *_links(true, computers),
     ]
     return list(dict.fromkeys(warnings))
+
+
+def surprises(nominal: Description, true: Description, warnings: Sequence[str]) -> tuple[str, ...]:
+    """The paths in [truth] that change the world from what the flight side is told."""
+    idle = {each.partition(" does nothing")[0].removeprefix("truth.") for each in warnings}
+    found = []
+    for path in truth_entries(nominal.document):
+        keys = resolve(true.document, path)[0]
+        if path not in idle and _value_at(nominal, keys) != _value_at(true, keys):
+            found.append(path)
+    return tuple(found)
+
+
+def _value_at(description: Description, keys: Sequence[Any]) -> Any:
+    """In SI units and with its default, as far along the keys as the checked tables go."""
+    node: Any = description.world if keys[0] in ("environment", "reference") else description.file
+    for key in keys:
+        if isinstance(node, tuple) and isinstance(key, int) and key < len(node):
+            node = node[key]
+        elif hasattr(node, "__dict__"):
+            node = {split_unit(name)[0]: own for name, own in vars(node).items()}.get(key, node)
+    return node
 
 
 def _given(table: Params) -> set[str]:
@@ -78,6 +102,13 @@ def _forces(nominal: Description, true: Description) -> Iterator[str]:
 
 def _beliefs(nominal: Description, true: Description) -> Iterator[str]:
     """A value of [truth] that the flight side has no belief to set against."""
+    sunlit = {"srp", "sun"} & set(true.world.environment.perturbations)
+    aimed = any(isinstance(goal, LineGoal) for goal in true.file.goal)
+    if "environment.sun_longitude" in truth_entries(nominal.document) and not (sunlit or aimed):
+        yield (
+            "truth.environment.sun_longitude does nothing without a force of the Sun's in "
+            "`perturbations`, or a `line` goal"
+        )
     for believed, craft in zip(nominal.file.spacecraft, true.file.spacecraft, strict=False):
         if craft.mass_kg and not believed.mass_kg and not craft.area_m2:
             yield (

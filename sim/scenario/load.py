@@ -22,6 +22,8 @@ from sim.scenario.validation import Validator
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
+_NAMING_THE_CONTROLLER = ("flight", "flight.controller", "flight.controller.name")
+
 
 def load(
     scenario: Source,
@@ -113,9 +115,13 @@ def _open(
         source = str(path) if path.parent == Path(scenario) else os.fspath(scenario)
         document, folder = read_document(path, warnings.append), path.parent
     validator = Validator(source, folder, warnings=warnings)
+    overrides = dict(overrides or {})
     if controller is not None:
+        # It replaces a controller that an override names, and other overrides then tune it.
+        for key in [key for key in overrides if key in _NAMING_THE_CONTROLLER]:
+            set_value(document, key, copy.deepcopy(overrides.pop(key)))
         validator.warnings += flight.swap_controller(document, controller, plugins)
-    for key, value in (overrides or {}).items():
+    for key, value in overrides.items():
         set_value(document, key, copy.deepcopy(value))
     if seed is not None:
         document["seed"] = seed

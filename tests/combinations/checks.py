@@ -16,6 +16,8 @@ from tests.combinations.scenarios import scenario
 _SAME = 2e-3
 # The run and SciPy agree to this share of a distance, or of the path's size where that is more.
 _CLOSE, _OF_THE_PATH = 1e-3, 1e-5
+# An RMS is not refined as an extreme is, so the manual promises only this share of it.
+_CLOSE_RMS = 3e-3
 
 
 def check(choice, seed, folder):
@@ -40,8 +42,7 @@ def check(choice, seed, folder):
     if len(document["spacecraft"]) > 1 and not _gives_way_in_order(choice):
         reordered = copy.deepcopy(document)
         reordered["spacecraft"].reverse()
-        same_results(result, sim.run(reordered))
-        counts["reordered"] += 1
+        counts[same_in_another_order(document, result, sim.run(reordered))] += 1
     if choice["link"] != "none":
         identical_results(result, sim.run(document, link=choice["link"]))
         counts["linked"] += 1
@@ -93,12 +94,30 @@ def identical_results(one, other):
     }
 
 
+def same_in_another_order(document, result, reordered):
+    """A planner with two equally cheap plans chooses by rounding, which another order changes.
+
+    That excuses a difference only if a change in the eleventh digit makes one too.
+    """
+    try:
+        same_results(result, reordered)
+    except AssertionError:
+        name, craft = result.spacecraft[0], document["spacecraft"][0]
+        mass = {f"spacecraft.{name}.mass": f"{float(craft['mass'].split()[0]) * (1 + 1e-11)} kg"}
+        with pytest.raises(AssertionError):
+            same_results(result, sim.run(document, overrides=mass))
+        return "too sensitive to rounding to be reordered"
+    return "reordered"
+
+
 def same_results(one, other):
     """Apart from rounding, which another order of sums brings."""
     assert one.status == other.status
     for name, metrics in one.metrics.items():
         size_m = 1e-5 * min(metrics["max_range_m"], 1e4)
         for key, value in metrics.items():
+            if one.status == "aborted" and key.startswith("final_"):
+                continue  # computers after the one that failed have not run their last cycle
             floor = size_m if key.endswith("_m") else 1e-3 * size_m
             expected = None if value is None else pytest.approx(value, rel=_SAME, abs=floor)
             assert other.metrics[name][key] == expected, (
@@ -153,7 +172,7 @@ def agrees_with_scipy(loaded, result):
             return np.linalg.norm(positions[:, row], axis=-1)
 
         mean_square = np.trapezoid(ranges(flown.positions(times)) ** 2, times) / times[-1]
-        assert metrics["rms_range_m"] == close(np.sqrt(mean_square))
+        assert metrics["rms_range_m"] == pytest.approx(np.sqrt(mean_square), rel=_CLOSE_RMS)
         assert metrics["min_range_m"] == close(flown.least(ranges))
         assert metrics["max_range_m"] == close(-flown.least(lambda each: -ranges(each)))
         for verdict in (own for own in result.rules if own["spacecraft"] == name):
@@ -184,8 +203,9 @@ def _check_rule(verdict, rules, flown, row, close):
         assert verdict["worst"] == close(apart_m)
     elif verdict["rule"] == "passive_safety":
         # The worst drift is as bad as the verdict says, and no other that is tried is worse.
+        # The thrust may have been lost at any time in the cycle before, even in mid-burn.
         horizon_s = rules.passive_safety.horizon_s
-        worst_m = flown.closest_drift(row, max(0.0, verdict["time_s"] - 1e-6), horizon_s)
+        worst_m = flown.closest_drift_in_cycle(row, verdict["time_s"], horizon_s)
         assert verdict["worst"] == pytest.approx(worst_m, rel=0.01, abs=0.01 * verdict["limit"])
         for time_s in np.linspace(0.0, flown.end_s, 7):
             assert (

@@ -13,6 +13,8 @@ _STATE = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
 _SAMPLES = 40
 # It is also looked at this many times, evenly over the span that is searched.
 _GRID = 4000
+# A burn is cut short at this many times, before the worst of them is refined.
+_CUTS = 12
 
 
 def can_fly(scenario):
@@ -56,6 +58,7 @@ class Reflight:
         rows = np.vstack([reference, result.absolute[0] - reference])
         if not self._turning and not self._chiefless:
             rows[1:] = result.relative[0]  # which has lost no digits to the reference's size
+        self._period_s = scenario.file.flight.period_s
         burns, self.end_s = result.burns, result.summary["flown_s"]
         starts, ends = burns["time_s"], burns["time_s"] + burns["duration_s"]
         delta_v = np.column_stack([burns[f"dv_{axis}_mps"] for axis in "xyz"])
@@ -131,3 +134,22 @@ class Reflight:
         path = self._flown(rows, np.zeros((2, 3)), time_s, time_s + horizon_s)
         offsets = path(np.linspace(time_s, time_s + horizon_s, _GRID))[6:9]
         return np.linalg.norm(offsets, axis=0).min()
+
+    def closest_drift_in_cycle(self, row, end_s, horizon_s):
+        """The same, for the worst time at which to lose the thrust in the cycle up to that one."""
+
+        def closest(time_s):
+            return self.closest_drift(row, time_s, horizon_s)
+
+        start_s, end_s = max(0.0, end_s - self._period_s), max(0.0, end_s - 1e-6)
+        edges = self.edges[(start_s < self.edges) & (self.edges < end_s)]
+        corners = [start_s, *edges, end_s]
+        places = np.linspace(0, len(corners) - 1, _CUTS * (len(corners) - 1) + 1)
+        times = np.interp(places, np.arange(len(corners)), corners)
+        values = [closest(each) for each in times]
+        k = int(np.argmin(values))
+        low, high = times[max(0, k - 1)], times[min(len(times) - 1, k + 1)]
+        if low == high:
+            return values[k]
+        near = minimize_scalar(closest, bounds=(low, high), options={"xatol": 1e-3 * (high - low)})
+        return min(values[k], near.fun)

@@ -187,3 +187,19 @@ def test_a_finite_burn_that_would_be_unsafe_if_cut_short_breaks_passive_safety(t
     document["flight"]["safety"], document["safety"] = {}, {"horizon": "2000 s"}
     metrics = sim.run(document, plugins=[Sidestep]).metrics["a"]
     assert metrics["closest_drift_m"] == pytest.approx(worst_m, abs=0.1)
+
+
+def test_a_swap_keeps_the_rule_of_the_goals_own_controller():
+    document = meeting()
+    document["flight"]["controllers"] = {"wary": {"name": "impulsive-planner", "keep_out": "195 m"}}
+    document["goal"][0]["controller"] = "wary"
+    assert not sim.run(document, controller="minimum-energy").rules[0]["kept"]
+    later = document["goal"][0] | {"window": "[3000, 4000] s", "controller": "minimum-energy"}
+    document["goal"].append(later)
+    assert "is no longer judged" in " ".join(sim.load(document, controller="none").warnings)
+
+
+def test_an_override_cannot_undo_a_swap():
+    named = {"flight.controller": {"name": "impulsive-planner", "keep_out": "195 m"}}
+    result = sim.run(meeting(), controller="minimum-energy", overrides=named)
+    assert not result.rules[0]["kept"]

@@ -268,3 +268,28 @@ def test_a_fault_that_mattered_is_blamed_though_it_is_over():
     fault = {"kind": "thruster-dead", "window": "[4100, 7000] s"}
     cause = verdict(alone(goal, duration="9000 s", fault=[fault]))["cause"]
     assert cause.endswith("a thruster-dead fault struck")
+
+
+def test_a_slot_that_sweeps_past_as_the_run_ends_is_not_acquired():
+    goal = {"kind": "formation", "radius": "100 m", "period": "1 orbit"}
+    parked = [{"name": "s", "start": {"position": "[0, 100, 0] m"}}]
+    document = leo(goal, controller="tracking", duration="1.25 orbit", spacecraft=parked)
+    document |= {"reference": {"elements": {"a": "7000 km"}}}
+    result = sim.run(document | {"fault": [{"kind": "thruster-dead", "start": "0 s"}]})
+    assert result.metrics["s"]["final_goal_error_m"] < 0.1
+    (verdict,) = result.goals
+    # A tenth of a turn before the end, the slot was one chord of 36 degrees away.
+    chord_m = 200 * np.sin(np.pi / 10)
+    assert (verdict["reached"], verdict["miss"]) == (False, pytest.approx(chord_m, rel=0.02))
+
+
+def test_only_the_entries_of_the_truth_that_matter_are_blamed():
+    craft = {"name": "a", "mass": "100 kg", "start": {"position": "[0, -2000, 0] m"}}
+    document = leo(POINT, controller="impulsive-planner", duration="4200 s", spacecraft=[craft])
+    truth = {
+        "environment.sun_longitude": "30 deg",
+        "spacecraft.a.mass": "0.1 t",
+        "spacecraft.a.thrusters.min_impulse": "50000 N s",
+    }
+    cause = sim.run(document | {"truth": truth}).goals[0]["cause"]
+    assert cause.endswith("it is not told of [truth]'s spacecraft.a.thrusters.min_impulse")
