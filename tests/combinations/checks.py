@@ -206,7 +206,8 @@ def _check_rule(verdict, rules, flown, row, close):
         # The thrust may have been lost at any time in the cycle before, even in mid-burn.
         horizon_s = rules.passive_safety.horizon_s
         worst_m = flown.closest_drift_in_cycle(row, verdict["time_s"], horizon_s)
-        assert verdict["worst"] == pytest.approx(worst_m, rel=0.01, abs=0.01 * verdict["limit"])
+        slack_m = 0.01 * verdict["limit"] + flown.cut_burn_error_m(row, verdict["time_s"])
+        assert verdict["worst"] == pytest.approx(worst_m, rel=0.01, abs=slack_m)
         for time_s in np.linspace(0.0, flown.end_s, 7):
             assert (
                 flown.closest_drift(row, time_s, horizon_s) > verdict["limit"] * 0.98

@@ -153,3 +153,11 @@ class Reflight:
             return values[k]
         near = minimize_scalar(closest, bounds=(low, high), options={"xatol": 1e-3 * (high - low)})
         return min(values[k], near.fun)
+
+    def cut_burn_error_m(self, row, end_s):
+        """The manual's bound for a burn that is cut short in the cycle up to that time."""
+        burns = self._result.burns
+        own = burns["spacecraft"] == self._result.spacecraft[row]
+        own &= (end_s - self._period_s <= burns["time_s"]) & (burns["time_s"] < end_s)
+        sizes_mps = np.linalg.norm([burns[f"dv_{axis}_mps"][own] for axis in "xyz"], axis=0)
+        return float(sizes_mps @ burns["duration_s"][own]) / 8
