@@ -8,6 +8,7 @@ from hil.packets import (
     LONGEST_PACKET,
     MOST_SEGMENTS,
     SEQUENCE_COUNTS,
+    Kind,
     Message,
     Packet,
     WireError,
@@ -16,6 +17,9 @@ from hil.packets import (
 )
 
 _WRITE_BYTES = 65_536
+# A packet that arrives twice is one behind the count that is due.
+_REPEATED = SEQUENCE_COUNTS - 1
+_Apid = tuple[Kind, bool]
 
 
 class Port:
@@ -29,7 +33,10 @@ class Port:
     ) -> None:
         self._line, self._is_client, self._spoil = line, is_client, spoil
         self._outgoing = bytearray()
-        self._last_count: int | None = None
+        # CCSDS counts the packets of each APID apart. An APID is a kind, signed or not.
+        self._sent: Counter[_Apid] = Counter()
+        self._due: Counter[_Apid] = Counter()
+        self._due_if_shared = 0
         self.counts: Counter[str] = Counter()
 
     @property
@@ -42,7 +49,9 @@ class Port:
         return len(self._outgoing) > MOST_SEGMENTS * LONGEST_PACKET
 
     def send(self, message: Message, key: bytes | None) -> None:
-        packets = encode(message, self._is_client, self.counts["packets_sent"], key)
+        apid = message.kind, key is not None
+        packets = encode(message, self._is_client, self._sent[apid], key)
+        self._sent[apid] += len(packets)
         self.counts["packets_sent"] += len(packets)
         frames = [self._line.framing.wrap(packet) for packet in packets]
         self._outgoing += b"".join(self._spoil(frames) if self._spoil else frames)
@@ -61,7 +70,7 @@ class Port:
                 self.counts["packets_rejected"] += 1
                 continue
             if packet.is_request != self._is_client:
-                self._count(packet.sequence_count)
+                self._count(packet)
                 packets.append(packet)
         return packets
 
@@ -69,9 +78,13 @@ class Port:
         while self._outgoing and (sent := self._line.send(bytes(self._outgoing[:_WRITE_BYTES]))):
             del self._outgoing[:sent]
 
-    def _count(self, sequence_count: int) -> None:
+    def _count(self, packet: Packet) -> None:
+        """A peer may instead share one count among its APIDs, so a gap is what fits neither way."""
+        apid, count = (packet.kind, bool(packet.tag)), packet.sequence_count
+        if self.counts["packets_received"]:
+            skipped = (
+                (count - due) % SEQUENCE_COUNTS for due in (self._due[apid], self._due_if_shared)
+            )
+            self.counts["sequence_gaps"] += all(each not in (0, _REPEATED) for each in skipped)
         self.counts["packets_received"] += 1
-        if self._last_count is not None:
-            stride = (sequence_count - self._last_count) % SEQUENCE_COUNTS
-            self.counts["sequence_gaps"] += stride > 1
-        self._last_count = sequence_count
+        self._due[apid] = self._due_if_shared = count + 1

@@ -177,14 +177,14 @@ static void transmit(const uint8_t *data, size_t size) {
 }
 
 static void send_reply(void) {
-    static unsigned sequence;
+    static unsigned sequence[0x100]; /* one count for each APID */
     size_t segments = reply_size ? (reply_size + SEGMENT - 1) / SEGMENT : 1;
     for (size_t k = 0; k < segments; k++) {
         uint8_t frame[4 + SEGMENT + OVERHEAD], *out = frame + 4;
         size_t size = k + 1 < segments ? SEGMENT : reply_size - k * SEGMENT;
         memcpy(frame, MARKER, 4);
         put(&out, 0x0800 | reply_kind, 2);
-        put(&out, (k == 0 ? 0x4000u : 0) | (k + 1 == segments ? 0x8000u : 0) | (sequence++ & 0x3FFF), 2);
+        put(&out, (k == 0 ? 0x4000u : 0) | (k + 1 == segments ? 0x8000u : 0) | (sequence[reply_kind & 0xFF]++ & 0x3FFF), 2);
         put(&out, size + OVERHEAD - 7, 2);
         put(&out, answered, 4), put(&out, k, 2), put(&out, segments, 2);
         memcpy(out, reply + k * SEGMENT, size);

@@ -6,18 +6,18 @@ from contextlib import suppress
 from functools import cache, partial, wraps
 from importlib import import_module
 from inspect import isfunction
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
 from numba.extending import overload_method, register_jitable
 
 from gnc.numerics.cache import kernel_folder
+from gnc.numerics.kernel_files import KernelFiles
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Class = TypeVar("_Class", bound=type)
 _config: Any = numba.config
-_LOCK_WAIT_S = 20.0
 _methods: set[str] = set()
 
 
@@ -33,7 +33,7 @@ def kernel(function: _Function, **options: Any) -> _Function:
         _config.CACHE_DIR = theirs
     _announce_compiling(compiled)
     if folder:
-        _guard_cache(compiled, f"{folder}/lock")
+        _keep_in(compiled, folder)
     return compiled
 
 
@@ -124,17 +124,10 @@ def _say_compiling() -> None:
     logging.getLogger("gnc.compiling").info(message)
 
 
-def _guard_cache(compiled: Any, lock_path: str) -> None:
-    """numba writes an index and then its data, so two processes could mix up two signatures.
-
-    And a damaged file or a full disk should cost only a compilation.
-    """
-
-    def guarded(method: Callable[..., Any], *arguments: Any) -> Any:
-        with suppress(Exception), FileLock(lock_path, _LOCK_WAIT_S):
-            return method(*arguments)
-        return None
-
+def _keep_in(compiled: Any, folder: str) -> None:
+    """Keep its compiled forms as `KernelFiles`. Failing that, numba keeps them its own way."""
     with suppress(AttributeError):
-        files = compiled._cache._cache_file
-        files.load, files.save = partial(guarded, files.load), partial(guarded, files.save)
+        files, source = compiled._cache._cache_file, compiled.py_func
+        name = f"{source.__module__}.{source.__qualname__}:{source.__code__.co_firstlineno}"
+        ours = KernelFiles(Path(folder), name, files._dump)
+        files.load, files.save = ours.load, ours.save

@@ -1,5 +1,6 @@
 """Runs cvxpy's solvers, and trusts neither until its answer has been checked."""
 
+import signal
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -11,6 +12,8 @@ from gnc.planning.transfer import PlanError
 SOLVERS = ("ECOS", "CLARABEL")
 # With many walls, this takes half of ECOS's time.
 _QUICK = "CLARABEL", {"direct_solve_method": "qdldl", "iterative_refinement_enable": False}
+_ECOS_INTERRUPTED = -4
+_INTERRUPTIBLE = "formation-gnc"  # the name by which cvxpy knows `_solve`
 
 Answer = TypeVar("Answer")
 
@@ -27,13 +30,14 @@ def solve_checked(problem: Any, answer: Callable[[], Answer | None], large: bool
     """
     import cvxpy
 
+    cvxpy.Problem.register_solve(_INTERRUPTIBLE, _solve)
     tries = [_QUICK] * large + [(solver, {}) for solver in SOLVERS if _installed(solver)]
     outcomes = []
     for solver, options in tries:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                problem.solve(solver=solver, warm_start=False, **options)
+                problem.solve(method=_INTERRUPTIBLE, solver=solver, **options)
         except cvxpy.SolverError:
             outcomes.append("failed")
             continue
@@ -44,6 +48,17 @@ def solve_checked(problem: Any, answer: Callable[[], Answer | None], large: bool
     if any(each.startswith("CLARABEL infeasible") for each in told):
         raise InfeasibleError
     raise PlanError(f"no solver could plan this ({', '.join(told)})")
+
+
+def _solve(problem: Any, solver: str, **options: Any) -> None:
+    """ECOS catches Ctrl-C for itself, so it is passed on. If the program goes on, so does this."""
+    data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+    while True:
+        solution = chain.solve_via_data(problem, data, False, False, dict(options))
+        if solver != "ECOS" or solution["info"]["exitFlag"] != _ECOS_INTERRUPTED:
+            break
+        signal.raise_signal(signal.SIGINT)
+    problem.unpack_results(solution, chain, inverse)
 
 
 @cache

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sim.basics.text import user_path
 from sim.report.page import Page
 from sim.results import folder as files
 from sim.results.layout import FORMAT, versions
@@ -23,9 +24,9 @@ class Findings:
 
     def write(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
         """Write analysis.json and report.html into a folder. Returns the report's path."""
-        folder, page = Path(out), self.page()
-        files.claim(folder, (files.ANALYSIS, files.REPORT), force)
-        files.write_json(
-            folder / files.ANALYSIS, {"format": FORMAT, "versions": versions()} | self.summary
-        )
-        return page.write(folder / files.REPORT)
+        folder, page = user_path(out), self.page()
+        with files.locked(folder):
+            files.clear(folder, (files.ANALYSIS, files.REPORT), force)
+            header = {"format": FORMAT, "versions": versions()}
+            files.write_json(folder / files.ANALYSIS, header | self.summary)
+            return page.write(folder / files.REPORT)

@@ -10,7 +10,7 @@ from string import Template
 from gnc.components import ROLES
 from gnc.runtime.plugins import NAME, Registry
 from sim.basics.errors import InputError, quote, suggest
-from sim.basics.text import read_text
+from sim.basics.text import read_text, user_path
 from sim.results.folder import write_text, writing_to
 from sim.scenario.document import LARGEST_MB, locate
 
@@ -35,14 +35,14 @@ def scaffold(
     elif like:
         raise InputError("gnc new", "--from copies a scenario, not a component")
     else:
-        contents = _component(kind, name, Path(folder))
+        contents = _component(kind, name, user_path(folder))
 
-    paths = [Path(folder, file) for file in contents]
+    paths = [user_path(folder) / file for file in contents]
     for path in paths:
         if os.path.lexists(path):
             raise InputError(path, "already exists; choose another name, or another --out")
-    with writing_to(Path(folder)):
-        Path(folder).mkdir(parents=True, exist_ok=True)
+    with writing_to(user_path(folder)):
+        user_path(folder).mkdir(parents=True, exist_ok=True)
     for path, text in zip(paths, contents.values(), strict=True):
         write_text(path, text)
     return paths

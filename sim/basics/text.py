@@ -13,6 +13,12 @@ from pathlib import Path
 
 from sim.basics.errors import InputError
 
+# EGM2008's whole gravity field, the largest file in ordinary use, is 240 MB in 2.4 million lines.
+LARGEST_MB = 256
+_MOST_LINES_PER_MB = 20_000
+# Real data shrinks about tenfold. A small file may unpack by more than this ratio, up to that size.
+_MOST_PACKING_RATIO = 100
+_SMALL_BYTES = 16 * 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,7 +29,10 @@ _OTHER_PACKINGS = b"PK\x03\x04", b"\x1f\x9d", b"\xfd7zXZ"  # zip, Unix compress 
 
 
 def read_text(
-    path: Path, limit_mb: int, warn: Callable[[str], None] = lambda _: None, lossy: bool = False
+    path: Path,
+    limit_mb: int = LARGEST_MB,
+    warn: Callable[[str], None] = lambda _: None,
+    lossy: bool = False,
 ) -> str:
     """The file's text with plain newlines. `warn` hears if its encoding had to be assumed.
 
@@ -40,6 +49,8 @@ def read_text(
         data = _unpacked(path, data, limit_mb * 2**20 + 1)
     if len(data) > limit_mb * 2**20:
         raise InputError(path, f"is larger than the limit of {limit_mb} MB")
+    if max(map(data.count, (b"\n", b"\r"))) > (most := limit_mb * _MOST_LINES_PER_MB):
+        raise InputError(path, f"has more than the limit of {most:,} lines")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
@@ -61,11 +72,16 @@ def _unpacked(path: Path, data: bytes, most_bytes: int) -> bytes:
         raise InputError(path, "is compressed, but not by gzip; unpack it first")
     if not data.startswith(b"\x1f\x8b"):
         return data
+    plausible_bytes = max(_SMALL_BYTES, _MOST_PACKING_RATIO * len(data))
     try:
         with gzip.open(io.BytesIO(data)) as file:
-            return file.read(most_bytes)
+            data = file.read(min(most_bytes, plausible_bytes + 1))
     except (OSError, EOFError, zlib.error):
         raise InputError(path, "is a damaged or cut-off gzip file; get it again") from None
+    if len(data) > plausible_bytes:
+        limit = f"the limit of {_MOST_PACKING_RATIO} times its own size"
+        raise InputError(path, f"unpacks to more than {limit}; if it is sound, unpack it first")
+    return data
 
 
 def _encoding(data: bytes) -> str:
@@ -90,10 +106,16 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
+def user_path(written: str | os.PathLike[str]) -> Path:
+    """A shell leaves the ~ of --out=~/runs as it is, and so does Python."""
+    return Path(os.path.expanduser(written))
+
+
 def find_file(folder: Path, written: str) -> Path:
     """A path in a scenario, which may have been typed on a system that ignores letter case."""
-    if os.path.exists(folder / written):
-        return folder / written
+    for path in (folder / written, folder / user_path(written)):
+        if os.path.exists(path):
+            return path
     path = folder
     for part in Path(written.replace("\\", "/")).parts:
         names = os.listdir(path) if os.path.isdir(path) and os.access(path, os.R_OK) else []

@@ -47,7 +47,6 @@ class Journal:
 
 @contextmanager
 def opened(folder: Path) -> Iterator[Journal]:
-    """Holds the journal's lock throughout, so that two commands cannot share a folder."""
     database = None
     try:
         database = sqlite3.connect(folder / JOURNAL, timeout=0.5, isolation_level=None)
@@ -57,8 +56,6 @@ def opened(folder: Path) -> Iterator[Journal]:
         )
         yield Journal(database)
     except sqlite3.Error as error:
-        if "locked" in str(error):
-            raise InputError(folder, "is in use by a running campaign; wait for it") from None
         raise InputError(
             folder / JOURNAL, f"cannot be used ({error}); choose another --out"
         ) from None

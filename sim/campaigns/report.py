@@ -10,6 +10,7 @@ import numpy as np
 from gnc.numerics.arrays import Array
 from gnc.params import split_unit
 from sim.basics.errors import InputError
+from sim.basics.text import user_path
 from sim.campaigns import journal, tables
 from sim.campaigns.case import BINS
 from sim.campaigns.results import completed
@@ -44,8 +45,9 @@ _SHAPE = {
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
     """Draw the report.html of a run's or a campaign's folder, and return its path."""
-    is_campaign = os.path.isfile(Path(folder, CAMPAIGN))
-    return write_campaign_report(Path(folder)) if is_campaign else write_run_report(folder)
+    folder = user_path(folder)
+    is_campaign = os.path.isfile(folder / CAMPAIGN)
+    return write_campaign_report(folder) if is_campaign else write_run_report(folder)
 
 
 def write_campaign_report(folder: Path) -> Path:

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from gnc.numerics.arrays import Array
 from sim.results.campaign import Columns
 from sim.results.folder import replacing
+from sim.results.parquet import native_file
 
 PERCENTILES = (0, 5, 50, 95, 99, 100)
 _TEXTS = ("status", "reason", "missed", "broken")
@@ -69,8 +70,8 @@ def write_cases(path: Path, columns: Columns) -> None:
         name: pa.array(own, pa.string() if own.dtype == object else None)
         for name, own in columns.items()
     }
-    with replacing(path) as partial:
-        pq.write_table(pa.table(arrays), partial)
+    with replacing(path) as partial, native_file(partial, "wb") as file:
+        pq.write_table(pa.table(arrays), file)
 
 
 def pass_interval(passed: int, count: int) -> list[float]:

@@ -14,6 +14,7 @@ from gnc.params import split_unit
 from gnc.runtime.plugins import Plugin, plugin_files
 from hil.configuration import is_external
 from sim.basics.errors import InputError, Problem
+from sim.basics.text import user_path
 from sim.campaigns import journal, results, workers
 from sim.campaigns.case import Envelopes
 from sim.campaigns.report import write_campaign_report
@@ -55,7 +56,7 @@ def campaign(
     """Fly the cases that `out` does not hold yet. Ctrl-C returns them with the status "aborted"."""
     nominal = load(scenario, overrides=overrides, seed=seed, controller=controller, plugins=plugins)
     grid = grid_size(nominal.dispersions)
-    folder = Path(out)
+    folder = user_path(out)
     if cases is None and not force and os.path.isfile(folder / CAMPAIGN):
         cases = Campaign(folder).summary["cases"]
     if cases is None:
@@ -75,26 +76,29 @@ def campaign(
         for each in nominal.dispersions
         if each.replaces(nominal.document, path)
     ]
-    _claim(folder, nominal, header, force)
-    with files.writing_to(folder), journal.opened(folder) as saved:
-        if (held := max(saved.numbers(), default=0) + 1) > cases:
-            raise InputError(folder, f"holds cases up to {held - 1}; give --cases {held} or more")
-        reused, dependencies = len(saved.numbers()), Dependencies(folder)
-        header["unverified"] = header.get("unverified", 0 if dependencies.exists else reused)
-        if header["unverified"]:
-            header["warnings"].append(
-                f"{header['unverified']} cases were flown by a release that kept no record of the "
-                "libraries and data files that it read; if any has changed, add --force"
-            )
-        files.write_json(folder / CAMPAIGN, header)
-        files.write_text(folder / files.SCENARIO, tomli_w.dumps(nominal.document))
-        dependencies.begin(plugin_files(nominal.plugins))
-        pool = _pool(job, workers, scheduler)
-        reason = _fly(nominal, cases, saved, dependencies, pool, progress)
-        counts = {"flown": len(saved.numbers()) - reused, "reused": reused}
-        _conclude(folder, header | counts, saved, reason)
-    with drawing_report():
-        write_campaign_report(folder)
+    with files.locked(folder):
+        _claim(folder, nominal, header, force)
+        with files.writing_to(folder), journal.opened(folder) as saved:
+            if (held := max(saved.numbers(), default=0) + 1) > cases:
+                raise InputError(
+                    folder, f"holds cases up to {held - 1}; give --cases {held} or more"
+                )
+            reused, dependencies = len(saved.numbers()), Dependencies(folder)
+            header["unverified"] = header.get("unverified", 0 if dependencies.exists else reused)
+            if header["unverified"]:
+                header["warnings"].append(
+                    f"{header['unverified']} cases were flown by a release that kept no record of "
+                    "the libraries and data files that it read; if any has changed, add --force"
+                )
+            files.write_json(folder / CAMPAIGN, header)
+            files.write_text(folder / files.SCENARIO, tomli_w.dumps(nominal.document))
+            dependencies.begin(plugin_files(nominal.plugins))
+            pool = _pool(job, workers, scheduler)
+            reason = _fly(nominal, cases, saved, dependencies, pool, progress)
+            counts = {"flown": len(saved.numbers()) - reused, "reused": reused}
+            _conclude(folder, header | counts, saved, reason)
+        with drawing_report():
+            write_campaign_report(folder)
     return Campaign(folder)
 
 
@@ -186,20 +190,17 @@ def _chosen_series(summary: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _claim(folder: Path, nominal: Scenario, header: dict[str, Any], force: bool) -> None:
-    if files.check_free(folder, FILES, force=True):
-        if not force:
-            earlier = Campaign(folder).summary
-            release = earlier["versions"]["formation-gnc"]
-            change = identity.difference(folder, earlier, nominal)
-            if change is None and release == header["versions"]["formation-gnc"]:
-                header |= {key: earlier[key] for key in earlier.keys() & {"unverified"}}
-                return
-            change = change or f"release {release}"
-            advice = "choose another --out, or add --force to start again"
-            raise InputError(folder, f"holds a campaign of {change}; {advice}")
-        with journal.opened(folder):  # refuses while a campaign runs here
-            pass
-    files.claim(folder, FILES, force)
+    """Resume the campaign that the folder holds, or else clear the folder."""
+    if force or not files.check_free(folder, FILES, force=True):
+        files.clear(folder, FILES, force)
+        return
+    earlier = Campaign(folder).summary
+    release = earlier["versions"]["formation-gnc"]
+    change = identity.difference(folder, earlier, nominal)
+    if change is not None or release != header["versions"]["formation-gnc"]:
+        advice = "choose another --out, or add --force to start again"
+        raise InputError(folder, f"holds a campaign of {change or f'release {release}'}; {advice}")
+    header |= {key: earlier[key] for key in earlier.keys() & {"unverified"}}
 
 
 def _fly(

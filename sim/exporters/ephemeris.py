@@ -4,6 +4,7 @@ Telemetry has no state at a burn between two samples, so the truth's model fills
 sample before.
 """
 
+import bisect
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,9 +16,12 @@ from gnc.astro.model import Model
 from gnc.hardware import Propulsion, Vehicle
 from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from sim.exporters.maneuvers import burns_of
+from sim.formats.orbits.writing import OEM_STATES
 from sim.results.result import Result
 
 _LONGEST_STEP_RAD = 0.1
+# A step may be longer by this share, so that rounding to microseconds adds no step.
+_STEP_SLACK = 1e-3
 _CROWDED = 0.25  # of the step beside it
 
 
@@ -64,10 +68,13 @@ def arcs(
 
     now, state, push, spent_mps, last_ns = 0, samples[0], np.zeros(3), np.zeros(1), max(samples)
     arc: list[tuple[int, Array]] = []
-    for stop_ns in sorted(each for each in {*samples, *kicks, *pushes} if each <= last_ns):
+    ends_ns = sorted(each for each in {0, last_ns, *kicks, *pushes} if each <= last_ns)
+    for stop_ns in sorted({*samples, *ends_ns}):
         while now < stop_ns:
+            arc_ns = ends_ns[bisect.bisect(ends_ns, now)] - arc[0][0]
             pace_s = 1.0 / float(model.dynamics.local_rates(state, now / NS_PER_S))
-            steps = math.ceil((stop_ns - now) / NS_PER_S / (_LONGEST_STEP_RAD * pace_s))
+            step_ns = min(_LONGEST_STEP_RAD * pace_s * NS_PER_S, arc_ns / (OEM_STATES - 1))
+            steps = max(1, math.ceil((stop_ns - now) / step_ns - _STEP_SLACK))
             next_ns = now + max(1, (stop_ns - now) // 1000 // steps) * 1000
             if next_ns not in samples:
                 fleet = Fleet(model, now, state, state[None])

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,17 +12,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-import pyarrow.parquet as pq
 
 from gnc.errors import SetupError
 from gnc.numerics.arrays import to_ns
 from sim.basics.errors import InputError, quote
+from sim.basics.text import user_path
 from sim.exporters.dating import Dating
 from sim.exporters.ephemeris import arcs, shifted
 from sim.exporters.maneuvers import ROTATING, Burner, flown, planned
 from sim.formats import times
 from sim.formats.orbits.writing import Subject, oem_text, opm_text
 from sim.results import folder as files
+from sim.results.parquet import parquet_file
 from sim.results.result import Result, reading
 from sim.scenario.load import load_truth
 
@@ -47,7 +49,7 @@ def export(
 
     The files go into `out`, or the folder's own `export` folder.
     """
-    kind, done = to.lower(), Export()
+    kind, done, folder = to.lower(), Export(), user_path(folder)
     if kind not in ("csv", "oem", "opm"):
         raise InputError("--to", f"{quote(to)} is not known; choose csv, oem or opm")
     if kind == "csv" and (epoch is not None or time_system != "UTC"):
@@ -62,7 +64,7 @@ def export(
             writers = _of_run(Result(folder), kind, dating)
     except SetupError as error:
         raise InputError(folder, f"cannot be written as {kind.upper()}: {error}") from None
-    target = Path(folder, "export") if out is None else Path(out)
+    target = Path(folder, "export") if out is None else user_path(out)
     for name in writers:
         if os.path.lexists(target / name) and not force:
             raise InputError(target / name, "exists already; choose another --out, or add --force")
@@ -77,9 +79,9 @@ def export(
 def _tables(result: Result) -> Writers:
     def writer(source: Path) -> Callable[[Path], None]:
         def write(path: Path) -> None:
-            with reading(source):
-                parquet = pq.ParquetFile(source)
-            with parquet, path.open("wb") as file:
+            with ExitStack() as stack, path.open("wb") as file:
+                with reading(source):
+                    parquet = stack.enter_context(parquet_file(source))
                 if not "".join(result.spacecraft).isascii():
                     file.write(b"\xef\xbb\xbf")  # or a spreadsheet garbles the accents
                 file.write(",".join(parquet.schema.names).encode() + b"\n")

@@ -9,6 +9,7 @@ from typing import Any
 from gnc.params import split_unit
 from gnc.runtime.plugins import Plugin
 from sim.basics.errors import InputError
+from sim.basics.text import user_path
 from sim.flight.runner import run
 from sim.report.comparison import comparison_page
 from sim.report.page import drawing_report
@@ -17,6 +18,7 @@ from sim.results import tables
 from sim.results.formatting import quantity, words
 from sim.results.layout import FORMAT, versions
 from sim.results.result import Result
+from sim.scenario.building import Scenario
 from sim.scenario.flight import as_plugins
 from sim.scenario.load import Source, load
 
@@ -117,25 +119,34 @@ def compare(
         name: load(scenario, overrides=overrides, seed=seed, controller=name, plugins=plugins)
         for name in names
     }
-    folder = None if out is None else Path(out)
-    if folder is not None:
+    if out is None:
+        return _flown(loaded, None, force, progress)
+    folder = user_path(out)
+    with files.locked(folder):
         for name in names:
             files.check_free(folder / name, files.RUN_FILES, force)
-        files.claim(folder, (COMPARISON, files.REPORT), force)
+        files.clear(folder, (COMPARISON, files.REPORT), force)
+        comparison = _flown(loaded, folder, force, progress)
+        files.write_json(folder / COMPARISON, comparison.summary)
+        with drawing_report():
+            page = comparison_page(comparison.results, comparison.table(), comparison.shortfalls)
+            page.write(folder / files.REPORT)
+    return comparison
 
+
+def _flown(
+    loaded: Mapping[str, Scenario],
+    folder: Path | None,
+    force: bool,
+    progress: Callable[[float], None] | None,
+) -> Comparison:
     results = {}
     for number, (name, each) in enumerate(loaded.items()):
 
         def report_progress(fraction: float, done: int = number) -> None:
             if progress is not None:
-                progress((done + fraction) / len(names))
+                progress((done + fraction) / len(loaded))
 
         results[name] = run(each, folder and folder / name, force=force, progress=report_progress)
     warnings = [f"{name}: {warning}" for name, each in loaded.items() for warning in each.warnings]
-    comparison = Comparison(results, warnings)
-    if folder is not None:
-        files.write_json(folder / COMPARISON, comparison.summary)
-        with drawing_report():
-            page = comparison_page(results, comparison.table(), comparison.shortfalls)
-            page.write(folder / files.REPORT)
-    return comparison
+    return Comparison(results, warnings)

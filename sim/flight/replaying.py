@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterable
-from pathlib import Path
 
 from gnc.errors import SetupError
 from gnc.runtime.computer import FlightComputer, FlightConfig
@@ -14,6 +13,7 @@ from hil.packets import WireError
 from hil.recording import read_tape
 from hil.replay import Replay, compare
 from sim.basics.errors import InputError
+from sim.basics.text import user_path
 from sim.flight.links import KeyFile, Links, Urls
 from sim.results.folder import RECORDING
 from sim.scenario.flight import as_plugins, registry_of
@@ -32,7 +32,7 @@ def replay(
 
     `tolerance` is relative to the largest value in each field. Zero asks for the same bits.
     """
-    path, plugins = Path(folder, RECORDING), as_plugins(plugins)
+    path, plugins = user_path(folder) / RECORDING, as_plugins(plugins)
     if not (math.isfinite(tolerance) and tolerance >= 0):
         raise InputError("--tolerance", "must be zero or more, such as 1e-9")
     if not os.path.isfile(path):

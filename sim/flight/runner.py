@@ -18,6 +18,7 @@ from gnc.runtime.computer import FlightComputer
 from gnc.runtime.plugins import Plugin
 from hil import pacing
 from hil.recording import Entry, Recorded, Tape
+from sim.basics.text import user_path
 from sim.flight.links import KeyFile, Links, Urls, blaming
 from sim.flight.loop import Loop
 from sim.flight.recorder import Recorder
@@ -71,25 +72,31 @@ def run(
     elif overrides or plugins or (seed, controller, case) != (None, None, None):
         raise TypeError("this scenario is already loaded; give these options to `load`")
 
-    if out is not None:
-        files.check_free(Path(out), files.RUN_FILES, force)
-    with Links(link, key_file, scenario.plugins, scenario.file.link, scenario.file.seed) as links:
-        # Before the folder is touched, so that a refusal costs no earlier result.
-        links.expect(len(scenario.computers))
-        own = [each for each in scenario.channels if each not in pacing.CHANNELS]
-        computers = [links.computer(k, each, own) for k, each in enumerate(scenario.computers)]
-        folder = Path(tempfile.mkdtemp(prefix="gnc-") if out is None else out)
-        files.claim(folder, files.RUN_FILES, force)
-        with files.writing_to(folder), ExitStack() as stack:
-            if record:
-                computers = stack.enter_context(_recording(folder, scenario, computers))
-            stopped = _fly(scenario, computers, links, folder, progress)
-    result = Result(folder)
-    if out is None:
-        weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
-    elif report:
-        with drawing_report():
-            write_run_report(folder)
+    given = None if out is None else user_path(out)
+    if given is not None:
+        files.check_free(given, files.RUN_FILES, force)
+    with ExitStack() as held:
+        with Links(
+            link, key_file, scenario.plugins, scenario.file.link, scenario.file.seed
+        ) as links:
+            # Before the folder is touched, so that a refusal costs no earlier result.
+            links.expect(len(scenario.computers))
+            own = [each for each in scenario.channels if each not in pacing.CHANNELS]
+            computers = [links.computer(k, each, own) for k, each in enumerate(scenario.computers)]
+            named = given or Path(tempfile.mkdtemp(prefix="gnc-"))
+            folder = named.absolute()  # since a plugin may change the working folder
+            held.enter_context(files.locked(named))
+            files.clear(named, files.RUN_FILES, force)
+            with files.writing_to(named), ExitStack() as stack:
+                if record:
+                    computers = stack.enter_context(_recording(folder, scenario, computers))
+                stopped = _fly(scenario, computers, links, folder, progress)
+        result = Result(named if named.absolute() == folder else folder)
+        if out is None:
+            weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
+        elif report:
+            with drawing_report():
+                write_run_report(folder)
     if stopped:
         raise Interrupted(result)
     return result

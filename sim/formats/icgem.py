@@ -11,14 +11,15 @@ from gnc.errors import SetupError
 from gnc.numerics.arrays import Array
 from sim.basics.errors import InputError, quote
 from sim.basics.text import read_text
+from sim.formats.orbits.orbit_file import CUT_OFF, is_cut_short
 
-LARGEST_MB, HIGHEST_DEGREE = 512, 1000
+HIGHEST_DEGREE = 1000
 _YEAR_DAYS = 365.25
 
 
 def read_field(path: Path, degree: int, year: float = 2000.0) -> Field:
     """Up to `degree`, or the file's own if that is lower. Terms that vary are taken in `year`."""
-    text = read_text(path, LARGEST_MB).replace("\u2212", "-")
+    text = read_text(path).replace("\u2212", "-")
     try:
         parts = re.split(r"(?im)^[ \t]*end_of_head.*$", text, maxsplit=1)
         if len(parts) < 2:
@@ -84,6 +85,9 @@ def _terms(body: str, first_line: int, degree: int, year: float, spans: bool) ->
                 raise ValueError
             if n > degree:
                 continue
+            is_last = number == first_line + len(lines) - 1
+            if is_last and len(words) == 5 and m and is_cut_short(words[4], words[3:4]):
+                raise SetupError(CUT_OFF)
             pair = np.array([_number(words[3]), _number(words[4]) if m else 0.0])
             dates = words[:-1] if kind in ("acos", "asin") else words
             if spans and kind != "gfc":
@@ -97,6 +101,8 @@ def _terms(body: str, first_line: int, degree: int, year: float, spans: bool) ->
             elif kind in ("acos", "asin"):
                 wave = math.cos if kind == "acos" else math.sin
                 pair *= wave(math.tau * (year - epochs[n, m]) / _number(words[-1]))
+        except SetupError:
+            raise
         except (ValueError, LookupError, ZeroDivisionError):
             raise SetupError(
                 f"line {number} is not like `gfc 2 0 -4.8417e-4 0.0`: {quote(line.strip())}"

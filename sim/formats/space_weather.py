@@ -11,7 +11,6 @@ from gnc.numerics.arrays import Array, Integers
 from sim.basics.errors import InputError, quote
 from sim.basics.text import read_text
 
-LARGEST_MB = 32
 _NAMES = ("DATE", "F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG")
 _LONGEST_GAP_DAYS = 31  # far predictions are monthly
 _DAY_ZERO = datetime.date(2000, 1, 1)
@@ -39,15 +38,23 @@ class SpaceWeather:
         before = np.maximum(np.searchsorted(self.days, days - 1, side="right") - 1, 0)
         return np.column_stack([self.indices[before, 0], self.indices[rows, 1:]])
 
+    def missing(self, days: Integers) -> Integers:
+        """Those days that it lacks, and so takes from an earlier one. Only monthly predictions,
+        which have no Ap, are meant to serve for many days."""
+        rows = np.searchsorted(self.days, days, side="right") - 1
+        following = np.minimum(rows + 1, len(self.days) - 1)
+        daily = ~np.isnan(self.indices[rows, 2] + self.indices[following, 2])
+        return np.asarray(days[(self.days[rows] != days) & daily])
+
 
 def date_of(day: int) -> datetime.date:
     return _DAY_ZERO + datetime.timedelta(int(day))
 
 
 def read_space_weather(path: Path) -> SpaceWeather:
-    lines = read_text(path, LARGEST_MB).split("\n")
+    lines = read_text(path).split("\n")
     header = next((k for k, line in enumerate(lines[:100]) if _NAMES[2] in line.upper()), None)
-    rows = _text_rows(lines) if header is None else _csv_rows(path, lines, header)
+    rows = _text_rows(path, lines) if header is None else _csv_rows(path, lines, header)
     found = {}
     for number, (date, *cells) in rows.items():
         try:
@@ -91,11 +98,14 @@ def _csv_rows(path: Path, lines: list[str], header: int) -> dict[int, list[str]]
     return rows
 
 
-def _text_rows(lines: list[str]) -> dict[int, list[str]]:
+def _text_rows(path: Path, lines: list[str]) -> dict[int, list[str]]:
     """The observed flux and its two means end each line. Ap is its 23rd field, where it has one."""
-    dated = enumerate((line.split() for line in lines), 1)
-    return {
-        number: ["-".join(words[:3]), *words[-3:-1], words[22] if len(words) > 30 else ""]
-        for number, words in dated
-        if len(words) > 10 and re.fullmatch(r"\d{4}", words[0])
-    }
+    rows = {}
+    for number, words in enumerate(map(str.split, lines), 1):
+        if len(words) > 10 and re.fullmatch(r"\d{4}", words[0]):
+            daily = len(words) > 20
+            # A whole line has six fluxes with one decimal place, and a daily one has Cp too.
+            if sum(bool(re.fullmatch(r"\d+\.\d+", word)) for word in words) < 6 + daily:
+                raise InputError(path, f"line {number} is cut short; get the file again")
+            rows[number] = ["-".join(words[:3]), *words[-3:-1], words[22] if daily else ""]
+    return rows

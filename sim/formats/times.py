@@ -16,8 +16,10 @@ SYSTEMS = ("UTC", "TAI", "TT", "TDB", "GPS")
 ORIGIN_JD, _DAY_NS = 2451544.5, 86_400 * NS_PER_S
 _AHEAD_OF_TAI_NS = {"TT": 32_184_000_000, "TDB": 32_184_000_000, "GPS": -19 * NS_PER_S}
 _LABEL = re.compile(
-    r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d*)?))?)?Z?",
-    re.IGNORECASE,
+    r"(?P<year>\d{4})[-/](?:(?P<month>\d\d?)[-/](?P<day>\d\d?)|(?P<ordinal>\d{3}))"
+    r"(?:(?:T| +)(?P<hour> ?\d\d?):(?P<minute> ?\d\d?)(?::(?P<second> ?\d\d?(?:\.\d*)?))?"
+    r" ?(?:(?P<sign>[+-])(?P<zone_hour>[01]\d)(?::?(?P<zone_minute>[0-5]\d))?)?)?Z?",
+    re.IGNORECASE | re.ASCII,
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
@@ -51,22 +53,41 @@ def _tdb_ahead_s(date: Julian) -> Array:
 
 
 def _fields(label: str) -> tuple[float, ...]:
+    """The year, month, day, hour, minute and second, with no offset from Greenwich.
+
+    Writers that round a clock give a 60th second, a 60th minute or hour 24. Each is carried.
+    """
     match = _LABEL.fullmatch(label.strip())
-    if match is None or not 1960 <= int(match[1]) <= 2200:
+    if match is None or not 1960 <= int(match["year"]) <= 2200:
         raise SetupError(
             f"{quote(label)} is not a time like 2024-02-16T12:00:00, from 1960 to 2200"
         )
-    year, month, day, ordinal, *clock = (float(part or 0) for part in match.groups())
-    if match[4]:
-        date = datetime.date(int(year), 1, 1) + datetime.timedelta(ordinal - 1)
-        month, day = date.month * (date.year == year), date.day
-    return year, month, day, *clock
+    year, month, day, ordinal, hour, minute, zone_hour, zone_minute = (
+        int(match[key] or 0)
+        for key in ("year", "month", "day", "ordinal", "hour", "minute", "zone_hour", "zone_minute")
+    )
+    second = float(match["second"] or 0)
+    try:
+        if match["ordinal"]:
+            date = datetime.datetime(year, 1, 1) + datetime.timedelta(ordinal - 1)
+        else:
+            date = datetime.datetime(year, month, day)
+        if date.year != year or (hour, minute, second) > (24, 0, 0) or (minute, second) > (60, 0):
+            raise ValueError
+    except ValueError:
+        raise SetupError(f"there is no such time as {quote(label)}") from None
+    ahead = (60 * zone_hour + zone_minute) * (-1 if match["sign"] == "-" else 1)
+    date += datetime.timedelta(hours=hour, minutes=minute - ahead)
+    return date.year, date.month, date.day, date.hour, date.minute, second
 
 
 def read_labels(labels: Sequence[str], system: str) -> Integers:
     *whole, seconds = np.array([_fields(label) for label in labels]).T
     day, fraction, status = erfa.ufunc.dtf2d(system.encode(), *np.array(whole, np.int32), seconds)
-    for k in np.flatnonzero((status < 0) | (status > 1))[:1]:
+    # ERFA carries a 60th second that is no leap second, and says so with a status above 1.
+    # At the end of a day in UTC, though, it may be a leap second that ERFA does not know.
+    may_leap = (whole[3] == 23) & (whole[4] == 59) & (system == "UTC")
+    for k in np.flatnonzero((status < 0) | ((status > 1) & ((seconds != 60.0) | may_leap)))[:1]:
         raise SetupError(f"there is no such time as {quote(labels[k])} in {system}")
     if system == "UTC":
         day, fraction, _ = erfa.ufunc.utctai(day, fraction)

@@ -22,7 +22,6 @@ from gnc.errors import SetupError
 from sim.basics.errors import InputError, quote
 from sim.basics.text import read_text
 
-LARGEST_MB = 64
 _ALIKE = 0.05  # JPL's Sun-Earth ratio, for one, is 1.7 % from ours
 _STATE = ("x", "y", "z", "vx", "vy", "vz")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(?:e([+-]?\d{1,3}))?", re.IGNORECASE)
@@ -111,7 +110,7 @@ def catalogue_orbit(
 
 
 def read_entry(path: Path, row: int | None, identity: int | None) -> Entry:
-    text = read_text(path, LARGEST_MB)
+    text = read_text(path)
     rows = _json_rows(path, text) if text.lstrip().startswith("{") else _csv_rows(path, text)
     if identity is not None and row is None:
         matches = [

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow.parquet as pq
 
 from gnc.numerics.arrays import Array, norms
 from sim.report.rendezvous import Scene, Track, smoothed
 from sim.report.traces import Traces
 from sim.results.folder import DRIFTS
 from sim.results.layout import STATE
+from sim.results.parquet import parquet_file
 from sim.results.result import Result, reading
 
 _MOST_BURNS = 3000  # beyond this it thrusts steadily, and marks would only hide the path
@@ -39,7 +39,7 @@ def flown_scenes(result: Result, traces: Traces) -> Iterator[Scene]:
 def _drifts(result: Result, names: list[str]) -> list[Array]:
     if not (path := result.folder / DRIFTS).exists():
         return []
-    with reading(path), pq.ParquetFile(path) as file:
+    with reading(path), parquet_file(path) as file:
         table = file.read()
         after_s, owners = np.array(table["after_s"]), np.array(table["spacecraft"])
         states = np.column_stack([np.array(table["rel_" + name]) for name in STATE])

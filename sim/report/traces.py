@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.parquet as pq
 
 from gnc.numerics.arrays import Array
 from sim.results.folder import TELEMETRY
 from sim.results.layout import STATE
+from sim.results.parquet import parquet_file
 from sim.results.result import Result, reading
 
 MOST_SPACECRAFT = 8
@@ -59,7 +59,7 @@ def read_traces(
     positions = [prefix + name for prefix in _PATHS for name in STATE[:3]]
     pieces: dict[str, list[tuple[Array, Array]]] = defaultdict(list)
     paths: dict[str, list[Array]] = defaultdict(list)
-    with reading(result.folder / TELEMETRY), pq.ParquetFile(result.folder / TELEMETRY) as file:
+    with reading(result.folder / TELEMETRY), parquet_file(result.folder / TELEMETRY) as file:
         samples, seen = file.metadata.num_rows // count, 0
         bucket, stride = -(-samples // _BUCKETS), -(-samples // _PATH_POINTS)
         for group in range(file.num_row_groups):

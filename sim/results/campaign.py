@@ -2,14 +2,14 @@
 
 import os
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow.parquet as pq
 
 from sim.basics.errors import InputError
+from sim.basics.text import user_path
 from sim.results.folder import CAMPAIGN, CASES
+from sim.results.parquet import parquet_file
 from sim.results.result import read_summary, reading
 
 FORMAT = 1
@@ -20,7 +20,8 @@ class Campaign:
     """Opens a campaign's folder."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder)
+        self.folder = user_path(folder)
+        self._place = self.folder.absolute()  # files are read later, perhaps from elsewhere
         if not os.path.isfile(self.folder / CAMPAIGN):
             raise InputError(folder, f"is not a campaign's folder: it has no {CAMPAIGN}")
         with reading(self.folder / CAMPAIGN):
@@ -30,6 +31,6 @@ class Campaign:
     @cached_property
     def cases(self) -> Columns:
         """The columns of cases.parquet, as arrays."""
-        with reading(self.folder / CASES), pq.ParquetFile(self.folder / CASES) as file:
+        with reading(self.folder / CASES), parquet_file(self._place / CASES) as file:
             table = file.read()
         return {name: np.array(table[name]) for name in table.column_names}

@@ -1,34 +1,52 @@
 """Output folders: claiming one without losing anything, and writing a run into it."""
 
+import atexit
 import itertools
 import json
 import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
 
 from gnc.events import Event
 from gnc.numerics.arrays import Array, Integers
 from sim.basics.errors import InputError
+from sim.results.parquet import native_file
 
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
 TELEMETRY, BURNS, EVENTS = "telemetry.parquet", "burns.parquet", "events.jsonl"
 RECORDING, CAMPAIGN, CASES = "recording.bin", "campaign.json", "cases.parquet"
 ANALYSIS = "analysis.json"
 DRIFTS = "drifts.parquet"
+_LOCK = ".gnc-lock"
 RUN_FILES = (SUMMARY, SCENARIO, REPORT, TELEMETRY, BURNS, EVENTS, RECORDING, DRIFTS)
 
 
 def default_folder(name: str, force: bool) -> Path:
     """runs/NAME, or without `force` the first of runs/NAME-2, runs/NAME-3, ... that is free."""
-    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-    return next(path for each in names if not (path := Path("runs", each)).exists() or force)
+    if force:
+        return Path("runs", name)
+    for number in itertools.count(1):
+        path = Path("runs", name + f"-{number}" * (number > 1))
+        with writing_to(path):
+            path.parent.mkdir(exist_ok=True)
+            with suppress(FileExistsError):  # making it keeps a simultaneous command out of it
+                path.mkdir()
+                break
+    atexit.register(_remove_if_empty, path.absolute())
+    return path
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def check_free(folder: Path, files: tuple[str, ...], force: bool) -> list[str]:
@@ -47,11 +65,30 @@ def check_free(folder: Path, files: tuple[str, ...], force: bool) -> list[str]:
     return present
 
 
-def claim(folder: Path, files: tuple[str, ...], force: bool) -> None:
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other commands from writing in it. A crash frees it too."""
+    path = folder.absolute() / _LOCK
+    with ExitStack() as stack:
+        with writing_to(folder), suppress(NotImplementedError):  # some network drives cannot lock
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                stack.enter_context(FileLock(path, timeout=0))
+            except Timeout:
+                advice = "wait for it, or choose another --out"
+                raise InputError(folder, f"is in use by another command; {advice}") from None
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                path.unlink()
+
+
+def clear(folder: Path, files: tuple[str, ...], force: bool) -> None:
+    """Remove an earlier result from a locked folder, if `force` allows that."""
     with writing_to(folder):
         for name in reversed(check_free(folder, files, force)):
             (folder / name).unlink()
-        folder.mkdir(parents=True, exist_ok=True)
 
 
 def _is_ours(marker: Path) -> bool:
@@ -101,6 +138,7 @@ class RunWriter:
         buffers = [None, pa.py_buffer(edges), pa.py_buffer(b"".join(names))]
         self._folder, self._names = folder, pa.Array.from_buffers(pa.string(), len(names), buffers)
         self._writers: dict[str, pq.ParquetWriter] = {}
+        self._files: list[pa.NativeFile] = []
         self._thread = ThreadPoolExecutor(1, "run-writer")
         self._writing: dict[str, Future[None]] = {}
         self._events = (folder / EVENTS).open("w", encoding="utf-8", newline="\n")
@@ -123,7 +161,7 @@ class RunWriter:
     def close(self) -> None:
         self._thread.shutdown()
         with ExitStack() as stack:
-            for each in (self._events, *self._writers.values()):
+            for each in (self._events, *self._files, *self._writers.values()):
                 stack.callback(each.close)
             while self._writing:
                 self._writing.popitem()[1].result()
@@ -136,9 +174,10 @@ class RunWriter:
             **numbers,
         }
         if name not in self._writers:
+            self._files.append(native_file(self._folder / name, "wb"))
             # Statistics stay in memory until the file closes, so only time keeps them.
             self._writers[name] = pq.ParquetWriter(
-                self._folder / name,
+                self._files[-1],
                 pa.schema([pa.field(key, array.type, False) for key, array in arrays.items()]),
                 compression=dict.fromkeys(arrays, "none")
                 | dict.fromkeys(filter(_repeats, arrays), "lz4"),

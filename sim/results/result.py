@@ -10,22 +10,23 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from gnc.numerics.arrays import Array
 from sim.basics.errors import InputError, suggest
-from sim.basics.text import read_text
+from sim.basics.text import read_text, user_path
 from sim.results import tables
 from sim.results.folder import BURNS, CAMPAIGN, CASES, EVENTS, SUMMARY, TELEMETRY
 from sim.results.layout import FORMAT, STATE
 from sim.results.notebook import summary_html
+from sim.results.parquet import parquet_file
 
 
 class Result:
     """Opens a run folder. Arrays are read from disk when first used."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder)
+        self.folder = user_path(folder)
+        self._place = self.folder.absolute()  # files are read later, perhaps from elsewhere
         if os.path.isfile(self.folder / CAMPAIGN):
             advice = f"its table is {CASES}, and `gnc run DIR --case N` makes a run of one case"
             raise InputError(folder, f"holds a campaign, not a run; {advice}")
@@ -54,21 +55,21 @@ class Result:
     @cached_property
     def telemetry(self) -> pa.Table:
         """All of telemetry.parquet: a row for each sample and spacecraft."""
-        with reading(self.folder / TELEMETRY), pq.ParquetFile(self.folder / TELEMETRY) as file:
+        with reading(self.folder / TELEMETRY), parquet_file(self._place / TELEMETRY) as file:
             return file.read()
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """The telemetry columns that `column` reads."""
-        with reading(self.folder / TELEMETRY):
-            names = pq.read_schema(self.folder / TELEMETRY).names
+        with reading(self.folder / TELEMETRY), parquet_file(self._place / TELEMETRY) as file:
+            names = file.schema_arrow.names
         return tuple(name for name in names if name != "spacecraft")
 
     def column(self, name: str) -> Array:
         """One telemetry column, shaped (samples, spacecraft)."""
         if name not in self.columns:
             raise KeyError(f"no telemetry column is named {name!r}; {suggest(name, self.columns)}")
-        with reading(self.folder / TELEMETRY), pq.ParquetFile(self.folder / TELEMETRY) as file:
+        with reading(self.folder / TELEMETRY), parquet_file(self._place / TELEMETRY) as file:
             return np.array(file.read([name])[name]).reshape(-1, len(self.spacecraft))
 
     @cached_property
@@ -95,14 +96,14 @@ class Result:
     @cached_property
     def burns(self) -> dict[str, Any]:
         """The columns of burns.parquet, in order of time."""
-        with reading(self.folder / BURNS), pq.ParquetFile(self.folder / BURNS) as file:
+        with reading(self.folder / BURNS), parquet_file(self._place / BURNS) as file:
             table = file.read().sort_by("time_s")
         return {name: np.array(table[name]) for name in table.column_names}
 
     @cached_property
     def events(self) -> list[dict[str, Any]]:
         with reading(self.folder / EVENTS):
-            lines = read_text(self.folder / EVENTS, 1024).split("\n")
+            lines = read_text(self._place / EVENTS, 1024).split("\n")
             return [json.loads(line) for line in lines if line]
 
     def _states(self, prefix: str) -> Array:

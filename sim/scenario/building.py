@@ -185,7 +185,7 @@ def build(
         dispersions=dispersions,
         prospects=prospects,
         surprises=surprises(nominal, true, validator.warnings),
-        warnings=(*validator.warnings, *warnings),
+        warnings=tuple(dict.fromkeys([*validator.warnings, *warnings])),
         notes=notes,
     )
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from gnc.params import nesting
 from sim.basics.errors import InputError, Problem, quote, suggest
-from sim.basics.text import read_text
+from sim.basics.text import read_text, user_path
 
 Document = dict[str, Any]
 
@@ -26,7 +26,7 @@ def bundled_scenarios() -> dict[str, Path]:
 
 def locate(scenario: str | os.PathLike[str]) -> Path:
     """A file of that path, or else the bundled scenario of that name."""
-    path, bundled = Path(scenario), bundled_scenarios()
+    path, bundled = user_path(scenario), bundled_scenarios()
     if os.path.exists(path) and not path.is_dir():
         return path
     if str(scenario).lower() in bundled:

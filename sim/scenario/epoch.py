@@ -15,9 +15,11 @@ from gnc.numerics.arrays import Array, Integers
 from sim.basics.errors import InputError, quote
 from sim.basics.text import find_file
 from sim.formats import times
-from sim.formats.orbits.frames import known_centre, known_frame
+from sim.formats.orbits.consistency import self_checked
+from sim.formats.orbits.frames import frame_named, known_centre, known_frame
 from sim.formats.orbits.interpolation import state_at, whole_path
 from sim.formats.orbits.orbit_file import OrbitFile, Segment
+from sim.formats.orbits.read_as import ReadAs, unknown
 from sim.formats.orbits.reading import read_orbit_file
 from sim.scenario import units
 from sim.scenario.document import Document
@@ -35,6 +37,8 @@ START_KEYS = {
     "modes",
     "on_shape",
 }
+OF_A_FILE = ("object", "read_as")
+"""The keys that say how to read a file."""
 REFERENCE_KEYS = {"position", "velocity", "family", "state", "catalogue", "file", "trajectory"}
 
 
@@ -60,20 +64,36 @@ class Calendar:
         """At the epoch."""
         epoch_ns = self.almanac.epoch_ns
         with _naming(file):
+            file = self_checked(file, (epoch_ns, epoch_ns), self.gravity, self._convert)
             state, warnings = state_at(file, epoch_ns, self.gravity, self._convert)
-        if any(each.frame.upper().startswith("ITRF") for each in file.segments):
+        if any(frame_named(each.frame) == "ITRF" for each in file.segments):
             warnings = [*warnings, self.almanac.orientation.lacks(np.array([epoch_ns])) or ""]
+        body = self.gravity.bodies[0].name
+        for centre in {known_centre(each.centre) for each in file.segments} - {body}:
+            warnings = [*warnings, self.almanac.ephemeris.stand_in((centre, body), epoch_ns) or ""]
         validator.warnings += [f"{file.path}: {warning}" for warning in warnings if warning]
         return state
 
-    def path(self, file: OrbitFile, span_ns: tuple[int, int]) -> tuple[Integers, Array]:
+    def path(
+        self, file: OrbitFile, span_ns: tuple[int, int], warnings: list[str]
+    ) -> tuple[Integers, Array]:
+        """Its states over that span. Warnings that the start did not bring are added."""
         with _naming(file):
+            file = self_checked(file, span_ns, self.gravity, self._convert)
+            found = (f"{file.path}: {warning}" for warning in file.warnings)
+            warnings += [each for each in found if each not in warnings]
             return whole_path(file, span_ns, self.gravity, self._convert)
 
     def _convert(self, segment: Segment, rows: Integers) -> Array:
         body, centre = self.gravity.bodies[0].name, known_centre(segment.centre)
-        frame, moved = known_frame(segment.frame, centre), centre != body
-        if moved and not (self.real and centre in planets.CENTRES):
+        if centre not in planets.CENTRES:
+            raise unknown(
+                "centre", segment.centre.strip(), dict.fromkeys((body, *planets.BODY_NAMES))
+            )
+        # Mars is within 0.3 m of its system's barycentre, which an idealized model cannot place.
+        same = (body, "mars barycenter") if body == "mars" and not self.real else (body,)
+        frame, moved = known_frame(segment.frame, centre), centre not in same
+        if moved and not self.real:
             raise SetupError(
                 f"its centre is {quote(centre.upper())}, and the scenario's body is {body!r}; set "
                 "environment.body. States are moved from the Sun, the Moon or a planet only in the "
@@ -150,7 +170,8 @@ def dated(
                 written = in_words(calendar.state(file, validator))
                 plain = place == "reference" and isinstance(environment, TwoBody)
                 del tables[place, key][key]
-                tables[place, key].pop("object", None)
+                for used in OF_A_FILE:
+                    tables[place, key].pop(used, None)
                 tables[place, key] |= written if plain else {"absolute": written}
         if environment.is_real or "sun_longitude_rad" not in environment.model_fields_set:
             longitude = planets.sun_longitude_rad(body.name, epoch_ns, EQUATOR_FROM_ECLIPTIC)
@@ -174,7 +195,10 @@ def _read_files(
             if clash := table.keys() & others:
                 raise SetupError(f"give `{key}` or `{min(clash)}`, not both")
             wanted = None if table.get("object") is None else str(table["object"])
-            file = read_orbit_file(find_file(validator.folder, table[key]), wanted)
+            read_as = validator.validate(ReadAs, table.get("read_as", {}), f"{place}.read_as")
+            if read_as is None:
+                continue
+            file = read_orbit_file(find_file(validator.folder, table[key]), wanted, read_as)
             if key == "trajectory":
                 if file.is_snapshot:
                     raise SetupError(
@@ -199,5 +223,7 @@ def _almanac(
                 )
             )
             table["ephemeris"] = {"file": paths[0] if isinstance(named, str) else paths}
-            return Almanac(epoch_ns, orientation, planets.Ephemeris(map(Path, paths)))
+            ephemeris = planets.Ephemeris(map(Path, paths))
+            validator.warnings += ephemeris.warnings
+            return Almanac(epoch_ns, orientation, ephemeris)
     return Almanac(epoch_ns, orientation)

@@ -126,8 +126,9 @@ class _Making:
                     'epoch = "2027-01-01T00:00:00 UTC"'
                 )
             folder, duration_s = self.validator.folder, self.file.duration_s
+            warnings = self.validator.warnings
             dynamics = real_dynamics(
-                dynamics, environment, calendar.almanac, folder, duration_s, self.span_s
+                dynamics, environment, calendar.almanac, folder, duration_s, self.span_s, warnings
             )
         return replace(bare, dynamics=dynamics, surfaces=self._loads(environment, real))
 

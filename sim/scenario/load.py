@@ -10,6 +10,7 @@ from typing import Any
 from gnc.astro.model import Model
 from gnc.runtime.plugins import Plugin
 from sim.basics.errors import InputError
+from sim.basics.text import user_path
 from sim.results.folder import CAMPAIGN
 from sim.scenario import flight
 from sim.scenario.building import Scenario, build, build_truth
@@ -45,9 +46,9 @@ def load(
     if case is None:
         return nominal
     flown = at_case(nominal, case)
-    if isinstance(scenario, Mapping) or not os.path.isfile(Path(scenario, CAMPAIGN)):
+    if isinstance(scenario, Mapping) or not os.path.isfile(user_path(scenario) / CAMPAIGN):
         return flown
-    differences = cautions(Path(scenario), nominal, case)
+    differences = cautions(user_path(scenario), nominal, case)
     return replace(flown, warnings=(*flown.warnings, *differences))
 
 

@@ -61,6 +61,7 @@ def real_dynamics(
     folder: Path,
     duration_s: float,
     wanted_s: tuple[float, float],
+    warnings: list[str],
 ) -> Dynamics:
     """`bare` has the central body, or the circular problem. `wanted_s` is the span to tabulate."""
     centre, forces = bare.bodies[0], environment.perturbations
@@ -82,12 +83,15 @@ def real_dynamics(
         field = oblate(centre)
     dynamics = with_field(dynamics, environment, field)
 
-    span_s = almanac.span_s([body.name for body in bodies], duration_s, wanted_s)
+    names = [body.name for body in bodies]
+    span_s = almanac.span_s(names, duration_s, wanted_s)
+    run_ns = almanac.dates_ns(np.array([0.0, duration_s])).tolist()
+    warnings += filter(None, [almanac.ephemeris.fallback(names, *run_ns)])
     air, axes, line = None, Table.empty(), Table.empty()
     if isinstance(environment, Ephemeris):
         line = almanac.line(centre.name, bodies[1].name, span_s)
     elif "drag" in forces and environment.atmosphere.model == "msis":
-        air = _air(environment.atmosphere, almanac, folder, duration_s)
+        air = _air(environment.atmosphere, almanac, folder, duration_s, warnings)
     if field is not None or air is not None:
         axes = almanac.axes(centre.name, span_s)
     return replace(dynamics, sky=Sky(almanac.paths(bodies, span_s), axes, line, field, air))
@@ -110,7 +114,9 @@ def _others(centre: Body, environment: Environment, bare: Dynamics) -> list[Body
     ]
 
 
-def _air(table: Atmosphere, almanac: Almanac, folder: Path, duration_s: float) -> Air:
+def _air(
+    table: Atmosphere, almanac: Almanac, folder: Path, duration_s: float, warnings: list[str]
+) -> Air:
     def constant(days: Integers) -> Array:
         return np.tile(
             np.array([table.f107, table.f107_mean or table.f107, table.ap]), (len(days), 1)
@@ -119,14 +125,20 @@ def _air(table: Atmosphere, almanac: Almanac, folder: Path, duration_s: float) -
     try:
         indices: Callable[[Integers], Array] = constant
         if table.file:
-            indices = partial(_observed, Path(anchored(folder, table.file)), table.ap)
+            indices = partial(_observed, Path(anchored(folder, table.file)), table.ap, warnings)
         return tabulated_air(almanac.epoch_ns, duration_s, indices)
     except (InputError, SetupError) as error:
         raise SetupError(str(error), "atmosphere.file" if table.file else "atmosphere") from None
 
 
-def _observed(path: Path, ap: float | None, days: Integers) -> Array:
-    indices = read_space_weather(path).on(days)
+def _observed(path: Path, ap: float | None, warnings: list[str], days: Integers) -> Array:
+    weather = read_space_weather(path)
+    indices = weather.on(days)
+    if (missing := weather.missing(days)).size:
+        warnings.append(
+            f"{path}: it has no indices for {missing.size} of the run's days, from "
+            f"{date_of(missing[0])}, so those of an earlier day are used; get the whole file"
+        )
     lacking = np.isnan(indices[:, 2])
     if lacking.any() and ap is None:
         raise InputError(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -19,6 +19,7 @@ from gnc.hardware import Knowledge, Surface
 from gnc.numerics.arrays import Array, Vector3, frozen, norms
 from gnc.quantities import Size, Span
 from sim.basics.text import find_file
+from sim.formats.orbits.read_as import ReadAs
 from sim.orbits.catalogue import read_entry, system_of
 from sim.orbits.named import find_orbit
 from sim.scenario.schema import Absolute, Spacecraft
@@ -35,6 +36,7 @@ class Reference(Surface):
     """Such a file to follow for the whole run, with its burns."""
     object: str | int | None = None
     """Its name or number, where the file holds several."""
+    read_as: ReadAs | None = None
     absolute: Absolute | None = None
     """A state to coast from, in the absolute frame."""
     state: tuple[float, float, float, float, float, float] | None = None
@@ -57,6 +59,12 @@ class Reference(Surface):
     """How far round the orbit time 0 is; 360 degrees is one period."""
     follow: str | None = Field(default=None, max_length=100)
     """A spacecraft whose mass and surface the reference has, so that both are pushed alike."""
+
+    @model_validator(mode="after")
+    def _has_a_file_to_read(self) -> Self:
+        if self.read_as is not None and not (self.file or self.trajectory):
+            raise ValueError("`read_as` says how to read a `file` or a `trajectory`; give that too")
+        return self
 
     @field_validator("knowledge")
     @classmethod

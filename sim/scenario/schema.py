@@ -15,6 +15,7 @@ from gnc.params import Params
 from gnc.planning.limits import SafetyRules
 from gnc.quantities import Constants, Instant, Span, Vector, Window
 from gnc.runtime.protection.settings import Protection
+from sim.formats.orbits.read_as import ReadAs
 from sim.observers.settings import ImagingTable, ModesTable, SafetyTable
 from sim.scenario.dispersions import CampaignTable, Disperse
 from sim.scenario.environment import Atmosphere, GravityField, Perturbation
@@ -51,6 +52,7 @@ class Start(Params):
     """An OPM, OEM, TLE, OMM, SP3, Horizons table or STK ephemeris."""
     object: str | int | None = None
     """Its name or number, where the file holds several."""
+    read_as: ReadAs | None = None
     absolute: Absolute | None = None
     on_shape: bool = False
     modes_m: Constants | None = None
@@ -72,6 +74,8 @@ class Start(Params):
     def _one_place(self) -> Self:
         if self.object is not None and not self.file:
             raise ValueError("`object` picks one from a `file`; give that too")
+        if self.read_as is not None and not self.file:
+            raise ValueError("`read_as` says how to read a `file`; give that too")
         places = self.on_shape, self.modes_m, self.elements, self.element_differences
         if sum(map(bool, (*places, self.relative_elements, self.absolute))) > 1:
             raise ValueError(

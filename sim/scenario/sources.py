@@ -11,10 +11,10 @@ from pathlib import Path
 
 from gnc.errors import SetupError
 from sim.scenario.document import Document, resolve
-from sim.scenario.epoch import anchored
+from sim.scenario.epoch import OF_A_FILE, anchored
 
 _FILES = {"file", "catalogue"}
-_CHOICES = {"epoch", "object", "row", "id", *_FILES}
+_CHOICES = {"epoch", "row", "id", *OF_A_FILE, *_FILES}
 
 
 def keeping_sources(document: Document, folder: Path) -> Callable[[], None]:
@@ -22,9 +22,9 @@ def keeping_sources(document: Document, folder: Path) -> Callable[[], None]:
     written: list[tuple[Document, Document]] = []
     # Validation will say what is wrong with a table that has the wrong shape.
     with suppress(LookupError, TypeError, AttributeError, ValueError, SetupError):
-        varied = [(own, resolve(document, own["path"])[0][-1]) for own in document["disperse"]]
-        if any(key in _CHOICES for _, key in varied):
-            for own in (own for own, key in varied if key in _FILES and "sweep" in own):
+        varied = [(own, resolve(document, own["path"])[0]) for own in document["disperse"]]
+        if any(keys[-1] in _CHOICES or "read_as" in keys for _, keys in varied):
+            for own in (own for own, keys in varied if keys[-1] in _FILES and "sweep" in own):
                 own["sweep"] = [anchored(folder, each) for each in own["sweep"]]
             starts = (craft.get("start") for craft in document["spacecraft"])
             for table in (document.get("reference"), *starts):

@@ -84,7 +84,7 @@ def _followed(
     file, epoch_ns = calendar.followed, calendar.almanac.epoch_ns
     assert file is not None
     wanted_ns = epoch_ns, epoch_ns + to_ns(span_s[1])
-    dates_ns, states = calendar.path(file, wanted_ns)
+    dates_ns, states = calendar.path(file, wanted_ns, warnings)
     times_s = (dates_ns - epoch_ns) / NS_PER_S
     if times_s[-1] < duration_s - 1e-3:
         raise SetupError(
@@ -106,7 +106,9 @@ def _doubts(model: Model, track: Track, duration_s: float) -> list[str]:
     gaps, spans_s = TrackCurve(model.dynamics, track).gaps[flown], np.diff(track.times_s)[flown]
     doubts, coasts = [], spans_s > 0.0
     if (jump_m := norms(gaps[~coasts, :3]).max(initial=0.0)) > _JUMP_M:
-        doubts.append(f"its position jumps by {quantity(jump_m, 'm', 2)} where two segments meet")
+        doubts.append(
+            f"its position jumps by {quantity(jump_m, 'm', 2)} where two segments or sets meet"
+        )
     if not coasts.any():
         return doubts
     unexplained_mps2 = float(np.median(norms(gaps[coasts, 3:]) / spans_s[coasts]))

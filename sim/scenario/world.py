@@ -13,7 +13,7 @@ from sim.basics.text import find_file
 from sim.orbits.catalogue import read_entry
 from sim.scenario.document import Document
 from sim.scenario.environment import EQUATOR_FROM_ECLIPTIC, EnvironmentTable, Ephemeris
-from sim.scenario.epoch import Calendar, dated, in_words
+from sim.scenario.epoch import OF_A_FILE, Calendar, dated, in_words
 from sim.scenario.real import gravity_field, with_field
 from sim.scenario.reference import Reference, coasting
 from sim.scenario.schema import Start
@@ -99,7 +99,7 @@ def _reference(document: Document, calendar: Calendar | None, validator: Validat
     if calendar is not None and calendar.followed is not None:
         with validator.noting("reference.trajectory"):
             start = in_words(calendar.state(calendar.followed, validator))
-            rest = {key: table[key] for key in table if key not in ("trajectory", "object")}
+            rest = {key: table[key] for key in table if key not in ("trajectory", *OF_A_FILE)}
             table = rest | {"absolute": start}
     return validator.validate(Reference, table, "reference")
 

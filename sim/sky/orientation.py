@@ -9,6 +9,7 @@ import numpy as np
 from gnc.astro.atmosphere import SPIN_RADPS
 from gnc.numerics.arrays import Array, Integers, Vector3, apply, unit
 from sim.formats import iers
+from sim.formats.orbits.frames import ECLIPTIC_FROM_ICRF
 from sim.formats.times import julian
 
 # In degrees, from the IAU's working group (Archinal and others, 2011): the pole's right ascension
@@ -83,6 +84,8 @@ class Orientation:
         tt, vectors = julian(tai_ns, "TT"), states.reshape(-1, 2, 3).copy()
         if frame == "EME2000":
             into = erfa.bp06(*tt)[0]
+        elif frame == "ECLIPJ2000":
+            into = np.tile(ECLIPTIC_FROM_ICRF, (len(states), 1, 1))
         elif frame == "TOD":
             into = erfa.pnm06a(*tt)
         elif frame == "TEME":  # its axes hardly depend on UT1

@@ -1,5 +1,6 @@
 """Where the Sun, the planets and their moons are: JPL's DE440, and any kernels laid over it."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -14,13 +15,24 @@ from sim.formats.spk import Link, read_kernel
 from sim.formats.times import ORIGIN_JD, describe, julian
 
 DATA = Path(__file__).parent / "data"
+_BUILT_IN = DATA / "de440.bsp"
 _SLACK_NS = 100 * NS_PER_S  # more than TDB is ahead of UTC
+_DAYS_WITH_LABELS = -14_000, 105_000  # from 2000, which nanoseconds in 64 bits can reach
 BARYCENTRE = "solar system barycenter"
 # NAIF's numbers. A planet's system stands in for the planet, unless a kernel has the planet too.
 _NUMBERS = {"sun": 10, "earth": 399, "moon": 301, "europa": 502, "titan": 606, BARYCENTRE: 0}
-_SYSTEMS = {"mercury": 1, "venus": 2, "earth barycenter": 3, "mars": 4}
+_SYSTEMS = {"mercury": 1, "venus": 2, "mars": 4}
 _SYSTEMS |= {"jupiter": 5, "saturn": 6, "uranus": 7, "neptune": 8}
+BODY_NAMES = ("sun", "earth", "moon", "mars", "jupiter", "saturn")
+_NUMBERS |= {f"{name} barycenter": number for name, number in (_SYSTEMS | {"earth": 3}).items()}
 CENTRES = (*_NUMBERS, *_SYSTEMS)
+# How far each of these can be from its system's barycentre, and a kernel of NAIF's that has it.
+_STAND_INS = {
+    "jupiter": ("230 km", "jup365.bsp"),
+    "saturn": ("310 km", "sat441.bsp"),
+    "uranus": ("45 km", "ura111.bsp"),
+    "neptune": ("75 km", "nep097.bsp"),
+}
 # DE440's GM (Park and others, 2021), each planet's with its moons; radius; and distance in au.
 _PLANETS = {
     "mercury": (2.2031868551e13, 2_440e3, 0.387),
@@ -47,36 +59,59 @@ def third_body(name: str, centre: Body) -> Body:
 
 
 class Ephemeris:
+    """DE440 with kernels laid over it, by SPICE's rule.
+
+    A body's place comes from the last segment that covers the date, in the last kernel with one.
+    """
+
     def __init__(self, kernels: Iterable[Path] = ()) -> None:
-        self._links: dict[int, Link] = {}
-        for path in (DATA / "de440.bsp", *kernels):
-            self._links |= read_kernel(path)
+        self._links: dict[int, list[Link]] = {}
+        """By the body, from the one that counts most."""
+        self.warnings: list[str] = []
+        for path in (_BUILT_IN, *kernels):
+            links, skipped = read_kernel(path)
+            self.warnings += [f"{path}: {warning}" for warning in skipped]
+            for link in links:
+                self._links.setdefault(link.target, []).insert(0, link)
+        self._edges_jd = np.unique([own.span_jd for each in self._links.values() for own in each])
+        """The same links serve between one of these and the next."""
 
     def states(self, names: Sequence[str], centre: str, tai_ns: Integers) -> Array:
         """Each body's state from the centre, shaped (times, bodies, 6)."""
         self.require([*names, centre], int(tai_ns.min()), int(tai_ns.max()))
-        tdb, below = julian(tai_ns, "TDB"), self._chain(centre)
-        chains, states = (
-            [self._chain(name) for name in names],
-            np.zeros((len(tai_ns), len(names), 6)),
-        )
-        # A link that both share is left out, so the Moon keeps its digits beside the Earth.
-        needed = {link for chain in chains for link in set(chain) ^ set(below)}
-        for link in sorted(needed, key=lambda each: each.segments[0].target):
-            signs = [(link in chain) - (link in below) for chain in chains]
-            states += link.states(tdb)[:, None] * np.array(signs)[:, None]
+        whole, fraction = julian(tai_ns, "TDB")
+        days, states = whole + fraction, np.zeros((len(tai_ns), len(names), 6))
+        stretches = np.searchsorted(self._edges_jd, days)
+        for stretch in np.unique(stretches):
+            rows, day = stretches == stretch, self._edges_jd[stretch - 1 : stretch + 1].mean()
+            below, *chains = (self._chain(name, day) or [] for name in (centre, *names))
+            # A link that both share is left out, so the Moon keeps its digits beside the Earth.
+            needed = {link for chain in chains for link in set(chain) ^ set(below)}
+            for link in sorted(needed, key=lambda each: each.target):
+                signs = np.array([(link in chain) - (link in below) for chain in chains])
+                states[rows] += link.states((whole[rows], fraction[rows]))[:, None] * signs[:, None]
         return states
 
-    def span_ns(self, names: Iterable[str]) -> tuple[int, int]:
-        """When all of them are known, to within the years that a label can name."""
-        starts, ends = zip(
-            *(link.span_jd for name in names for link in self._chain(name)), strict=True
-        )
-        first, last = np.clip(np.array([max(starts), min(ends)]) - ORIGIN_JD, -14_000, 105_000)
+    def span_ns(self, names: Sequence[str], near_ns: int) -> tuple[int, int]:
+        """The unbroken span in which all of them are known, that holds that time or is nearest."""
+        spans_jd: list[tuple[float, float]] = []
+        for start, end in itertools.pairwise(self._edges_jd.tolist()):
+            if all(self._chain(name, (start + end) / 2) is not None for name in names):
+                joined = spans_jd and spans_jd[-1][1] == start
+                spans_jd.append((spans_jd.pop()[0] if joined else start, end))
+        if not spans_jd:
+            lacking = [name for name in names if self._number(name) not in (0, *self._links)]
+            raise SetupError(
+                f"the ephemeris has no {next(iter(lacking), 'date with all of these bodies')}; "
+                "name an SPK kernel that has, in `environment.ephemeris.file`"
+            )
+        day = float(sum(julian(near_ns, "TDB")))
+        nearest = min(spans_jd, key=lambda span: max(span[0] - day, day - span[1]))
+        first, last = np.clip(np.array(nearest) - ORIGIN_JD, *_DAYS_WITH_LABELS)
         return math.ceil(first * 86_400) * NS_PER_S, math.floor(last * 86_400 - 60) * NS_PER_S
 
     def require(self, names: Sequence[str], first_ns: int, last_ns: int) -> None:
-        start_ns, end_ns = self.span_ns(names)
+        start_ns, end_ns = self.span_ns(names, first_ns)
         if not start_ns <= first_ns <= last_ns <= end_ns:
             beyond_ns = first_ns if first_ns < start_ns or first_ns > end_ns else last_ns
             start, end, beyond = (
@@ -87,20 +122,50 @@ class Ephemeris:
                 "`epoch` or `duration`, or name an SPK kernel in `environment.ephemeris.file`"
             )
 
-    def _chain(self, name: str) -> list[Link]:
-        """The links from a body down to the solar system's barycentre."""
-        number = _NUMBERS.get(name, _SYSTEMS.get(name, -1))
-        if name in _PLANETS and 100 * number + 99 in self._links:
+    def stand_in(self, names: Iterable[str], tai_ns: int) -> str | None:
+        """A warning, if a barycentre stands in for one of these planets at that time."""
+        day = float(sum(julian(tai_ns, "TDB")))
+        for name in names:
+            if name in _STAND_INS and self._link(100 * _SYSTEMS[name] + 99, day) is None:
+                error, kernel = _STAND_INS[name]
+                return (
+                    f"the barycentre of {name.title()}'s system stands in for the planet, so the "
+                    f"state may be {error} off; name a kernel such as {kernel} in "
+                    "`environment.ephemeris.file`"
+                )
+        return None
+
+    def fallback(self, names: Sequence[str], first_ns: int, last_ns: int) -> str | None:
+        """A warning, if DE440 serves in that span for a body that a named kernel has."""
+        first, last = (float(sum(julian(each, "TDB"))) for each in (first_ns, last_ns))
+        within = self._edges_jd[(first < self._edges_jd) & (self._edges_jd < last)]
+        for start, end in itertools.pairwise([first, *within, last]):
+            for name in names:
+                for link in self._chain(name, (start + end) / 2) or ():
+                    named = self._links[link.target][0].path
+                    if link.path == _BUILT_IN != named:
+                        date = "{}-{:02}-{:02}".format(*erfa.jd2cal(start, 0.0)[:3])
+                        return f"{named} does not cover {name} from {date}, so DE440 serves there"
+        return None
+
+    def _number(self, name: str) -> int:
+        return _NUMBERS.get(name, _SYSTEMS.get(name, -1))
+
+    def _link(self, number: int, day: float) -> Link | None:
+        links = self._links.get(number, ())
+        return next((own for own in links if own.span_jd[0] <= day <= own.span_jd[1]), None)
+
+    def _chain(self, name: str, day: float) -> list[Link] | None:
+        """The links from a body down to the solar system's barycentre, if it has them that day."""
+        number = self._number(name)
+        if name in _PLANETS and self._link(100 * number + 99, day):
             number = 100 * number + 99
         chain: list[Link] = []
         while number:
-            if number not in self._links or self._links[number] in chain:
-                raise SetupError(
-                    f"the ephemeris has no {name}; name an SPK kernel that has, in "
-                    "`environment.ephemeris.file`"
-                )
-            chain.append(self._links[number])
-            number = chain[-1].centre
+            if (link := self._link(number, day)) is None or link in chain:
+                return None
+            chain.append(link)
+            number = link.centre
         return chain
 
 

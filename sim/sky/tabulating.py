@@ -34,7 +34,8 @@ class Almanac:
             names, self.epoch_ns, min(self.epoch_ns + to_ns(duration_s), 2**63 - 1)
         )
         first_s, last_s = (
-            (each - self.epoch_ns) / NS_PER_S for each in self.ephemeris.span_ns(names)
+            (each - self.epoch_ns) / NS_PER_S
+            for each in self.ephemeris.span_ns(names, self.epoch_ns)
         )
         return max(math.ceil(first_s), wanted_s[0]), min(math.floor(last_s), wanted_s[1])
 

@@ -28,6 +28,7 @@ from hil.packets import (
     encode,
     session_key,
 )
+from hil.port import Port
 from hil.session import Session
 from tests.support import ROOT, leo
 
@@ -222,3 +223,37 @@ def test_a_keyed_run_takes_the_line_only_by_using_its_own_key(config):
     assert first.is_flying()
     second.configure(config)
     assert (first.is_flying(), second.is_flying()) == (False, True)
+
+
+class Loopback:
+    """A line that gives back what it is sent."""
+
+    def __init__(self):
+        self.framing, self.held = MarkerFraming(), b""
+
+    def send(self, data):
+        self.held += data
+        return len(data)
+
+    def receive(self, _timeout_s):
+        data, self.held = self.held, b""
+        return data
+
+
+def test_packets_are_counted_for_each_apid_and_a_shared_count_is_accepted():
+    first, second = list(Kind)[:2]
+    kinds, line = [first, second, second, first, second], Loopback()
+    sender, receiver = Port(line, is_client=True), Port(line, is_client=False)
+    for kind in kinds:
+        sender.send(Message(kind, 0, b""), None)
+    assert [each.sequence_count for each in receiver.poll(0)] == [0, 0, 1, 1, 2]
+    assert receiver.counts["sequence_gaps"] == 0
+
+    def gaps(counts):
+        port = Port(line, is_client=False)
+        for kind, count in zip(kinds, counts, strict=True):
+            line.send(line.framing.wrap(encode(Message(kind, 0, b""), True, count, None)[0]))
+        port.poll(0)
+        return port.counts["sequence_gaps"]
+
+    assert [gaps(each) for each in ([0, 1, 2, 3, 4], [0, 1, 2, 3, 5], [0, 0, 1, 1, 3])] == [0, 1, 1]

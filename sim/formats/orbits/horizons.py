@@ -3,6 +3,7 @@
 import json
 import re
 from contextlib import suppress
+from typing import NamedTuple
 
 import erfa
 import numpy as np
@@ -10,46 +11,71 @@ import numpy as np
 from gnc.astro.bodies import AU_M
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, norms
-from sim.basics.errors import quote
-from sim.formats.orbits.orbit_file import OrbitFile, Segment, number, picked
+from sim.formats.orbits.identity import Identity, records_of
+from sim.formats.orbits.orbit_file import OrbitFile, Segment, number
+from sim.formats.orbits.read_as import ReadAs, unknown
 from sim.formats.orbits.velocities import with_velocities
 from sim.formats.times import numbered_month, read_labels
 from sim.results.formatting import quantity
 
 _AXES = ("X", "Y", "Z", "VX", "VY", "VZ")
-_UNITS = {"KM-S": (1e3, 1.0), "KM-D": (1e3, 86_400.0), "AU-D": (AU_M, 86_400.0)}
-_OBLIQUITY_RAD = 84_381.448 * erfa.DAS2R  # of 1976, which Horizons keeps
+_UNITS = {"KM-S": (1e3, 1e3), "KM-D": (1e3, 1e3 / 86_400), "AU-D": (AU_M, AU_M / 86_400)}
+_SYSTEMS = {"UT": "UTC", "CT": "TDB"}
 _STAMP = re.compile(r"(?m)^ *\d{7}\.\d+ *[=,] *A\.D\. (\d{4})-(\w{3})-(\d\d) ([\d:.]+)(.*)")
 _NOT_VECTORS = "is a Horizons table, but not of vectors; ask for a Vector Table of type 2"
 
 
-def read(text: str, wanted: str | None) -> OrbitFile:
+class _Table(NamedTuple):
+    header: dict[str, str]
+    head: str
+    """All the text above its rows."""
+    rows: str
+
+
+def read(text: str, wanted: str | None, read_as: ReadAs) -> OrbitFile:
+    """A file may hold several answers, one after another."""
     with suppress(ValueError, LookupError, TypeError, RecursionError):
         text = str(json.loads(text)["result"])
-    head, _, rest = text.partition("$$SOE")
-    table, ended, _ = rest.partition("$$EOE")
-    if not ended:
+    *answers, rest = text.split("$$EOE")
+    if "$$SOE" in rest or not answers:
         raise SetupError("is a Horizons table with no $$EOE, so it was cut off; get it again")
+    warnings = list[str]()
+    tables = records_of(map(_named_table, answers), wanted)
+    segments = [_segment(each, read_as, warnings) for each in tables]
+    return OrbitFile(segments, warnings, all(len(each.states) == 1 for each in segments))
+
+
+def _named_table(answer: str) -> tuple[Identity, _Table]:
+    head, _, rows = answer.partition("$$SOE")
     lines = (line.partition(":") for line in head.split("\n"))
     header = {" ".join(key.upper().split()): value.partition("{")[0] for key, _, value in lines}
     header = {key: value.strip() for key, value in header.items()}
     target = header.get("TARGET BODY NAME", "")
-    picked({(target, *re.findall(r"\(([^()]*)\)", target)): None}, wanted)
+    aliases = tuple(re.findall(r"\(([^()]*)\)", target))
+    return Identity(target, aliases=aliases), _Table(header, head, rows)
 
-    columns = re.search(r"(?m)^ *JD(TDB|TT|UT) ?(,.*)?", head)
-    scale = columns[1] if columns else header.get("START TIME", "").rpartition(" ")[2]
-    system = {"UT": "UTC", "TT": "TT"}.get(scale, "TDB")
-    labels, values = _rows(table, (columns[2] or "") if columns else "", header)
-    times_ns = read_labels(labels, system)
-    unit = _stated(header, "OUTPUT UNITS").upper()
-    if unit not in _UNITS:
-        raise SetupError(f"is a Horizons table in {quote(unit)}; ask for vectors in km and seconds")
-    length_m, time_s = _UNITS[unit]
-    sizes = np.repeat([length_m, length_m / time_s], 3)[: values.shape[1]]
-    states, warnings = np.clip(values, -1e20, 1e20) * sizes, list[str]()
+
+def _time_system(table: _Table) -> str:
+    """As the heading of its dates, its first row or its start time has it."""
+    marks = (
+        re.search(r"(?m)^ *JD(TDB|TT|UT|CT)\b", table.head),
+        re.search(r"A\.D\. \S+ [\d:.]+ +([A-Z]+)", table.rows[:200]),
+        re.search(r"\d ([A-Z]+)$", table.header.get("START TIME", "")),
+    )
+    name = next((mark[1] for mark in marks if mark), "")
+    return _SYSTEMS.get(name, name)
+
+
+def _segment(table: _Table, read_as: ReadAs, warnings: list[str]) -> Segment:
+    header, columns = table.header, re.search(r"(?m)^ *JD\w+ ?(,.*)", table.head)
+    labels, values = _rows(table.rows, columns[1] if columns else "", header)
+    times_ns = read_labels(labels, read_as.system(_time_system(table)))
+    unit = header.get("OUTPUT UNITS", "")
+    sizes = read_as.units(unit, *_UNITS.get(unit.upper(), (None, None)))
+    states = np.clip(values, -1e20, 1e20) * sizes[: values.shape[1]]
     if states.shape[1] == 3:
-        states, warnings = with_velocities(times_ns, states)
-    states = _equatorial(states, header, warnings)
+        states, doubts = with_velocities(times_ns, states)
+        warnings += doubts
     if re.search(r"\bLT", header.get("OUTPUT TYPE", "")):
         lag_m = float(np.median(norms(states[:, :3]) * norms(states[:, 3:]))) / erfa.CMPS
         warnings.append(
@@ -58,14 +84,8 @@ def read(text: str, wanted: str | None) -> OrbitFile:
         )
     if header.get("CENTER-SITE NAME", "BODY CENTER").upper() not in ("BODY CENTER", "GEOCENTRIC"):
         raise SetupError("its origin is a site; ask Horizons for a body's centre, such as 500@399")
-    centre = _stated(header, "CENTER BODY NAME").partition("(")[0]
-    return OrbitFile([Segment.of(centre, "ICRF", times_ns, states)], warnings, len(states) == 1)
-
-
-def _stated(header: dict[str, str], key: str) -> str:
-    if key not in header:
-        raise SetupError(f"is a Horizons table that lacks {key.capitalize()!r}; keep its header")
-    return header[key]
+    centre = header.get("CENTER BODY NAME", "").partition("(")[0]
+    return Segment.of(centre, read_as.frame or _frame(header), times_ns, states)
 
 
 def _rows(table: str, columns: str, header: dict[str, str]) -> tuple[list[str], Array]:
@@ -95,17 +115,12 @@ def _rows(table: str, columns: str, header: dict[str, str]) -> tuple[list[str], 
     return labels, np.array(rows)
 
 
-def _equatorial(states: Array, header: dict[str, str], warnings: list[str]) -> Array:
-    """Older tables give the plane on a line of its own."""
+def _frame(header: dict[str, str]) -> str:
+    """Our name for it. Older tables give the plane on a second line."""
     keys = "REFERENCE FRAME", "COORDINATE SYSTM"
     frame = " ".join(header[key] for key in keys if key in header).upper()
-    if not frame:
-        warnings.append(
-            "this Horizons table names no reference frame, so it was taken as ICRF; "
-            "Horizons's own default is the ecliptic, so keep the whole header"
+    if not re.search("ICRF|J2000", frame) or re.search("BODY|OF DATE|FK4|B1950", frame):
+        raise SetupError(
+            f"{unknown('frame', frame, ['ICRF', 'ECLIPJ2000'])}; or ask Horizons for ICRF"
         )
-    elif not re.search("ICRF|J2000", frame) or re.search("BODY|OF DATE|FK4|B1950", frame):
-        raise SetupError(f"its frame {quote(frame)} is not supported; ask Horizons for ICRF")
-    if "ECLIPTIC" not in frame:
-        return states
-    return np.asarray(states.reshape(-1, 3) @ erfa.rx(_OBLIQUITY_RAD, np.eye(3))).reshape(-1, 6)
+    return "ECLIPJ2000" if "ECLIPTIC" in frame else "ICRF"

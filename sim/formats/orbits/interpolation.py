@@ -10,13 +10,12 @@ from gnc.astro.dynamics import Dynamics
 from gnc.astro.elements import Elements
 from gnc.errors import SetupError
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, norms, to_ns
+from sim.formats.orbits.consistency import Convert
 from sim.formats.orbits.orbit_file import OrbitFile, Segment, Theory
 from sim.formats.orbits.stencil import smooth_rows
 from sim.formats.times import describe
 from sim.results.formatting import quantity
 
-Convert = Callable[[Segment, Integers], Array]
-"""Those rows of a segment, in ICRF axes about the scenario's body."""
 _FASTEST_MPS = 7e5  # above escape from the Sun's surface
 _COARSE_M, _COARSE_MPS, _LONGEST_COAST_S = 1.0, 0.01, 7 * 86_400
 _SLOWEST, _STANDS_OUT = 0.9, 6.0
@@ -28,7 +27,7 @@ def state_at(
 ) -> tuple[Array, list[str]]:
     """The state in ICRF axes, and warnings."""
     if file.theory is not None:
-        segment, warnings = file.theory(np.array([epoch_ns]))
+        segment, warnings = file.theory.states(np.array([epoch_ns]))
     else:
         segment, warnings = _covering(file, epoch_ns), list(file.warnings)
     offsets_s = np.array([each - epoch_ns for each in segment.times_ns.tolist()]) / NS_PER_S
@@ -77,9 +76,15 @@ def state_at(
 def checked(states: Array, gravity: Dynamics) -> Array:
     if (distance := norms(states[:, :3]).min()) <= gravity.bodies[0].radius_m:
         where = f"{quantity(distance, 'm')} from its centre"
-        raise SetupError(f"has a state inside the body, {where}; check its units")
+        raise SetupError(
+            f"has a state inside the body, {where}; check its centre and its units, which "
+            "`read_as` can override"
+        )
     if norms(states[:, 3:]).max() > _FASTEST_MPS:
-        raise SetupError("has a speed above 700 km/s; check that it is in km and km/s, not m")
+        raise SetupError(
+            "has a speed above 700 km/s; check that it is in km and km/s, not m, or else add "
+            'read_as = { length_unit = "1 m", speed_unit = "1 m/s" }'
+        )
     return states
 
 
@@ -164,11 +169,14 @@ def whole_path(
 def _sampled(
     theory: Theory, span_ns: tuple[int, int], gravity: Dynamics, convert: Convert
 ) -> tuple[Integers, Array]:
-    start = theory(np.array(span_ns[:1]))[0].states[0]
+    start = theory.states(np.array(span_ns[:1]))[0].states[0]
     orbit = Elements.from_state(gravity.mu_m3_per_s2, start)
     periapsis_rate = norms(np.cross(start[:3], start[3:])) / (orbit.a_m * (1.0 - orbit.e)) ** 2
     step_ns = to_ns(_THEORY_STEP_RAD / float(periapsis_rate))
     if (span_ns[1] - span_ns[0]) / step_ns > _MOST_THEORY_STEPS:
         raise SetupError("its elements cannot be followed for so long; shorten `duration`")
-    segment = theory(np.append(np.arange(*span_ns, step_ns), span_ns[1]))[0]
-    return segment.times_ns, convert(segment, np.arange(len(segment.times_ns)))
+    spans_ns = theory.spans_ns(*span_ns)
+    grids_ns = [np.append(np.arange(first, last, step_ns), last) for first, last in spans_ns]
+    segments = [theory.states(each)[0] for each in grids_ns]
+    states = [convert(each, np.arange(len(each.times_ns))) for each in segments]
+    return np.concatenate(grids_ns), np.concatenate(states)

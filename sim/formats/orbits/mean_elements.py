@@ -1,27 +1,29 @@
-"""TLEs, and OMMs in every syntax. They mean something only through SGP4, which gives TEME."""
+"""TLEs, and OMMs in every syntax. They mean something only through SGP4."""
 
 import csv
 import datetime
 import io
+import itertools
 import json
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-from sgp4.api import SGP4_ERRORS, WGS72, Satrec
+from sgp4.api import WGS72, Satrec
 
 from gnc.errors import SetupError
-from gnc.numerics.arrays import NS_PER_S, Integers
 from sim.basics.errors import quote
+from sim.formats.orbits.element_history import ElementSet, History
+from sim.formats.orbits.frames import known_centre
+from sim.formats.orbits.identity import Identity, records_of
 from sim.formats.orbits.messages import Block
-from sim.formats.orbits.orbit_file import OrbitFile, Segment, picked
-from sim.formats.times import describe, known_system, read_labels, write_labels
-from sim.results.formatting import quantity
+from sim.formats.orbits.orbit_file import OrbitFile
+from sim.formats.orbits.read_as import ReadAs, unknown
+from sim.formats.times import read_labels, write_labels
 
-_STALE_S = 3 * 86_400
 _SGP4_ORIGIN = datetime.datetime(1949, 12, 31)
 _ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # the first digit of a catalogue number
 _ANGLE = r"[ \d]{2}\d\.\d{4}"
@@ -32,20 +34,16 @@ _LAYOUTS = (
 _NOT_SGP4 = "its elements are for {}, and only SGP4's can be used; get a plain TLE, or an OEM"
 
 
-class _Set(NamedTuple):
-    epoch_ns: int
-    record: Satrec
-    warnings: list[str]
+# A TLE cannot be written with no number, so tools give this one to anything that has none.
+_NO_NUMBER = "99999"
+
+_Load = Callable[[], ElementSet]
+"""Reading a set is put off, so that a fault in another object's elements does no harm."""
 
 
-class _Entry(NamedTuple):
-    names: tuple[str, ...]
-    """Its name, its catalogue number, and then any others."""
-    load: Callable[[], _Set]
-    """Put off, so that a fault in another object's elements does no harm."""
-
-
-def read_tles(text: str, wanted: str | None) -> OrbitFile:
+def read_tles(text: str, wanted: str | None, read_as: ReadAs) -> OrbitFile:
+    if read_as.system("UTC") != "UTC":
+        raise SetupError("holds TLEs, whose times are always UTC; remove `read_as`")
     lines = [(k, line.strip()) for k, line in enumerate(text.split("\n"), 1) if line.strip()]
     entries = []
     for k, (count, line) in enumerate(lines):
@@ -56,12 +54,13 @@ def read_tles(text: str, wanted: str | None) -> OrbitFile:
             digits, launch = line[2:7].replace(" ", "0"), line[9:17].strip()
             number = str(_ALPHA_5.find(digits[0].upper())) + digits[1:]
             designator = launch and f"{19 + (launch < '57')}{launch[:2]}-{launch[2:]}"
-            names = name, number, designator, *[digits] * digits[0].isalpha(), launch
-            entries.append(_Entry(names, partial(_tle, count, line, second)))
-    return _chosen(entries, wanted)
+            aliases = (digits, launch) if digits[0].isalpha() else (launch,)
+            identity = Identity(name, number.lstrip("0"), designator, aliases)
+            entries.append((identity, partial(_tle, count, name, line, second)))
+    return _chosen(entries, wanted, read_as)
 
 
-def _tle(count: int, *lines: str) -> _Set:
+def _tle(count: int, name: str, *lines: str) -> ElementSet:
     where = f"the TLE at line {count}"
     for order, line, layout in zip(("first", "second"), lines, _LAYOUTS, strict=True):
         if not (line.isascii() and re.match(layout, line)):
@@ -87,37 +86,53 @@ def _tle(count: int, *lines: str) -> _Set:
     except ValueError:
         raise SetupError(f"{where} cannot be read; copy it again") from None
     warnings = [f"{where} fails its checksum, so it was edited or damaged"] * wrong
-    return _Set(int(read_labels([label], "UTC")[0]), record, warnings)
+    issue = "", _whole(lines[0][64:68])
+    return ElementSet(int(read_labels([label], "UTC")[0]), issue, record, name, warnings)
 
 
-def read_json(text: str, wanted: str | None) -> OrbitFile:
+def _whole(text: str) -> int:
+    match = re.match(r"\s*(\d{1,9})", text, re.ASCII)
+    return int(match[1]) if match else 0
+
+
+def read_json(text: str, wanted: str | None, read_as: ReadAs) -> OrbitFile:
     try:
         document = json.loads(text, parse_float=str, parse_int=str)
     except (ValueError, RecursionError) as error:
         raise SetupError(f"is not valid JSON: {str(error)[:100]}") from None
     tables = document if isinstance(document, list) else [document]
     rows = (each.items() for each in tables if isinstance(each, dict))
-    return from_omms([_block(row) for row in rows], wanted)
+    return from_omms([_block(row) for row in rows], wanted, read_as)
 
 
-def read_csv(text: str, wanted: str | None) -> OrbitFile:
+def read_csv(text: str, wanted: str | None, read_as: ReadAs) -> OrbitFile:
     heading = re.search(r"(?i)\bMEAN_MOTION\b", text)
     assert heading is not None
-    text = text[text.rfind("\n", 0, heading.start()) + 1 :]  # a title may come first
+    start = text.rfind("\n", 0, heading.start()) + 1  # a title may come first
+    skipped, text = text.count("\n", 0, start), text[start:]
     delimiter = max(",;\t|", key=text.partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        keys, *rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        keys, rows = next(reader), [(skipped + reader.line_num, cells) for cells in reader]
     except csv.Error as error:
         raise SetupError(f"is not valid CSV: {error}") from None
+    width = max(k for k, key in enumerate(keys, 1) if key.strip())
     found = []
-    for count, cells in enumerate(rows, 1):
+    for line, cells in rows:
         if any(map(str.strip, cells[len(keys) :])):
-            raise SetupError(f"row {count} has more cells than the header; check for commas")
+            raise SetupError(f"line {line} has more cells than the header; check for commas")
         if delimiter != ",":
             cells = [re.sub(r"^([\d\s:T+-]*),(\d[\dEe+\s-]*)$", r"\1.\2", cell) for cell in cells]
         block = _block(zip(keys, cells, strict=False))
-        found += [block] * bool(re.search(r"\d", block.get("EPOCH")))  # not a note, or units
-    return from_omms(found, wanted)
+        if not re.search(r"\d", block.get("EPOCH")):  # it is a note, or units
+            continue
+        if len(cells) < width:
+            raise SetupError(
+                f"line {line} has only {len(cells)} of the header's {width} cells, so it was cut "
+                "off; get the file again, or remove that line"
+            )
+        found.append(block)
+    return from_omms(found, wanted, read_as)
 
 
 def _block(pairs: Iterable[tuple[str, object]]) -> Block:
@@ -127,20 +142,27 @@ def _block(pairs: Iterable[tuple[str, object]]) -> Block:
     return block
 
 
-def from_omms(blocks: Sequence[Block], wanted: str | None) -> OrbitFile:
-    keys = "OBJECT_NAME", "NORAD_CAT_ID", "OBJECT_ID"
-    entries = [_Entry(tuple(map(block.get, keys)), partial(_omm, block)) for block in blocks]
-    return _chosen(entries, wanted)
+def from_omms(blocks: Sequence[Block], wanted: str | None, read_as: ReadAs) -> OrbitFile:
+    entries = []
+    for block in blocks:
+        name, number = block.get("OBJECT_NAME"), block.get("NORAD_CAT_ID")
+        entries.append(
+            (Identity(name, number, block.get("OBJECT_ID")), partial(_omm, block, read_as))
+        )
+    return _chosen(entries, wanted, read_as)
 
 
-def _omm(block: Block) -> _Set:
+def _omm(block: Block, read_as: ReadAs) -> ElementSet:
     theory = "SGP4-XP" if block.get("EPHEMERIS_TYPE") == "4" else block.get("MEAN_ELEMENT_THEORY")
     if theory.upper() not in ("", "SGP4", "SGP/SGP4", "SDP4", "TLE"):
         raise SetupError(_NOT_SGP4.format(quote(theory)))
-    for key, only in (("REF_FRAME", "TEME"), ("CENTER_NAME", "EARTH")):
-        if block.get(key).upper() not in ("", only):
-            raise SetupError(f"its {key} is {quote(block.get(key))}, but SGP4's is {only}")
-    system = known_system(block.get("TIME_SYSTEM") or "UTC")
+    frame = read_as.frame or block.get("REF_FRAME")
+    if frame.upper() not in ("", "TEME"):
+        raise unknown("frame", frame, ["TEME"])
+    centre = read_as.centre or block.get("CENTER_NAME")
+    if known_centre(centre) not in ("", "earth"):
+        raise unknown("centre", centre, ["earth"])
+    system = read_as.system(block.get("TIME_SYSTEM") or "UTC")
     epoch_ns = int(read_labels([block.text("EPOCH")], system)[0])
     utc = write_labels([epoch_ns])[0].replace(":60.", ":59.")
     days = (datetime.datetime.fromisoformat(utc) - _SGP4_ORIGIN) / datetime.timedelta(1)
@@ -152,33 +174,29 @@ def _omm(block: Block) -> _Set:
     record, drag = Satrec(), block.number("BSTAR")
     elements = e, argp, i, anomaly, laps_a_day * math.tau / 1440, raan
     record.sgp4init(WGS72, "i", 0, days, drag, 0.0, 0.0, *elements)  # it ignores those two rates
-    return _Set(epoch_ns, record, [])
+    issue = block.get("CREATION_DATE"), _whole(block.get("ELEMENT_SET_NO"))
+    decay_ns = None
+    with suppress(SetupError):  # Space-Track gives only the day, so its end is the first sure time
+        decay_ns = int(read_labels([block.get("DECAY_DATE")[:10] + "T24:00"], "UTC")[0])
+    return ElementSet(epoch_ns, issue, record, block.get("OBJECT_NAME"), [], decay_ns)
 
 
-def _chosen(entries: Sequence[_Entry], wanted: str | None) -> OrbitFile:
-    histories = dict[str, list[_Entry]]()
-    for entry in entries:
-        histories.setdefault(entry.names[1].lstrip("0") or entry.names[0], []).append(entry)
-    history = picked({own[-1].names: own for own in histories.values()}, wanted)
-    sets = sorted((entry.load() for entry in history), key=lambda each: each.epoch_ns)
-    theory = partial(_propagated, sets)
-    return OrbitFile([theory(np.array([sets[-1].epoch_ns]))[0]], theory=theory)
+def _chosen(
+    entries: Sequence[tuple[Identity, _Load]], wanted: str | None, read_as: ReadAs
+) -> OrbitFile:
+    relabelled = (read_as.frame or "TEME").upper(), known_centre(read_as.centre or "earth")
+    if relabelled != ("TEME", "earth") or read_as.length_unit_m or read_as.speed_unit_mps:
+        raise SetupError("holds mean elements, whose frame and units are SGP4's; remove `read_as`")
+    records = ((identity, (identity, load)) for identity, load in entries)
+    history = History([load() for _, load in records_of(records, wanted, _is_renaming)], wanted)
+    return OrbitFile([history.states(np.array([history.last_epoch_ns]))[0]], theory=history)
 
 
-def _propagated(sets: Sequence[_Set], times_ns: Integers) -> tuple[Segment, list[str]]:
-    """From the set that is nearest to the first time."""
-    epoch_ns, record, warnings = min(sets, key=lambda own: abs(own.epoch_ns - int(times_ns[0])))
-    ages_s, states = [(each - epoch_ns) / NS_PER_S for each in times_ns.tolist()], []
-    for time_ns, age_s in zip(times_ns, ages_s, strict=True):
-        code, position, velocity = record.sgp4_tsince(age_s / 60.0)
-        if code or not np.isfinite(position).all():
-            reason = SGP4_ERRORS.get(code, "its elements are not an orbit's")
-            raise SetupError(f"SGP4 gives no state at {describe(time_ns)}: {reason}")
-        states.append([*position, *velocity])
-    if abs(ages_s[0]) > _STALE_S:
-        warnings = [
-            *warnings,
-            f"its elements are {quantity(abs(ages_s[0]), 's', 3)} from the epoch, and SGP4 loses "
-            f"kilometres a day; get newer ones, or use the epoch {describe(epoch_ns)}",
-        ]
-    return Segment.of("earth", "TEME", times_ns, 1e3 * np.array(states)), warnings
+def _is_renaming(histories: list[list[tuple[Identity, _Load]]]) -> bool:
+    """Whether each name's sets all come after those of the name before."""
+    if histories[0][0][0].key[1] == _NO_NUMBER:
+        return False
+    with suppress(SetupError):
+        epochs_ns = sorted(sorted(load().epoch_ns for _, load in own) for own in histories)
+        return all(old[-1] < new[0] for old, new in itertools.pairwise(epochs_ns))
+    return False

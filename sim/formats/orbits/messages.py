@@ -12,11 +12,15 @@ import numpy as np
 
 from gnc.errors import SetupError
 from sim.basics.errors import quote
-from sim.formats.orbits.orbit_file import number
+from sim.formats.orbits.orbit_file import CUT_OFF, is_cut_short, number
+from sim.formats.orbits.read_as import ReadAs
 
 AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _KINDS, _DEEPEST = ("OPM", "OEM", "OMM"), 20
-_UNITS = dict(zip(AXES, ["km"] * 3 + ["km/s"] * 3, strict=True)) | {"MEAN_MOTION": "rev/day"}
+# The standard allows only kilometres, but a file that says metres leaves no doubt.
+_LENGTHS_M = {"": 1e3, "km": 1e3, "m": 1.0}
+_SPEEDS_MPS = {"": 1e3, "km/s": 1e3, "m/s": 1.0}
+_UNITS = {"MEAN_MOTION": "rev/day"}
 _UNITS |= dict.fromkeys(("INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER"), "deg")
 _UNITS |= {"MEAN_ANOMALY": "deg"}
 
@@ -29,7 +33,7 @@ class Block:
     fields: dict[str, list[str]] = field(default_factory=dict)
     """Every value that each keyword has, with its unit in brackets."""
     rows: list[tuple[str, list[float]]] = field(default_factory=list)
-    """An OEM's time labels and states."""
+    """An OEM's time labels and states, in SI."""
 
     def add(self, key: str, value: str) -> None:
         self.fields.setdefault(key.strip().upper(), []).append(value.strip())
@@ -43,6 +47,20 @@ class Block:
             raise SetupError(f"is not a valid {self.kind}: it {fault} {key}")
         return values.pop()
 
+    def label(self, key: str) -> str:
+        """A frame, a centre or a time system, which the scenario may give instead."""
+        return self.text(key) if any(self.fields.get(key, ())) else ""
+
+    def state(self, read_as: ReadAs) -> list[float]:
+        """In SI."""
+        state = []
+        for k, axis in enumerate(AXES):
+            unit = self.text(axis).partition("[")[2].strip("] ")
+            length_m = _LENGTHS_M.get(unit.lower()) if k < 3 else 1.0
+            speed_mps = _SPEEDS_MPS.get(unit.lower()) if k >= 3 else 1.0
+            state.append(self.number(axis) * float(read_as.units(unit, length_m, speed_mps)[k]))
+        return state
+
     def number(self, key: str) -> float:
         value, _, unit = self.text(key).partition("[")
         if key in _UNITS and unit.strip("] ").lower() not in ("", _UNITS[key]):
@@ -50,8 +68,24 @@ class Block:
         return number(value, key)
 
 
-def blocks(text: str) -> list[Block]:
-    return list(_xml(text.strip()) if text.lstrip().startswith("<") else _kvn(text))
+def blocks(text: str, read_as: ReadAs) -> list[Block]:
+    if text.lstrip().startswith("<"):
+        return list(_xml(text.strip(), read_as))
+    found = _kvn(text, read_as.units("km", 1e3, 1e3).tolist())
+    if found and _ends_in_a_value(text, found[-1]):
+        raise SetupError(CUT_OFF)
+    return found
+
+
+def _ends_in_a_value(text: str, block: Block) -> bool:
+    """Whether KVN with no final line end stops within a number that we use."""
+    last_line = text.rpartition("\n")[2]
+    key, words = last_line.partition("=")[0].strip().upper(), last_line.split()
+    if block.kind == "OMM":  # the standard has MEAN_MOTION_DOT after all that SGP4 needs
+        return key == "BSTAR" and not block.get("MEAN_MOTION_DOT") and "]" not in last_line
+    if key == "Z_DOT":
+        return is_cut_short(block.get(key), [block.get("X_DOT"), block.get("Y_DOT")])
+    return len(words) == 7 and words[0][0].isdigit() and is_cut_short(words[6], words[4:6])
 
 
 def _known(kind: str) -> str:
@@ -60,7 +94,7 @@ def _known(kind: str) -> str:
     return kind
 
 
-def _kvn(text: str) -> list[Block]:
+def _kvn(text: str, sizes: list[float]) -> list[Block]:
     found, kind, in_covariance = list[Block](), "", False
     for count, line in enumerate(text.split("\n"), 1):
         words = line.split()
@@ -82,12 +116,13 @@ def _kvn(text: str) -> list[Block]:
         elif kind == "OEM":
             if len(words) not in (7, 10):
                 raise SetupError(f"line {count}, {quote(line)}, is not a time and six numbers")
-            state = [number(each, f"a value on line {count}") for each in words[1:7]]
+            values = (number(each, f"a value on line {count}") for each in words[1:7])
+            state = [value * size for value, size in zip(values, sizes, strict=True)]
             found[-1].rows.append((words[0], state))
     return [each for each in found if each.kind != "OEM" or each.rows]
 
 
-def _xml(text: str) -> Iterator[Block]:
+def _xml(text: str, read_as: ReadAs) -> Iterator[Block]:
     if "<!DOCTYPE" in text.upper():
         raise SetupError("has a DOCTYPE, which orbit data messages never need; remove it")
     marks = re.findall(r"</|/>|<(?=\w)", text)
@@ -108,7 +143,7 @@ def _xml(text: str) -> Iterator[Block]:
                 yield _gathered(message.tag, segment)
             elif states := [_gathered("OEM", each) for each in segment.iter("STATEVECTOR")]:
                 block = _gathered("OEM", next(segment.iter("METADATA"), segment))
-                block.rows = [(own.text("EPOCH"), [*map(own.number, AXES)]) for own in states]
+                block.rows = [(own.text("EPOCH"), own.state(read_as)) for own in states]
                 yield block
 
 

@@ -2,21 +2,22 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import Protocol
 
 import numpy as np
 
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, Integers
-from sim.basics.errors import quote, suggest
-from sim.basics.text import folded
+from sim.basics.errors import quote
+from sim.formats.orbits.read_as import ReadAs
 from sim.formats.times import describe
 
-Item = TypeVar("Item")
 CUT_OFF = "it ends in mid-line, so it was cut off; get it again"
+# Numbers with more decimal places than this were written by a program, and so all alike.
+_FEWEST_PLACES = 4
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ED][+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
 
 
@@ -53,8 +54,14 @@ def between_burns(times_ns: Integers, states: Array | None) -> list[Integers]:
     return np.split(np.arange(len(times_ns)), np.flatnonzero(burns) + 1)
 
 
-Theory = Callable[[Integers], tuple[Segment, list[str]]]
-"""States at any rising times, and warnings."""
+class Theory(Protocol):
+    """Gives states from mean elements."""
+
+    def spans_ns(self, first_ns: int, last_ns: int) -> Iterator[tuple[int, int]]:
+        """That span, in the parts over which the path is smooth."""
+
+    def states(self, times_ns: Integers) -> tuple[Segment, list[str]]:
+        """At rising times within one such part; and warnings."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,7 @@ class OrbitFile:
     theory: Theory | None = None
     """For mean elements. The one segment is then their state at their own epoch."""
     path: Path = Path()
+    read_as: ReadAs = field(default_factory=ReadAs)
 
 
 def number(text: str, what: str) -> float:
@@ -76,33 +84,13 @@ def number(text: str, what: str) -> float:
     raise SetupError(f"{what} is {quote(plain)}, which is not a number{comma}")
 
 
-def picked(objects: Mapping[tuple[str, ...], Item], wanted: str | None) -> Item:
-    """Each object is keyed by all its names and numbers, the most telling first."""
-    if not objects:
-        raise SetupError("holds no orbit")
-    titles = [next(filter(None, names), "") for names in objects]
-    if wanted is None and len(objects) > 1:
-        listed = ", ".join(map(quote, titles[:6])) + ", ..." * (len(titles) > 6)
-        raise SetupError(f"holds {len(objects)} objects; choose one with `object`, from {listed}")
-    matches = [names for names in objects if wanted is None or _answers_to(names, wanted)]
-    if not matches and len(objects) == 1 and not titles[0]:
-        raise SetupError("does not name its object; remove `object`")
-    if not matches:
-        raise SetupError(f"has no object {quote(wanted)}; {_advice(wanted or '', titles)}")
-    if len(matches) > 1:
-        listed = ", ".join(quote(" / ".join(filter(None, names))) for names in matches[:6])
-        raise SetupError(f"has {len(matches)} objects called {quote(wanted)}: {listed}")
-    return objects[matches[0]]
+def is_cut_short(value: str, neighbours: Sequence[str]) -> bool:
+    """Whether a file's very last value has lost its end, going by those written before it."""
 
+    def form(text: str) -> str:
+        """What follows the whole part, with each digit as 0 and no sign in the exponent."""
+        return re.sub(r"\d", "0", re.sub(r"^[+-]?\d*|(?<=[EeDd])[+-]", "", text))
 
-def _answers_to(names: Sequence[str], wanted: str) -> bool:
-    def plain(name: str) -> str:
-        return re.sub(r"(?<![\d.])0+(?=\d)", "", " ".join(folded(name).split()))  # G05 is G5
-
-    short = [re.sub(r"\(.*", "", name) for name in names]
-    return plain(wanted) in filter(None, map(plain, [*names, *short]))
-
-
-def _advice(wanted: str, titles: Sequence[str]) -> str:
-    lower = [title.lower() for title in titles]
-    return suggest(wanted, [title for title in lower if wanted.lower() in title] or lower)
+    first, *others = map(form, neighbours)
+    regular = all(each == first for each in others) and len(first) > _FEWEST_PLACES
+    return regular and form(value) != first and first.startswith(form(value))

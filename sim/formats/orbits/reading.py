@@ -9,11 +9,11 @@ from gnc.errors import SetupError
 from sim.basics.errors import InputError
 from sim.basics.text import read_text
 from sim.formats.orbits import ccsds, horizons, mean_elements, sp3, stk
-from sim.formats.orbits.orbit_file import OrbitFile
+from sim.formats.orbits.orbit_file import OrbitFile, Segment
+from sim.formats.orbits.read_as import ReadAs
 
-LARGEST_MB = 64
-Reader = Callable[[str, str | None], OrbitFile]
-"""Takes the text, and the name or number of the object that is wanted."""
+Reader = Callable[[str, str | None, ReadAs], OrbitFile]
+"""Takes the text, the name or number of the object that is wanted, and any overrides."""
 
 _READERS: tuple[tuple[str, Reader], ...] = (
     (r"\$\$SOE", horizons.read),
@@ -27,16 +27,26 @@ _READERS: tuple[tuple[str, Reader], ...] = (
 _PLAIN = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x1A: ""}
 
 
-def read_orbit_file(path: Path, wanted: str | None = None) -> OrbitFile:
-    text = read_text(path, LARGEST_MB, lossy=True).translate(_PLAIN)
+def read_orbit_file(
+    path: Path, wanted: str | None = None, read_as: ReadAs | None = None
+) -> OrbitFile:
+    read_as = read_as or ReadAs()
+    text = read_text(path, lossy=True).translate(_PLAIN)
     # Squeezed, so that no search for a mark takes longer than one pass.
-    squeezed = re.sub(r"[ \t]{9,}", " ", text.strip())
+    squeezed = re.sub(r"[ \t]{9,}", " " * 8, text.strip())
     try:
         for mark, read in _READERS:
             if re.search(mark, squeezed, re.IGNORECASE | re.MULTILINE):
-                return replace(read(text, wanted), path=path)
+                file = read(text, wanted, read_as)
+                segments = [_relabelled(each, read_as) for each in file.segments]
+                return replace(file, segments=segments, path=path, read_as=read_as)
     except SetupError as error:
         raise InputError(path, str(error)) from None
     others = "nor a TLE, an OMM, an SP3 file, a Horizons vector table or an STK ephemeris"
     empty = "; it is empty" * (not squeezed)
     raise InputError(path, f"is not a valid OPM or OEM, {others}{empty}")
+
+
+def _relabelled(segment: Segment, read_as: ReadAs) -> Segment:
+    centre, frame = read_as.centre or segment.centre, read_as.frame or segment.frame
+    return replace(segment, centre=centre, frame=frame)

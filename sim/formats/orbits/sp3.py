@@ -1,19 +1,26 @@
 """SP3 precise orbits, versions a to d."""
 
+import itertools
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from gnc.errors import SetupError
-from gnc.numerics.arrays import NS_PER_S
+from gnc.numerics.arrays import NS_PER_S, Array
 from sim.basics.errors import quote
-from sim.formats.orbits.orbit_file import CUT_OFF, OrbitFile, Segment, number, picked
+from sim.formats.orbits.frames import frame_named
+from sim.formats.orbits.identity import Identity, records_of
+from sim.formats.orbits.orbit_file import CUT_OFF, OrbitFile, Segment, number
+from sim.formats.orbits.read_as import ReadAs
 from sim.formats.orbits.velocities import FEWEST, with_velocities
-from sim.formats.times import known_system, read_labels
+from sim.formats.times import read_labels
 
-_BEHIND_GPS_S = {"CCC": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14}
-_INERTIAL = ("J2000", "GCRF", "ICRF")
+_BEHIND_GPS_S = {"GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14}
+_HEADER = re.compile(r"#[a-d][PV ]\d{4}", re.IGNORECASE)
+_FRAME_COLUMNS = slice(46, 51)
+_VALUE_COLUMNS = (4, 18, 32)
+_VALUE_WIDTH = 14
 _MANEUVER_COLUMN = 78
 
 
@@ -27,20 +34,20 @@ class _Record:
     """Since the epoch before."""
 
 
-def read(text: str, wanted: str | None) -> OrbitFile:
+def read(text: str, wanted: str | None, read_as: ReadAs) -> OrbitFile:
     lines = text.strip("\n").split("\n")
     ended = any(line.strip().upper() == "EOF" for line in lines)
     if not ended and not text.endswith("\n") and len(lines[-1]) < 60:
         raise SetupError(CUT_OFF)
     names = dict.fromkeys(_name(line) for line in lines if line.startswith("P"))
-    records = _records(lines, picked({(name,): name for name in names}, wanted))
-    system = next((line[9:12] for line in lines if line.startswith("%c")), "GPS").upper()
-    frame = next((each for each in _INERTIAL if each in lines[0][45:].upper()), "ITRF")
+    (name,) = records_of(((Identity(name), name) for name in names), wanted)
+    records = _records(lines, name, read_as.units("km", 1e3, 0.1))
+    frame, stated = _labels(lines)
+    behind_s = 0 if read_as.time_system else _BEHIND_GPS_S.get(stated, 0)
+    system = read_as.system("GPS" if stated in _BEHIND_GPS_S else stated)
     segments, warnings = [], ["it has no EOF line, so it may have been cut off"] * (not ended)
     for run in _unbroken(records):
-        labels = [record.label for record in run]
-        times_ns = read_labels(labels, "GPS" if system in _BEHIND_GPS_S else known_system(system))
-        times_ns += _BEHIND_GPS_S.get(system, 0) * NS_PER_S
+        times_ns = read_labels([record.label for record in run], system) + behind_s * NS_PER_S
         if all(len(record.state) == 6 for record in run):
             states = np.array([record.state for record in run])
         elif len(run) >= FEWEST:
@@ -54,12 +61,31 @@ def read(text: str, wanted: str | None) -> OrbitFile:
     return OrbitFile(segments, warnings[:2])
 
 
+def _labels(lines: list[str]) -> tuple[str, str]:
+    """The frame and the time system. Files that were joined end to end must agree on them."""
+    found = set()
+    for k, header in enumerate(map(str.lstrip, lines)):
+        if _HEADER.match(header):
+            # Some writers shift the label out of its columns.
+            words = header[_FRAME_COLUMNS].strip(), *header[39:].split()[:2]
+            frame = next(filter(None, map(frame_named, words)), words[0])
+            later = itertools.islice(lines, k, None)
+            system = next((line[9:12].upper() for line in later if line.startswith("%c")), "")
+            system = "" if system == "CCC" else system.strip()
+            # Versions a and b have no such field, and are always in GPS time.
+            found.add((frame, system or "GPS" * (header[1] in "abAB")))
+    if len(found) > 1:
+        listed = " and ".join(quote(" ".join(each)) for each in sorted(found)[:2])
+        raise SetupError(f"joins files in {listed}; keep only one")
+    return found.pop()
+
+
 def _name(line: str) -> str:
     """Version a has only GPS satellites, and no letter."""
     return (line[1:2].strip() or "G") + line[2:4].replace(" ", "0")
 
 
-def _records(lines: list[str], name: str) -> list[_Record]:
+def _records(lines: list[str], name: str, sizes: Array) -> list[_Record]:
     records, label, count = list[_Record](), "", 0
     for k, line in enumerate(lines, 1):
         if line.startswith("*"):
@@ -70,14 +96,17 @@ def _records(lines: list[str], name: str) -> list[_Record]:
             label = "{}-{:02}-{:02}T{:02}:{:02}:{:02}".format(*whole) + (epoch[7] or "")
             count += 1
         elif line.startswith(("P", "V")) and count and _name(line) == name:
-            values = [number(line[at : at + 14], f"a value on line {k}") for at in (4, 18, 32)]
+            if len(line.rstrip()) < _VALUE_COLUMNS[-1] + _VALUE_WIDTH:
+                raise SetupError(f"line {k}, {quote(line)}, is cut short; get the file again")
+            cells = (line[at : at + _VALUE_WIDTH] for at in _VALUE_COLUMNS)
+            values = [number(cell, f"a value on line {k}") for cell in cells]
             if not any(values):  # which marks it as bad or absent
                 continue
             if line[0] == "P":
                 flagged = line[_MANEUVER_COLUMN : _MANEUVER_COLUMN + 1] == "M"
-                records.append(_Record(label, count, [1e3 * km for km in values], flagged))
+                records.append(_Record(label, count, list(sizes[:3] * values), flagged))
             elif records and records[-1].count == count:
-                records[-1].state[3:] = [0.1 * dm_per_s for dm_per_s in values]
+                records[-1].state[3:] = list(sizes[3:] * values)
     return records
 
 

@@ -11,6 +11,11 @@ from gnc.numerics.arrays import Array, Integers
 from sim.formats.orbits.messages import AXES
 from sim.formats.times import write_labels
 
+OEM_STATES = 8
+"""A segment should have this many states, for interpolation of degree 7."""
+# The standard wants every maneuver to lose mass. One that loses none is given this share of it.
+_LEAST_MASS_SHARE = 1e-12
+
 
 class Subject(NamedTuple):
     """What a message is about. Its times are TAI nanoseconds, and its vectors SI in ICRF axes."""
@@ -39,10 +44,15 @@ def oem_text(subject: Subject, arcs: Sequence[tuple[Integers, Array]]) -> str:
         own, first = labels[first : first + len(states)], first + len(states)
         lines += ["", "META_START", *_metadata(subject)]
         lines += [f"START_TIME = {own[0]}", f"STOP_TIME = {own[-1]}", "INTERPOLATION = HERMITE"]
-        lines += [f"INTERPOLATION_DEGREE = {min(7, 2 * len(own) - 1)}", "META_STOP", ""]
+        lines += [f"INTERPOLATION_DEGREE = {_degree(len(own))}", "META_STOP", ""]
         rows = zip(own, states.tolist(), strict=True)
         lines += [" ".join([label, *_in_km(state)]) for label, state in rows]
     return "\n".join([*lines, ""])
+
+
+def _degree(states: int) -> int:
+    """It is odd, as Hermite's always is. Orekit takes one more state than the degree."""
+    return max(1, min(OEM_STATES, states - states % 2) - 1)
 
 
 def opm_text(
@@ -57,7 +67,8 @@ def opm_text(
     for ignition, burn in zip(ignitions, maneuvers, strict=True):
         lines += ["", f"MAN_EPOCH_IGNITION = {ignition}"]
         lines.append(f"MAN_DURATION = {burn.duration_s:.6f} [s]")
-        lines.append(f"MAN_DELTA_MASS = {0.0 - burn.propellant_kg:.15e} [kg]")
+        spent_kg = max(burn.propellant_kg, _LEAST_MASS_SHARE * mass_kg)
+        lines.append(f"MAN_DELTA_MASS = {-spent_kg:.15e} [kg]")
         lines.append(f"MAN_REF_FRAME = {subject.frame}")
         lines += [f"MAN_DV_{k} = {dv} [km/s]" for k, dv in enumerate(_in_km(burn.delta_v_mps), 1)]
     return "\n".join([*lines, ""])

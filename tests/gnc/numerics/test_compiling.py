@@ -56,8 +56,13 @@ def test_first_runs_share_a_cache_that_no_edit_or_damage_can_mislead(install):
     assert [printed(each)[0] for each in together] == pytest.approx([7.45e-12] * 2, abs=1e-20)
     assert printed(python(CALL.format(400_000))) == pytest.approx([7.45e-12, 1], abs=1e-20)
     for path in Path("gnc").rglob("*.nbc"):
-        path.write_bytes(b"torn")
-    assert printed(python(CALL.format(400e3))) == pytest.approx([7.45e-12, 0], abs=1e-20)
+        data = bytearray(path.read_bytes())
+        code = max(data.find(b"ELF"), 0) + 200  # within the machine code, where pickle sees nothing
+        data[code : code + 64] = bytes(64 * [0xCC])
+        path.write_bytes(data)
+    for hits in (0, 1):
+        assert printed(python(CALL.format(400e3))) == pytest.approx([7.45e-12, hits], abs=1e-20)
+    assert max(len(str(path)) for path in Path("gnc").rglob("*")) < 110
     edit("gnc/astro/atmosphere.py", "3.725e-12", "4.725e-12")
     assert printed(python(CALL.format(400e3))) == pytest.approx([9.45e-12, 0], abs=1e-20)
 
@@ -131,7 +136,7 @@ def test_kernels_work_without_numbas_private_features(monkeypatch):
 
         __call__ = staticmethod(numba.njit(total))
 
-    compiling._guard_cache(Opaque(), "lock")
+    compiling._keep_in(Opaque(), "folder")
     assert compiling.unchecked(Opaque())(np.ones(2)) == 2
     Opaque.compile = lambda *_: None
     assert compiling.unchecked(Opaque())(np.ones(2)) == 2

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -48,3 +49,27 @@ def test_the_planner_finds_the_same_plans_without_ecos():
     costs = subprocess.check_output([sys.executable, "-c", code, *names], text=True).split()
     wanted = [sim.plan(name).summary["delta_v_mps"] for name in names]
     assert list(map(float, costs)) == pytest.approx(wanted, rel=1e-4)
+
+
+def test_ctrl_c_that_ecos_caught_is_passed_on(monkeypatch):
+    ecos = pytest.importorskip("ecos")
+    solve, flags = ecos.solve, [-4, -4]
+
+    def interrupted(*arguments, **options):
+        solution = solve(*arguments, **options)
+        solution["info"]["exitFlag"] = flags.pop() if flags else solution["info"]["exitFlag"]
+        return solution
+
+    monkeypatch.setattr(ecos, "solve", interrupted)
+    x, heard = cp.Variable(), []
+    problem = cp.Problem(cp.Minimize(cp.abs(x - 2)))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve_checked(problem, lambda: x.value)
+        # A run's own handler only asks it to stop, so the plan must still be ECOS's.
+        signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
+        assert solve_checked(problem, lambda: problem.solver_stats.solver_name) == "ECOS"
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert (heard, x.value) == ([signal.SIGINT], pytest.approx(2))

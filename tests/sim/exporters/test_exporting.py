@@ -162,3 +162,22 @@ def test_a_runs_opm_has_its_flown_burns():
     lengths_s = [burn.man_duration for burn in burns.maneuver_parameters]
     assert lengths_s == pytest.approx(result.burns["duration_s"], abs=1e-6)
     assert sum(lengths_s) == pytest.approx(100 * result.metrics["c"]["delta_v_mps"], rel=1e-3)
+
+
+def test_every_segment_has_more_states_than_its_degree_and_every_maneuver_loses_mass():
+    from tests.hil.support import plugin
+
+    law = plugin(
+        "return Command(time_ns=estimate.time_ns, frame='inertial', delta_v_mps=500 * push, "
+        "duration_s=[0.3, 4e-6]) if t == 10 else None"
+    )
+    sim.run(leo(controller="law", epoch="2026-03-01"), "out", plugins=[law], report=False)
+    for name, least in (("alpha", 7), ("beta", 3)):
+        sim.export("out", "oem", force=True), sim.export("out", "opm", force=True)
+        text = Path(f"out/export/{name}.oem").read_text()
+        degrees = [int(each) for each in re.findall(r"DEGREE = (\d)", text)]
+        counts = [len(re.findall(r"(?m)^2026", each)) for each in text.split("META_START")[1:]]
+        assert (len(degrees), min(degrees)) == (3, least)
+        assert all(count > degree for count, degree in zip(counts, degrees, strict=True))
+        (change_kg,) = re.findall(r"DELTA_MASS = (\S+)", Path(f"out/export/{name}.opm").read_text())
+        assert -1e-9 < float(change_kg) < 0

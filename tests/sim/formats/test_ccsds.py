@@ -147,7 +147,7 @@ def test_files_as_people_save_them_give_the_same_state(change, encoding):
         ("EARTH", "MOON", "centre is 'MOON'"),
         ("UTC", "UT1", "time system 'UT1'"),
         ("-7000.5", "-7000,5", "decimal point"),
-        ("-7000.5 [km]", "-7000500 [m]", "unit"),
+        ("-7000.5 [km]", "-22967500 [ft]", "unit"),
         ("-7000.5", "-7.0005", "inside the body"),
         ("5.6", "5600", "km/s, not m"),
         ("5.6", "15.6", "not on a closed orbit"),
@@ -196,7 +196,7 @@ def test_an_opm_at_another_epoch_is_carried_there_with_a_warning():
 def test_every_public_file_loads_or_names_its_cause(reference_data):
     for path in sorted((reference_data / "ccsds").iterdir()):
         if path.name == "beyond_interplanetary.opm.xml":
-            assert "centre is 'MARS BARYCENTER'" in refusal(from_file(path, body="mars"))
+            assert "centre is 'MARS BARYCENTER'" in refusal(from_file(path))
         else:
             assert 6.5e6 < np.linalg.norm(chief(path)[:3]) < 4.3e7, path.name
 

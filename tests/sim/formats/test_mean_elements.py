@@ -40,12 +40,13 @@ def test_the_verification_cases_agree():
                 read_orbit_file(CASES, number)
             continue
         file = read_orbit_file(CASES, number)
-        for minutes, *expected_km in table:
+        # One case goes on for years after SGP4 has put it below the ground, and we refuse that.
+        for minutes, *expected_km in table[table[:, 0] < 1e6]:
             time_ns = file.segments[0].times_ns + round(minutes * 60e9)
-            found = file.theory(time_ns)[0].states[0]
+            found = file.theory.states(time_ns)[0].states[0]
             assert found == pytest.approx(1e3 * np.array(expected_km), abs=5e-4), number
             checked += 1
-    assert checked > 600
+    assert checked > 590
 
 
 def test_a_scenario_starts_from_sgp4s_state_in_icrf_axes():
@@ -121,7 +122,7 @@ def test_what_cannot_be_used_is_refused_by_name(text, words):
 
 def test_a_packed_file_is_limited_by_its_unpacked_size():
     Path("big.gz").write_bytes(gzip.compress(b" " * 65 * 2**20, 1))
-    assert "limit of 64 MB" in refusal(from_file("big.gz"))
+    assert "more than the limit of 100 times" in refusal(from_file("big.gz"))
     Path("cut.gz").write_bytes(gzip.compress(BOTH.encode())[:-20])
     assert "cut-off gzip" in refusal(from_file("cut.gz"))
 

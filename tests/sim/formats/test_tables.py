@@ -104,11 +104,8 @@ def test_every_layout_gives_the_circle(text, system, wanted):
 
 
 def test_stks_default_frame_is_the_earths_and_a_repeated_time_is_a_burn():
-    unsaid, said = (
-        loaded(stk(header=each), "2025-05-01") for each in ("", "CoordinateSystem Fixed")
-    )
-    assert list(unsaid.model.start) == list(said.model.start)
-    assert np.linalg.norm(said.model.start[:3] - circle(0)[:3]) > 1e6
+    for header in ("", "CoordinateSystem Fixed"):
+        assert "it is read in ITRF, but" in refusal(from_file(written(stk(header=header))))
     row, after = (cells([600, *circle(600) + kick]) for kick in (0, np.eye(6)[4]))
     burnt = stk().replace(row, f"{row}\n\n{after}")
     assert loaded(burnt, "2025-05-01T00:09:30").model.start == pytest.approx(circle(570), abs=2e-3)

@@ -1,6 +1,7 @@
 """ICGEM fields, SPK kernels and space weather, as users have them."""
 
 import contextlib
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from jplephem.spk import SPK
 
 import sim
 from sim.formats.icgem import read_field
+from sim.formats.orbits.reading import read_orbit_file
 from sim.formats.space_weather import read_space_weather
 from sim.sky.planets import DATA
 from tests.sim.sky.support import low, space_weather
@@ -129,16 +131,50 @@ def test_days_that_the_weather_lacks_are_refused():
     assert "has no indices for 2026-03-07" in refusal(document | {"duration": "9 d"})
 
 
-def test_a_named_kernel_is_used_and_its_dates_bind():
+def test_a_named_kernel_is_used_where_it_covers_the_date():
     with SPK.open(DATA / "de440.bsp") as kernel, Path("short.bsp").open("w+b") as short:
         write_excerpt(kernel, short, 2461090.5, 2461120.5, list(kernel.daf.summaries()))
     named = low(environment={"ephemeris": {"file": "short.bsp"}})
     result = sim.run(named, "out", report=False)
     assert result.absolute == pytest.approx(sim.run(low()).absolute, abs=1e-6)
-    assert "runs from 2026-02-19 to 2026-03-20" in refusal(named | {"duration": "40 d"})
+    longer = sim.load(named | {"duration": "40 d"})
+    assert "does not cover earth from 2026-03-21, so DE440 serves" in " ".join(longer.warnings)
     assert np.array_equal(sim.run("out/scenario.toml").absolute, result.absolute)
 
     whole = Path("short.bsp").read_bytes()
     for k, damaged in enumerate([b"", b"not a kernel" * 200, whole[:3000], whole[:-2000]]):
         Path(f"{k}.bsp").write_bytes(damaged)
         assert "SPK kernel" in refusal(low(environment={"ephemeris": {"file": f"{k}.bsp"}}))
+
+
+def test_days_that_the_weather_skips_are_warned_of():
+    lines = space_weather().split("\n")
+    Path("sw.csv").write_text("\n".join(line for line in lines if "2026-03-02" not in line))
+    document = low(forces=["drag"], environment={"atmosphere": {"file": "sw.csv"}}, duration="2 d")
+    (warning,) = sim.load(document).warnings
+    assert "no indices for 1 of the run's days, from 2026-03-02" in warning
+    assert sim.load(document | {"duration": "1 h"}).warnings == ()
+
+
+def test_a_line_that_is_cut_short_is_refused():
+    Path("sw.txt").write_text(
+        "2026 03 01 2600 1" + " 20" * 18 + " 0.4 2 120 163.0 0 152.0 150.0 165.2"
+    )
+    with pytest.raises(sim.InputError, match="line 1 is cut short"):
+        read_space_weather(Path("sw.txt"))
+    cut = FIELD.replace("2.4e-6 -1.4e-6 1e-12 1e-12\n", "2.43938e-06 -1.40027")
+    Path("cut.gfc").write_text(cut)
+    with pytest.raises(sim.InputError, match="cut off"):
+        read_field(Path("cut.gfc"), 2)
+
+
+@pytest.mark.parametrize(
+    "read", [lambda path: read_field(path, 2), read_space_weather, read_orbit_file]
+)
+def test_every_reader_has_the_same_limits(read):
+    Path("packed").write_bytes(gzip.compress(b"\n" * 20_000_000, 1))
+    with pytest.raises(sim.InputError, match="limit of 100 times its own size"):
+        read(Path("packed"))
+    Path("blank").write_bytes(b"\n" * 6_000_000)
+    with pytest.raises(sim.InputError, match="limit of 5,120,000 lines"):
+        read(Path("blank"))
