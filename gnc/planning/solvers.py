@@ -51,10 +51,10 @@ def solve_checked(problem: Any, answer: Callable[[], Answer | None], large: bool
 
 
 def _solve(problem: Any, solver: str, **options: Any) -> None:
-    """ECOS catches Ctrl-C for itself, so it is passed on. If the program goes on, so does this."""
+    """ECOS swallows Ctrl-C, so it is raised again. If the handler returns, the solve restarts."""
     data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
     while True:
-        solution = chain.solve_via_data(problem, data, False, False, dict(options))
+        solution = chain.solve_via_data(problem, data, warm_start=False, solver_opts=dict(options))
         if solver != "ECOS" or solution["info"]["exitFlag"] != _ECOS_INTERRUPTED:
             break
         signal.raise_signal(signal.SIGINT)

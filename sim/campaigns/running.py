@@ -112,7 +112,7 @@ def _pool(job: str, count: int | None, scheduler: str | None) -> workers.Pool:
 def _check(nominal: Scenario) -> list[str]:
     """Try each dispersion once, so that a wrong path or unit costs no cases.
 
-    Returns the warnings that every value of one brings, such as that it does nothing.
+    Returns the warnings that their values bring, such as that it does nothing.
     """
     if nominal.file.link.realtime or is_external(nominal.flight):
         raise InputError(nominal.source, "a campaign flies Python components, and not in real time")
@@ -128,11 +128,11 @@ def _check(nominal: Scenario) -> list[str]:
             except InputError as error:
                 problems.append(Problem(f"disperse[{k}]", f"with {value!r}, {error.problems[0]}"))
                 break
-        warnings += [
-            f"with disperse[{k}], {warning}"
-            for warning in (brought[0] if brought else ())
-            if warning not in nominal.warnings and all(warning in own for own in brought)
-        ]
+        shared = [one for one in next(iter(brought), ()) if all(one in own for own in brought)]
+        warnings += [f"with disperse[{k}], {one}" for one in shared if one not in nominal.warnings]
+        for value, own in zip(values, brought, strict=False):
+            news = (one for one in own if one not in (*shared, *nominal.warnings))
+            warnings += [f"with disperse[{k}] at {value!r}, {one}" for one in news]
     if problems:
         raise InputError(nominal.source, problems)
     return warnings

@@ -65,14 +65,15 @@ def export(
     except SetupError as error:
         raise InputError(folder, f"cannot be written as {kind.upper()}: {error}") from None
     target = Path(folder, "export") if out is None else user_path(out)
-    for name in writers:
-        if os.path.lexists(target / name) and not force:
-            raise InputError(target / name, "exists already; choose another --out, or add --force")
-    for name, write in writers.items():
-        with files.replacing(target / name) as unfinished:
-            target.mkdir(parents=True, exist_ok=True)
-            write(unfinished)
-        done.files.append(target / name)
+    with files.locked(target):
+        for name in writers:
+            if os.path.lexists(target / name) and not force:
+                advice = "choose another --out, or add --force"
+                raise InputError(target / name, f"exists already; {advice}")
+        for name, write in writers.items():
+            with files.replacing(target / name) as unfinished:
+                write(unfinished)
+            done.files.append(target / name)
     return done
 
 

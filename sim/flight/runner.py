@@ -17,6 +17,7 @@ from gnc.numerics.arrays import NS_PER_S
 from gnc.runtime.computer import FlightComputer
 from gnc.runtime.plugins import Plugin
 from hil import pacing
+from hil.configuration import pack_config
 from hil.recording import Entry, Recorded, Tape
 from sim.basics.text import user_path
 from sim.flight.links import KeyFile, Links, Urls, blaming
@@ -83,6 +84,9 @@ def run(
             links.expect(len(scenario.computers))
             own = [each for each in scenario.channels if each not in pacing.CHANNELS]
             computers = [links.computer(k, each, own) for k, each in enumerate(scenario.computers)]
+            with blaming("--record"):
+                for each in scenario.computers if record else ():
+                    pack_config(each)
             named = given or Path(tempfile.mkdtemp(prefix="gnc-"))
             folder = named.absolute()  # since a plugin may change the working folder
             held.enter_context(files.locked(named))

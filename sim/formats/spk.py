@@ -82,9 +82,8 @@ def _read(path: Path, *_version: int) -> tuple[list[Link], list[str]]:
         "read, so other data serve in their place; types 2, 3, 9 and 13 in J2000 or ECLIPJ2000 can"
         for (target, obstacle), count in skipped.items()
     ]
-    if not links:
-        held = f"; its first is {next(iter(skipped))[1]}" if skipped else ""
-        raise InputError(path, f"has no segment of SPK type 2, 3, 9 or 13 in J2000 axes{held}")
+    if not segments:
+        raise InputError(path, "is an SPK kernel with no segments")
     return links, warnings
 
 

@@ -99,8 +99,6 @@ def read_labels(labels: Sequence[str], system: str) -> Integers:
 
 def read_epoch(epoch: object) -> int:
     """A label and then perhaps its time system, or a TOML date. UTC unless it says otherwise."""
-    if isinstance(epoch, datetime.datetime) and epoch.tzinfo is not None and epoch.year > 1:
-        epoch = epoch.astimezone(datetime.UTC).replace(tzinfo=None)
     match = re.fullmatch(r"(.*?)(?:\s+([A-Za-z]\w*))?", str(epoch).strip()[:100], re.DOTALL)
     assert match is not None
     return int(read_labels([match[1]], known_system(match[2] or "UTC"))[0])

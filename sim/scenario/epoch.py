@@ -77,12 +77,12 @@ class Calendar:
     def path(
         self, file: OrbitFile, span_ns: tuple[int, int], warnings: list[str]
     ) -> tuple[Integers, Array]:
-        """Its states over that span. Warnings that the start did not bring are added."""
+        """Its states over that span. Any warnings are added to those given."""
         with _naming(file):
             file = self_checked(file, span_ns, self.gravity, self._convert)
-            found = (f"{file.path}: {warning}" for warning in file.warnings)
-            warnings += [each for each in found if each not in warnings]
-            return whole_path(file, span_ns, self.gravity, self._convert)
+            times_ns, states, doubts = whole_path(file, span_ns, self.gravity, self._convert)
+        warnings += [f"{file.path}: {doubt}" for doubt in doubts]
+        return times_ns, states
 
     def _convert(self, segment: Segment, rows: Integers) -> Array:
         body, centre = self.gravity.bodies[0].name, known_centre(segment.centre)
@@ -191,7 +191,8 @@ def _read_files(
     files = {}
     for (place, key), table in tables.items():
         with validator.noting(f"{place}.{key}"):
-            others = START_KEYS | REFERENCE_KEYS - {key} if place == "reference" else START_KEYS
+            places = START_KEYS | REFERENCE_KEYS if place == "reference" else START_KEYS
+            others = places - {key}
             if clash := table.keys() & others:
                 raise SetupError(f"give `{key}` or `{min(clash)}`, not both")
             wanted = None if table.get("object") is None else str(table["object"])

@@ -16,6 +16,7 @@ from sim.formats.times import ORIGIN_JD, describe, julian
 
 DATA = Path(__file__).parent / "data"
 _BUILT_IN = DATA / "de440.bsp"
+_TDB_AHEAD_S = 60  # more than TDB is ahead of TAI
 _SLACK_NS = 100 * NS_PER_S  # more than TDB is ahead of UTC
 _DAYS_WITH_LABELS = -14_000, 105_000  # from 2000, which nanoseconds in 64 bits can reach
 BARYCENTRE = "solar system barycenter"
@@ -66,7 +67,7 @@ class Ephemeris:
 
     def __init__(self, kernels: Iterable[Path] = ()) -> None:
         self._links: dict[int, list[Link]] = {}
-        """By the body, from the one that counts most."""
+        """By the body, with the highest priority first."""
         self.warnings: list[str] = []
         for path in (_BUILT_IN, *kernels):
             links, skipped = read_kernel(path)
@@ -108,7 +109,9 @@ class Ephemeris:
         day = float(sum(julian(near_ns, "TDB")))
         nearest = min(spans_jd, key=lambda span: max(span[0] - day, day - span[1]))
         first, last = np.clip(np.array(nearest) - ORIGIN_JD, *_DAYS_WITH_LABELS)
-        return math.ceil(first * 86_400) * NS_PER_S, math.floor(last * 86_400 - 60) * NS_PER_S
+        return math.ceil(first * 86_400) * NS_PER_S, math.floor(
+            last * 86_400 - _TDB_AHEAD_S
+        ) * NS_PER_S
 
     def require(self, names: Sequence[str], first_ns: int, last_ns: int) -> None:
         start_ns, end_ns = self.span_ns(names, first_ns)
@@ -126,7 +129,7 @@ class Ephemeris:
         """A warning, if a barycentre stands in for one of these planets at that time."""
         day = float(sum(julian(tai_ns, "TDB")))
         for name in names:
-            if name in _STAND_INS and self._link(100 * _SYSTEMS[name] + 99, day) is None:
+            if name in _STAND_INS and self._link(_planet_number(name), day) is None:
                 error, kernel = _STAND_INS[name]
                 return (
                     f"the barycentre of {name.title()}'s system stands in for the planet, so the "
@@ -141,9 +144,12 @@ class Ephemeris:
         within = self._edges_jd[(first < self._edges_jd) & (self._edges_jd < last)]
         for start, end in itertools.pairwise([first, *within, last]):
             for name in names:
-                for link in self._chain(name, (start + end) / 2) or ():
-                    named = self._links[link.target][0].path
-                    if link.path == _BUILT_IN != named:
+                chain = self._chain(name, (start + end) / 2) or []
+                wanted = [link.target for link in chain] + [_planet_number(name)] * bool(chain)
+                served = {link.target for link in chain if link.path != _BUILT_IN}
+                for number in (each for each in wanted if each in self._links):
+                    named = self._links[number][0].path
+                    if named != _BUILT_IN and number not in served:
                         date = "{}-{:02}-{:02}".format(*erfa.jd2cal(start, 0.0)[:3])
                         return f"{named} does not cover {name} from {date}, so DE440 serves there"
         return None
@@ -158,8 +164,8 @@ class Ephemeris:
     def _chain(self, name: str, day: float) -> list[Link] | None:
         """The links from a body down to the solar system's barycentre, if it has them that day."""
         number = self._number(name)
-        if name in _PLANETS and self._link(100 * number + 99, day):
-            number = 100 * number + 99
+        if self._link(_planet_number(name), day):
+            number = _planet_number(name)
         chain: list[Link] = []
         while number:
             if (link := self._link(number, day)) is None or link in chain:
@@ -167,6 +173,11 @@ class Ephemeris:
             chain.append(link)
             number = link.centre
         return chain
+
+
+def _planet_number(name: str) -> int:
+    """NAIF's number for a planet itself, apart from its moons. Any other body has its own."""
+    return 100 * _SYSTEMS[name] + 99 if name in _SYSTEMS else _NUMBERS.get(name, -1)
 
 
 def sun_longitude_rad(body: str, tai_ns: int, ecliptic: Array) -> float:

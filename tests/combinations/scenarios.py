@@ -104,7 +104,10 @@ class _Writer:
             parts = {"position": _vector(state[:3], "m"), "velocity": _vector(state[3:], "m/s")}
             self.document["reference"] = parts
         elif kind == "file":
-            self.document["reference"] = {"file": str(self._opm(state))}
+            self.document["reference"] = {
+                "file": str(self._opm(state)),
+                "read_as": {"frame": "ICRF"},
+            }
         elif kind != "none":
             self.document["reference"] = {"elements": dict(self.elements)}
 
@@ -117,7 +120,7 @@ class _Writer:
             "OBJECT_NAME = TARGET",
             "OBJECT_ID = 2024-001A",
             f"CENTER_NAME = {self.choice['body'].upper()}",
-            "REF_FRAME = ICRF",
+            "REF_FRAME = INERTIAL",
             "TIME_SYSTEM = UTC",
             f"EPOCH = {EPOCH.split()[0]}",
             *(f"{name} = {value / 1e3:.12f}" for name, value in zip(names, state, strict=True)),

@@ -13,10 +13,11 @@ ECLIPTIC_FROM_ICRF = erfa.rx(84_381.448 * erfa.DAS2R, np.eye(3))
 FRAMES = ("EME2000", "GCRF", "ICRF", "ECLIPJ2000", "TOD", "TEME", "ITRF")
 _OF_ANY_BODY = ("EME2000", "ICRF", "ECLIPJ2000")
 _SPELLINGS = {
-    "EME2000": r"J2000|EME2K|EME00|EMEJ2000",
+    "EME2000": r"J2000|EME2K|EME00|EMEJ2000|MJ2000EQ",
     "ICRF": r"GCRF|GCRS|ICRS|ICRF[123]",
     # The ITRF's realizations, and the frames of GNSS and laser ranging that are tied to it.
-    "ITRF": r"ITRF[-_ ]?(\d\d|\d{4})?|ITRS|ITR(\d\d|2K)|IG[SBCR]\d\d|IGS|SLR\d\d|DPO\d\d|WGS-?84",
+    "ITRF": r"ITRF[-_ ]?(\d\d|\d{4})?|ITRS|ITR(\d\d|2K)|ECEF|ECF"
+    r"|IG[SBCR]\d\d|IGS|SLR\d\d|DPO\d\d|WGS-?84|GTRF",
 }
 _CENTRES = {
     "ssb": "solar system barycenter",

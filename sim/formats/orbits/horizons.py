@@ -37,7 +37,7 @@ def read(text: str, wanted: str | None, read_as: ReadAs) -> OrbitFile:
     with suppress(ValueError, LookupError, TypeError, RecursionError):
         text = str(json.loads(text)["result"])
     *answers, rest = text.split("$$EOE")
-    if "$$SOE" in rest or not answers:
+    if "$$SOE" in rest or not answers or any(each.count("$$SOE") > 1 for each in answers):
         raise SetupError("is a Horizons table with no $$EOE, so it was cut off; get it again")
     warnings = list[str]()
     tables = records_of(map(_named_table, answers), wanted)

@@ -1,5 +1,7 @@
 """An orbit file's state at an epoch."""
 
+import bisect
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -30,6 +32,9 @@ def state_at(
         segment, warnings = file.theory.states(np.array([epoch_ns]))
     else:
         segment, warnings = _covering(file, epoch_ns), list(file.warnings)
+        spans_ns = (each.useable_ns for each in file.segments if each is not segment)
+        if any(first <= epoch_ns < last for first, last in spans_ns):
+            warnings.append("its segments overlap at the epoch, and the last in the file is used")
     offsets_s = np.array([each - epoch_ns for each in segment.times_ns.tolist()]) / NS_PER_S
     nearest = int(np.abs(offsets_s).argmin())
 
@@ -138,15 +143,15 @@ def _at_zero(offsets_s: Array, states: Array, few: bool) -> Array:
 
 def whole_path(
     file: OrbitFile, span_ns: tuple[int, int], gravity: Dynamics, convert: Convert
-) -> tuple[Integers, Array]:
-    """Its states over that span, and one beyond each end. A time repeats where segments meet."""
+) -> tuple[Integers, Array, list[str]]:
+    """Its states over that span and one beyond each end, and warnings.
+
+    A time repeats where segments meet.
+    """
     if file.theory is not None:
         return _sampled(file.theory, span_ns, gravity, convert)
-    segments = sorted(file.segments, key=lambda each: each.useable_ns[0])
-    takeovers_ns = [*(each.useable_ns[0] for each in segments[1:]), segments[-1].useable_ns[1]]
     times_ns, states = [], []
-    for segment, takeover_ns in zip(segments, takeovers_ns, strict=True):
-        first_ns, last_ns = segment.useable_ns[0], min(segment.useable_ns[1], takeover_ns)
+    for first_ns, last_ns, segment in _in_force(file.segments):
         if last_ns < span_ns[0] or first_ns > span_ns[1]:
             continue
         inside = np.flatnonzero((first_ns < segment.times_ns) & (segment.times_ns < last_ns))
@@ -163,12 +168,32 @@ def whole_path(
         np.searchsorted(times, span_ns[1]),
     )
     kept = slice(max(0, first), last + 1)
-    return times[kept], np.concatenate(states)[kept]
+    return times[kept], np.concatenate(states)[kept], file.warnings
+
+
+def _in_force(segments: list[Segment]) -> list[tuple[int, int, Segment]]:
+    """Spans in order, each with the segment that serves it: the last in the file that covers it."""
+    edges_ns = sorted({edge for each in segments for edge in each.useable_ns})
+    serving = np.full(len(edges_ns), -1)
+    for k, segment in enumerate(segments):
+        serving[slice(*(bisect.bisect_left(edges_ns, edge) for edge in segment.useable_ns))] = k
+    changes = np.flatnonzero(np.diff(serving, prepend=-1))
+    spans = [
+        (edges_ns[start], edges_ns[end], segments[serving[start]])
+        for start, end in itertools.pairwise(changes)
+        if serving[start] >= 0
+    ]
+    # A segment of one state has no span, and counts only where no other goes on from it.
+    for each in segments:
+        first_ns, last_ns = each.useable_ns
+        if first_ns == last_ns and serving[bisect.bisect_left(edges_ns, first_ns)] < 0:
+            spans.append((first_ns, last_ns, each))
+    return sorted(spans, key=lambda span: span[:2])
 
 
 def _sampled(
     theory: Theory, span_ns: tuple[int, int], gravity: Dynamics, convert: Convert
-) -> tuple[Integers, Array]:
+) -> tuple[Integers, Array, list[str]]:
     start = theory.states(np.array(span_ns[:1]))[0].states[0]
     orbit = Elements.from_state(gravity.mu_m3_per_s2, start)
     periapsis_rate = norms(np.cross(start[:3], start[3:])) / (orbit.a_m * (1.0 - orbit.e)) ** 2
@@ -177,6 +202,6 @@ def _sampled(
         raise SetupError("its elements cannot be followed for so long; shorten `duration`")
     spans_ns = theory.spans_ns(*span_ns)
     grids_ns = [np.append(np.arange(first, last, step_ns), last) for first, last in spans_ns]
-    segments = [theory.states(each)[0] for each in grids_ns]
+    segments, doubts = zip(*map(theory.states, grids_ns), strict=True)
     states = [convert(each, np.arange(len(each.times_ns))) for each in segments]
-    return np.concatenate(grids_ns), np.concatenate(states)
+    return np.concatenate(grids_ns), np.concatenate(states), [*itertools.chain(*doubts)]

@@ -26,16 +26,22 @@ from sim.formats.times import read_labels, write_labels
 
 _SGP4_ORIGIN = datetime.datetime(1949, 12, 31)
 _ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # the first digit of a catalogue number
-_ANGLE = r"[ \d]{2}\d\.\d{4}"
+# A number may have blanks before its digits, but never among them.
+_THREE = r"(?:\d{3}| \d\d|  \d)"
+_ANGLE = rf"{_THREE}\.\d{{4}}"
 _LAYOUTS = (
-    r"1 .{15} \d\d[ \d]{2}\d\.\d{8} [ +0-]\.\d{8} .{8} [ +-][ \d]{5}[ +0-][ \d]",
-    rf"2 .{{5}} {_ANGLE} {_ANGLE} [ \d]{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}",
+    rf"1 .{{15}} \d\d{_THREE}\.\d{{8}} [ +0-]\.\d{{8}} .{{8}} "
+    r"[ +-](?!.{0,3}\d )[ \d]{5}[ +0-][ \d]",
+    rf"2 .{{5}} {_ANGLE} {_ANGLE} (?!.{{0,5}}\d )[ \d]{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}",
 )
+_DRAG_DIGITS = slice(54, 59)
 _NOT_SGP4 = "its elements are for {}, and only SGP4's can be used; get a plain TLE, or an OEM"
 
 
-# A TLE cannot be written with no number, so tools give this one to anything that has none.
-_NO_NUMBER = "99999"
+# Beyond this, in revolutions per day, an orbit would lie within the Earth.
+_MOST_REVOLUTIONS_PER_DAY = 20.0
+# A TLE's two-digit years run from Sputnik's.
+_FIRST_YEAR = 57
 
 _Load = Callable[[], ElementSet]
 """Reading a set is put off, so that a fault in another object's elements does no harm."""
@@ -53,7 +59,7 @@ def read_tles(text: str, wanted: str | None, read_as: ReadAs) -> OrbitFile:
             second = lines[k + 1][1] if k + 1 < len(lines) else ""
             digits, launch = line[2:7].replace(" ", "0"), line[9:17].strip()
             number = str(_ALPHA_5.find(digits[0].upper())) + digits[1:]
-            designator = launch and f"{19 + (launch < '57')}{launch[:2]}-{launch[2:]}"
+            designator = launch and f"{_year(launch[:2])}-{launch[2:]}"
             aliases = (digits, launch) if digits[0].isalpha() else (launch,)
             identity = Identity(name, number.lstrip("0"), designator, aliases)
             entries.append((identity, partial(_tle, count, name, line, second)))
@@ -76,18 +82,26 @@ def _tle(count: int, name: str, *lines: str) -> ElementSet:
     wrong = any(
         line[68:69].strip() not in ("", str(own)) for line, own in zip(lines, sums, strict=True)
     )
-    year, day = int(lines[0][18:20]), float(lines[0][20:32])
+    day = float(lines[0][20:32])
     if not 1.0 <= day < 367.0:
         raise SetupError(f"{where} has its epoch on day {day:g} of the year")
-    new_year = datetime.datetime(year + (2000 if year < 57 else 1900), 1, 1)
+    new_year = datetime.datetime(_year(lines[0][18:20]), 1, 1)
     label = (new_year + datetime.timedelta(day - 1.0)).isoformat()
+    first, second = lines
+    drag = first[_DRAG_DIGITS].replace(" ", "0")  # sgp4 would take a blank for the number's end
+    first = first[: _DRAG_DIGITS.start] + drag + first[_DRAG_DIGITS.stop :]
     try:
-        record = Satrec.twoline2rv(*(line[:69] for line in lines), WGS72)
+        record = Satrec.twoline2rv(first[:69], second[:69], WGS72)
     except ValueError:
         raise SetupError(f"{where} cannot be read; copy it again") from None
     warnings = [f"{where} fails its checksum, so it was edited or damaged"] * wrong
-    issue = "", _whole(lines[0][64:68])
+    issue = 0, _whole(lines[0][64:68])
     return ElementSet(int(read_labels([label], "UTC")[0]), issue, record, name, warnings)
+
+
+def _year(digits: str) -> int:
+    year = _whole(digits)
+    return year + (2000 if year < _FIRST_YEAR else 1900)
 
 
 def _whole(text: str) -> int:
@@ -168,14 +182,18 @@ def _omm(block: Block, read_as: ReadAs) -> ElementSet:
     days = (datetime.datetime.fromisoformat(utc) - _SGP4_ORIGIN) / datetime.timedelta(1)
     angles = "ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "RA_OF_ASC_NODE"
     argp, i, anomaly, raan = (math.radians(block.number(key)) for key in angles)
-    e, laps_a_day = block.number("ECCENTRICITY"), block.number("MEAN_MOTION")
-    if not (0.0 <= e < 1.0 and 0.0 < laps_a_day < 20.0):
-        raise SetupError("its ECCENTRICITY and MEAN_MOTION, in laps a day, are not an orbit's")
+    e, rate_per_day = block.number("ECCENTRICITY"), block.number("MEAN_MOTION")
+    if not (0.0 <= e < 1.0 and 0.0 < rate_per_day < _MOST_REVOLUTIONS_PER_DAY):
+        raise SetupError("its ECCENTRICITY and MEAN_MOTION, in rev/day, are not an orbit's")
+    if not 0.0 <= i <= math.pi or max(map(abs, (argp, anomaly, raan))) > math.tau:
+        raise SetupError("its INCLINATION is not from 0 to 180 deg, or an angle is beyond 360 deg")
     record, drag = Satrec(), block.number("BSTAR")
-    elements = e, argp, i, anomaly, laps_a_day * math.tau / 1440, raan
+    elements = e, argp, i, anomaly, rate_per_day * math.tau / 1440, raan
     record.sgp4init(WGS72, "i", 0, days, drag, 0.0, 0.0, *elements)  # it ignores those two rates
-    issue = block.get("CREATION_DATE"), _whole(block.get("ELEMENT_SET_NO"))
-    decay_ns = None
+    created_ns, decay_ns = 0, None
+    with suppress(SetupError):  # many files leave it blank
+        created_ns = int(read_labels([block.get("CREATION_DATE")], "UTC")[0])
+    issue = created_ns, _whole(block.get("ELEMENT_SET_NO"))
     with suppress(SetupError):  # Space-Track gives only the day, so its end is the first sure time
         decay_ns = int(read_labels([block.get("DECAY_DATE")[:10] + "T24:00"], "UTC")[0])
     return ElementSet(epoch_ns, issue, record, block.get("OBJECT_NAME"), [], decay_ns)
@@ -187,16 +205,17 @@ def _chosen(
     relabelled = (read_as.frame or "TEME").upper(), known_centre(read_as.centre or "earth")
     if relabelled != ("TEME", "earth") or read_as.length_unit_m or read_as.speed_unit_mps:
         raise SetupError("holds mean elements, whose frame and units are SGP4's; remove `read_as`")
-    records = ((identity, (identity, load)) for identity, load in entries)
-    history = History([load() for _, load in records_of(records, wanted, _is_renaming)], wanted)
+    history = History([load() for load in records_of(entries, wanted, _is_renaming)], wanted)
     return OrbitFile([history.states(np.array([history.last_epoch_ns]))[0]], theory=history)
 
 
-def _is_renaming(histories: list[list[tuple[Identity, _Load]]]) -> bool:
-    """Whether each name's sets all come after those of the name before."""
-    if histories[0][0][0].key[1] == _NO_NUMBER:
-        return False
+def _is_renaming(histories: list[list[_Load]]) -> bool:
+    """Whether each name's sets come over an orbit after those of the name before.
+
+    A catalogue issues no sets closer than that, but a copy that was made for a study may be.
+    """
     with suppress(SetupError):
-        epochs_ns = sorted(sorted(load().epoch_ns for _, load in own) for own in histories)
-        return all(old[-1] < new[0] for old, new in itertools.pairwise(epochs_ns))
+        epochs_ns = sorted(sorted(load().epoch_ns for load in own) for own in histories)
+        period_ns = math.tau / max(histories[0][0]().record.no_kozai, 1e-9) * 60e9
+        return all(old[-1] + period_ns < new[0] for old, new in itertools.pairwise(epochs_ns))
     return False

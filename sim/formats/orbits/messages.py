@@ -16,7 +16,9 @@ from sim.formats.orbits.orbit_file import CUT_OFF, is_cut_short, number
 from sim.formats.orbits.read_as import ReadAs
 
 AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
-_KINDS, _DEEPEST = ("OPM", "OEM", "OMM"), 20
+_KINDS = ("OPM", "OEM", "OMM")
+# Real messages nest XML elements about eight deep.
+_DEEPEST = 20
 # The standard allows only kilometres, but a file that says metres leaves no doubt.
 _LENGTHS_M = {"": 1e3, "km": 1e3, "m": 1.0}
 _SPEEDS_MPS = {"": 1e3, "km/s": 1e3, "m/s": 1.0}
@@ -140,7 +142,9 @@ def _xml(text: str, read_as: ReadAs) -> Iterator[Block]:
     for message in messages:
         for segment in message.iter("SEGMENT"):
             if message.tag != "OEM":
-                yield _gathered(message.tag, segment)
+                block = _gathered(message.tag, segment)
+                block.add("CREATION_DATE", message.findtext("HEADER/CREATION_DATE", ""))
+                yield block
             elif states := [_gathered("OEM", each) for each in segment.iter("STATEVECTOR")]:
                 block = _gathered("OEM", next(segment.iter("METADATA"), segment))
                 block.rows = [(own.text("EPOCH"), own.state(read_as)) for own in states]

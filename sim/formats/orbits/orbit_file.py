@@ -16,7 +16,7 @@ from sim.formats.orbits.read_as import ReadAs
 from sim.formats.times import describe
 
 CUT_OFF = "it ends in mid-line, so it was cut off; get it again"
-# Numbers with more decimal places than this were written by a program, and so all alike.
+# Numbers with more characters than this after their whole part come from a program, all alike.
 _FEWEST_PLACES = 4
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ED][+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
 

@@ -11,6 +11,8 @@ from gnc.params import Params
 from sim.basics.errors import quote
 from sim.formats.times import SYSTEMS
 
+_OLDER_NAMES = {"ET": "TDB", "TDT": "TT"}
+
 
 class ReadAs(Params):
     """How to read a file whose own labels are unknown, missing or wrong."""
@@ -28,10 +30,10 @@ class ReadAs(Params):
 
     def system(self, stated: str) -> str:
         """The time system of a file that states that one."""
-        name = self.time_system or stated
-        if name.strip().upper() not in SYSTEMS:
+        name = (self.time_system or stated).strip()
+        if (system := _OLDER_NAMES.get(name.upper(), name.upper())) not in SYSTEMS:
             raise unknown("time_system", name, SYSTEMS)
-        return name.strip().upper()
+        return system
 
     def units(
         self, stated: str, length_m: float | None, speed_mps: float | None, key: str = "unit"
@@ -47,9 +49,9 @@ class ReadAs(Params):
 
 def unknown(key: str, stated: str, choices: Iterable[str]) -> SetupError:
     """The refusal of a label, which names the key that overrides it."""
-    what, (first, *rest) = key.replace("_", " "), choices
+    what = key.replace("_", " ")
     fault = f"the {what} {quote(stated)} is not supported" if stated else f"it states no {what}"
     return SetupError(
-        f"{fault}; if it is one of {', '.join([first, *rest])}, say which, as in "
-        f'read_as = {{ {key} = "{first}" }}'
+        f"{fault}; if it is one of {', '.join(choices)}, say which with "
+        f'read_as = {{ {key} = "..." }}'
     )

@@ -21,6 +21,10 @@ _HEADER = re.compile(r"#[a-d][PV ]\d{4}", re.IGNORECASE)
 _FRAME_COLUMNS = slice(46, 51)
 _VALUE_COLUMNS = (4, 18, 32)
 _VALUE_WIDTH = 14
+_RECORD_WIDTH = 60
+_DECIMETRE_M = 0.1
+# Every segment may bring the same doubt, so only this many are told.
+_MOST_WARNINGS = 2
 _MANEUVER_COLUMN = 78
 
 
@@ -37,11 +41,11 @@ class _Record:
 def read(text: str, wanted: str | None, read_as: ReadAs) -> OrbitFile:
     lines = text.strip("\n").split("\n")
     ended = any(line.strip().upper() == "EOF" for line in lines)
-    if not ended and not text.endswith("\n") and len(lines[-1]) < 60:
+    if not ended and not text.endswith("\n") and len(lines[-1]) < _RECORD_WIDTH:
         raise SetupError(CUT_OFF)
     names = dict.fromkeys(_name(line) for line in lines if line.startswith("P"))
     (name,) = records_of(((Identity(name), name) for name in names), wanted)
-    records = _records(lines, name, read_as.units("km", 1e3, 0.1))
+    records = _records(lines, name, read_as.units("km", 1e3, _DECIMETRE_M))
     frame, stated = _labels(lines)
     behind_s = 0 if read_as.time_system else _BEHIND_GPS_S.get(stated, 0)
     system = read_as.system("GPS" if stated in _BEHIND_GPS_S else stated)
@@ -58,7 +62,7 @@ def read(text: str, wanted: str | None, read_as: ReadAs) -> OrbitFile:
         segments.append(Segment.of("earth", frame, times_ns, states))
     if not segments:
         raise SetupError(f"has no velocities for it, and no {FEWEST} good positions in a row")
-    return OrbitFile(segments, warnings[:2])
+    return OrbitFile(segments, warnings[:_MOST_WARNINGS])
 
 
 def _labels(lines: list[str]) -> tuple[str, str]:
@@ -71,9 +75,10 @@ def _labels(lines: list[str]) -> tuple[str, str]:
             frame = next(filter(None, map(frame_named, words)), words[0])
             later = itertools.islice(lines, k, None)
             system = next((line[9:12].upper() for line in later if line.startswith("%c")), "")
-            system = "" if system == "CCC" else system.strip()
-            # Versions a and b have no such field, and are always in GPS time.
-            found.add((frame, system or "GPS" * (header[1] in "abAB")))
+            if system.strip() in ("", "CCC"):
+                # Versions a and b have no such field, and are always in GPS time.
+                system = "GPS" if header[1] in "abAB" else ""
+            found.add((frame, system))
     if len(found) > 1:
         listed = " and ".join(quote(" ".join(each)) for each in sorted(found)[:2])
         raise SetupError(f"joins files in {listed}; keep only one")

@@ -9,6 +9,7 @@ import numpy as np
 from gnc.errors import SetupError
 from gnc.numerics.arrays import NS_PER_S, Integers
 from sim.basics.errors import quote
+from sim.formats.orbits.frames import frame_named
 from sim.formats.orbits.identity import Identity, records_of
 from sim.formats.orbits.orbit_file import CUT_OFF, OrbitFile, Segment, between_burns, number
 from sim.formats.orbits.read_as import ReadAs, unknown
@@ -57,7 +58,8 @@ def read(text: str, wanted: str | None, read_as: ReadAs) -> OrbitFile:
     centre = header.get("centralbody", "Earth")
     axes = layout[1] or header.get("coordinatesystem", "Fixed")  # STK's own default
     frame = _FRAMES.get(axes.lower(), axes) if centre.lower() == "earth" else axes
-    held = axes.lower().endswith("ofepoch") and not read_as.frame
+    of_date = frame_named(read_as.frame or frame) in ("TOD", "TEME")
+    held = of_date and axes.lower().endswith("ofepoch")
     held_ns = _date_ns(header, "CoordinateSystemEpoch", system) if held else None
     segments, warnings = [], ["it has no END Ephemeris, so it may be cut off"] * (not ended)
     for part in between_burns(times_ns, values if width > 3 else None):

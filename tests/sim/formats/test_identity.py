@@ -10,7 +10,7 @@ from sgp4.exporter import export_omm
 import sim
 from sim.formats.orbits.reading import read_orbit_file
 from tests.sim.formats import writers
-from tests.sim.formats.support import from_file, written
+from tests.sim.formats.support import chief, from_file, written
 from tests.sim.formats.writers import Orbit, tle
 from tests.support import refusal
 
@@ -112,3 +112,31 @@ def test_mean_elements_that_are_cut_off_are_refused():
     table, lines = writers.omm(whole, ","), writers.omm(whole, "kvn")
     assert "line 2 has only" in refusal(from_file(written(table[: table.rindex("0.0001") + 4])))
     assert "cut off" in refusal(from_file(written(lines[: lines.rindex("0.0001") + 4])))
+
+
+@pytest.mark.parametrize(
+    "names", [("0", "1"), ("SAT-1", "SAT-01"), ("SAT", "SAT (DEB)"), ("UNKNOWN", "A")]
+)
+def test_names_that_are_alike_are_different_objects(names):
+    texts = [record("oem", name, "2024-001A", k) for k, name in enumerate(names)]
+    assert [state("".join(texts), name) for name in names] == [state(text) for text in texts]
+
+
+def test_a_copy_under_another_name_is_never_used_in_silence():
+    both = from_file(written("ISS (ZARYA)\n" + tle() + "CHASER\n" + tle(day=60.7, anomaly=9.0)))
+    for wanted in ({}, {"object": "ISS"}, {"object": 90001}):
+        (warning,) = sim.load(both | {"reference": both["reference"] | wanted}).warnings
+        assert "is named 'CHASER'" in warning
+
+
+def test_a_blank_among_a_tles_digits_is_refused_and_one_before_them_is_a_zero():
+    for old, new in (("10000-3", "1 0 0-3"), ("24060.", "240 0."), ("0012000", "0012 00")):
+        assert "does not fit" in refusal(from_file(written(tle().replace(old, new))))
+    later = [chief(written(tle(drag=drag)), "2024-03-02") for drag in (" 1000-2", "10000-3")]
+    assert later[0] == pytest.approx(later[1], abs=1e-3)
+
+
+def test_a_copy_that_is_minutes_later_is_another_object():
+    chief_set = "CHIEF\n" + tle()
+    both = chief_set + "DEPUTY\n" + tle(day=60.51, anomaly=9.0)
+    assert state(both, "CHIEF") == state(chief_set)

@@ -177,3 +177,38 @@ def test_the_shared_inputs_start_where_other_tools_say(reference_data):
             assert scenario.model.start == pytest.approx(np.array(words, float), abs=0.02), (
                 path.name
             )
+
+
+def test_a_start_and_a_trajectory_take_the_same_one_of_overlapping_segments():
+    other = Orbit(7.00001e6)
+    text = writers.oem(INERTIAL) + writers.oem(other.table("ICRF")[4:9])
+    followed = document(text) | {"reference": {"trajectory": "orbit.txt"}, "duration": "600 s"}
+    result = sim.run(followed)
+    positions = np.column_stack([result.column(f"ref_{axis}_m")[:, 0] for axis in "xyz"])
+    assert positions[0] == pytest.approx(other.state(300)[:3], abs=0.01)
+    assert positions[-1] == pytest.approx(ORBIT.state(900)[:3], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "change", [[5e3, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 70], [0, 0, 0, 0, 0, -9e3]]
+)
+def test_one_bad_row_is_named(change):
+    table = [(time_s, state + np.array(change) * (time_s == 420)) for time_s, state in INERTIAL]
+    assert (
+        "its state at 2024-02-29T23:57:00 UTC" in sim.load(document(writers.oem(table))).warnings[0]
+    )
+
+
+def test_noisy_positions_leave_right_velocities_alone():
+    noise = np.random.default_rng(1).normal(size=(21, 6)) * [5, 5, 5, 0, 0, 0]
+    table = [(t, s + n) for (t, s), n in zip(Orbit(step_s=1).table("ICRF"), noise, strict=True)]
+    scenario = sim.load(document(writers.oem(table), 10))
+    assert (scenario.model.start[3:], scenario.warnings) == (pytest.approx(ORBIT.state(10)[3:]), ())
+
+
+def test_segments_that_overlap_are_warned_of_in_a_campaign_too():
+    Path("twice.oem").write_text(2 * writers.oem(INERTIAL))
+    swept = document(writers.oem(INERTIAL))
+    swept["disperse"] = [{"path": "reference.file", "sweep": ["orbit.txt", "twice.oem"]}]
+    (warning,) = sim.campaign(swept, "out", workers=1).summary["warnings"]
+    assert "twice.oem: its segments overlap" in warning
