@@ -6,7 +6,6 @@ from contextlib import suppress
 from functools import cache, partial, wraps
 from importlib import import_module
 from inspect import isfunction
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -129,5 +128,5 @@ def _keep_in(compiled: Any, folder: str) -> None:
     with suppress(AttributeError):
         files, source = compiled._cache._cache_file, compiled.py_func
         name = f"{source.__module__}.{source.__qualname__}:{source.__code__.co_firstlineno}"
-        ours = KernelFiles(Path(folder), name, files._dump)
+        ours = KernelFiles(folder, name, files._dump)
         files.load, files.save = ours.load, ours.save

@@ -23,8 +23,8 @@ _NAME_LENGTH = 20
 class KernelFiles:
     """Loads and saves as numba asks. Any failure costs one compilation, which mends the file."""
 
-    def __init__(self, folder: Path, kernel_name: str, dumps: Callable[[Any], bytes]) -> None:
-        self._folder, self._kernel_name, self._dumps = folder, kernel_name, dumps
+    def __init__(self, folder: str, kernel_name: str, dumps: Callable[[Any], bytes]) -> None:
+        self._folder, self._kernel_name, self._dumps = Path(folder), kernel_name, dumps
 
     def load(self, key: Any) -> Any:
         """What was saved for that signature and processor, or None."""
