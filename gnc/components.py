@@ -1,10 +1,11 @@
 """The three interfaces that a plugin implements."""
 
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, final
+from typing import Any, ClassVar, NamedTuple, Self, final
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,92 +14,45 @@ from structlog.typing import FilteringBoundLogger
 from gnc import params as settings
 from gnc.astro.dynamics import ENVIRONMENTS, Environment
 from gnc.astro.model import Model
-from gnc.astro.modes import Basis, Modes, modes_of
+from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.events import EventLog
 from gnc.goals import Goal
-from gnc.hardware import Knowledge, Propulsion, Sensor, Vehicle
-from gnc.messages import Command, Estimate, Measurement, Readings, RelativeSetpoint, Setpoint
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers
+from gnc.judging import Assignment, Criterion, TrueStates, for_each_spacecraft, in_plugin
+from gnc.loop_design import LoopDesign
+from gnc.messages import (
+    Command,
+    Estimate,
+    Measurement,
+    Readings,
+    RelativeSetpoint,
+    Setpoint,
+    seal_scalars,
+)
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, to_ns
+from gnc.planning.preview import PlanPreview, PreviewRequest
 
 
-@dataclass(frozen=True)
-class Context:
-    """All that flight code knows before the run."""
+class Heard(NamedTuple):
+    """What a component on another computer has shared."""
 
-    spacecraft: tuple[str, ...]
-    """Names, in the order of a message's rows."""
-    model: Model
-    """The on-board model."""
-    goals: tuple[Goal, ...]
-    duration_ns: int
-    vehicles: tuple[Vehicle, ...]
-    """The data sheet of each of `spacecraft`."""
-    fleet: tuple[str, ...]
-    """Every spacecraft in the scenario, those on other computers too."""
-    basis: Basis = "auto"
-    start: Estimate | None = None
-    """Where the ground says that the whole fleet starts."""
-    reference_knowledge: Knowledge = field(default_factory=Knowledge)
+    time_ns: int
+    """When it was sent."""
+    values: Array
 
-    @cached_property
-    def rows(self) -> tuple[int, ...]:
-        """The places of `spacecraft` in `fleet`."""
-        places = {name: row for row, name in enumerate(self.fleet)}
-        return tuple(places[name] for name in self.spacecraft)
 
-    @cached_property
-    def sensors(self) -> tuple[tuple[int, int | None, Sensor], ...]:
-        """Each sensor's spacecraft and target, as rows, with its data sheet."""
-        return tuple(
-            (row, None if sensor.to is None else self.spacecraft.index(sensor.to), sensor)
-            for row, vehicle in enumerate(self.vehicles)
-            for sensor in vehicle.sensors
-        )
+@dataclass
+class Crosslink:
+    """A component's own traffic with the components of its role on the other computers."""
 
-    def serving(self, names: tuple[str, ...]) -> "Context":
-        """The context of a computer that serves only these."""
-        rows = [self.spacecraft.index(name) for name in names]
-        vehicles = tuple(self.vehicles[row] for row in rows)
-        return replace(self, spacecraft=names, vehicles=vehicles, model=self.model.for_rows(rows))
+    heard: dict[str, Heard] = field(default_factory=dict)
+    """The latest from each computer, by the name of that computer's first spacecraft."""
+    outgoing: Array | None = None
 
-    def own_start(self) -> Estimate:
-        if self.start is None:
-            return self.nominal()
-        own = {
-            "absolute": self.start.absolute[self.rows, :],
-            "relative": self.start.relative[self.rows, :],
-        }
-        return self.start.model_copy(update=own)
-
-    @cached_property
-    def propulsion(self) -> Propulsion:
-        return Propulsion(self.vehicles)
-
-    @cached_property
-    def modes(self) -> Modes:
-        """The on-board model's modes, in the scenario's basis."""
-        try:
-            return modes_of(self.model, self.basis)
-        except SetupError as error:
-            error.key = "modes.basis" if error.key else "reference"
-            raise
-
-    def nominal(self, time_ns: int = 0) -> Estimate:
-        """An estimate with every spacecraft on the reference, for checks before the run."""
-        reference = self.model.reference(time_ns / NS_PER_S)
-        return self._resting(time_ns, reference)
-
-    def _resting(self, time_ns: int, reference: Array) -> Estimate:
-        at_start = self.model.start - self.model.reference(0.0)  # zero, unless it is chiefless
-        rows = np.tile(at_start, (len(self.spacecraft), 1))
-        return Estimate(
-            time_ns=time_ns,
-            frame=self.model.frame,
-            reference=reference,
-            absolute=rows + reference,
-            relative=rows,
-        )
+    def share(self, values: ArrayLike) -> None:
+        """Send these numbers with each of this computer's estimates, until others replace them."""
+        numbers = seal_scalars(np.ravel(np.asarray(values, np.float64)))
+        self.outgoing = numbers if len(numbers) else None
 
 
 class Component:
@@ -110,6 +64,8 @@ class Component:
     environments: ClassVar[tuple[Environment, ...]] = ENVIRONMENTS
     channels: ClassVar[Mapping[str, str]] = {}
     """Telemetry that it publishes: a name that ends in its unit, and a title."""
+    stochastic: ClassVar[bool] = False
+    """Whether it draws from `random`."""
 
     class Params(settings.Params):
         """No parameters."""
@@ -130,8 +86,24 @@ class Component:
         self.log = log or EventLog().logger(self.name)
         self.wake_ns = NEVER_NS
         """Set this to get one more cycle at a time off the regular grid."""
-        self._published = np.full((len(self.channels), len(context.spacecraft)), np.nan)
+        self.crosslink = Crosslink()
+        self.published = np.full((len(self.channels), len(context.spacecraft)), np.nan)
         self._channel_rows = {name: row for row, name in enumerate(self.channels)}
+
+    @classmethod
+    def alone(cls, context: Context, period_s: float, **params: Any) -> Self:
+        """One that is ready to step, with no executive round it. `params` are by field, in SI."""
+        component = cls(cls.Params(**params), context, to_ns(period_s))
+        component.restart()
+        return component
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """Its own stream, which the run's seed fixes. The world's noise does not depend on it."""
+        if not self.stochastic or self.context.seed is None:
+            raise SetupError("it draws from `random`, so its class needs `stochastic = True`")
+        label = " ".join([self.role, *self.context.spacecraft]).encode()
+        return np.random.default_rng([self.context.seed, zlib.crc32(label)])
 
     def reset(self) -> None:
         """Set up all state that changes in flight. Raise SetupError to refuse the scenario."""
@@ -140,11 +112,15 @@ class Component:
     def restart(self) -> None:
         """Return to the state before the first step. Plugins override `reset`, not this."""
         self.wake_ns = NEVER_NS
-        self._published[:] = np.nan
+        self.published[:] = np.nan
+        vars(self).pop("random", None)
         self.reset()
 
     def resume(self, estimate: Estimate) -> None:
-        """Start again in mid-flight, after a failure, from the best estimate there is."""
+        """Start in mid-flight, from the best estimate there is.
+
+        That happens after a failure, at the start of a later phase, and after a ground command.
+        """
         self.restart()
 
     def publish(self, channel: str, values: ArrayLike) -> None:
@@ -152,7 +128,7 @@ class Component:
         if channel not in self._channel_rows:
             raise KeyError(f"{channel} is not declared in `channels`")
         try:
-            self._published[self._channel_rows[channel]] = values
+            self.published[self._channel_rows[channel]] = values
         except ValueError as error:
             raise ValueError(
                 f"{channel} takes one number, or one per spacecraft: {error}"
@@ -177,6 +153,11 @@ class Navigator(Component, ABC):
     def step(self, measurement: Any) -> Estimate:
         """The estimate at the measurement's time."""
 
+    @classmethod
+    def allows_for_unknown_forces(cls, params: Any) -> bool:
+        """False brings a warning where the truth has forces that the on-board model lacks."""
+        return True
+
     def commanded(self, command: Command) -> None:
         """Hear of each command as it goes to the thrusters."""
 
@@ -185,6 +166,20 @@ class Guidance(Component, ABC):
     role = "guidance"
     goals: ClassVar[tuple[str, ...]] = ()
     """The kinds of goal that it reads."""
+
+    @classmethod
+    def reads(cls, goal: Goal) -> bool:
+        return goal.kind in cls.goals
+
+    @classmethod
+    def criteria(
+        cls, context: Context, truth: Model, assignments: Sequence[Assignment]
+    ) -> Iterable[Criterion]:
+        """How the truth is judged against goals whose class names this guidance.
+
+        Unless this is overridden, it is by each goal's `miss` and tolerance, from when it is due.
+        """
+        return (_own_criterion(context, truth, each) for each in assignments)
 
     @abstractmethod
     def step(self, estimate: Estimate) -> Setpoint:
@@ -195,6 +190,35 @@ class Guidance(Component, ABC):
         return [self.step(self.context.nominal())]
 
 
+def _own_criterion(context: Context, truth: Model, assignment: Assignment) -> Criterion:
+    index, goal, rows, until_ns = assignment
+    everyone = goal.rows(context.fleet)
+    places = [everyone.index(row) for row in rows]
+    name = next((own for own, _ in goal if settings.split_unit(own)[0] == "tolerance"), None)
+    if (
+        name is None
+        or not isinstance(tolerance := getattr(goal, name), int | float)
+        or tolerance <= 0
+    ):
+        message = "its class needs a positive `tolerance_m`, or a `tolerance` in its miss's unit"
+        raise SetupError(message, f"goal[{index}]")
+
+    def errors(states: TrueStates) -> Array:
+        wanted = goal.aimed(truth, states.time_s, states.reference, len(everyone))
+        return np.asarray(states.relative[:, rows] - wanted[:, places])
+
+    def miss(states: TrueStates) -> Array:
+        shape = len(states.time_ns), len(everyone)
+        with in_plugin(f"the `miss` of goal[{index}]"):
+            return for_each_spacecraft(goal.miss(states.of(everyone)), shape, "it")[:, places]
+
+    times_ns = goal.start_ns, goal.due_ns, until_ns
+    criterion = Criterion(index, goal.kind, rows, *times_ns, tolerance)
+    if type(goal).miss is Goal.miss:
+        return replace(criterion, errors=errors)
+    return replace(criterion, miss=miss, unit=settings.split_unit(name)[1])
+
+
 class Controller(Component, ABC):
     role = "controller"
     setpoints: ClassVar[tuple[type[Setpoint], ...]] = (RelativeSetpoint,)
@@ -203,12 +227,16 @@ class Controller(Component, ABC):
     """Whether each command stands for one period. If not, burns run as long as they need."""
     safety_rules: ClassVar[tuple[str, ...]] = ()
     """The keys of [flight.safety] that it takes as parameters of the same names."""
+    thrusts: ClassVar[bool] = True
+    """False for one that only coasts, and so is not expected to meet a goal."""
+    external: ClassVar[bool] = False
+    """Whether it only stands for a program at the far end of a link."""
 
     @abstractmethod
     def step(self, estimate: Estimate, setpoint: Any) -> Command | None:
         """How to thrust, or None to coast. Both arguments are for the present time."""
 
-    def _pulse_ends_ns(self, time_ns: int) -> Integers:
+    def pulse_ends_ns(self, time_ns: int) -> Integers:
         """For each spacecraft, the end of the period that its command stands for; or never."""
         self._ends_ns.fill(self.next_tick_ns(time_ns) if self.pulsed else NEVER_NS)
         return self._ends_ns
@@ -219,6 +247,30 @@ class Controller(Component, ABC):
 
     def check(self, setpoint: Any) -> None:
         """Look at a setpoint before the run. Raise SetupError to refuse it."""
+
+    @classmethod
+    def preview_plans(cls, request: PreviewRequest) -> PlanPreview | None:
+        """Its plans, for `gnc plan` and `gnc check`; or None if it makes none."""
+        return None
+
+    def analyse_loop(self, start: Array) -> LoopDesign | None:
+        """Its linear closed loop from those states, for `gnc design`; or None if it has none."""
+        return None
+
+    @classmethod
+    def is_open_loop(cls, params: Any) -> bool:
+        """Whether those settings leave errors uncorrected."""
+        return False
+
+    @classmethod
+    def setting_at_fault(cls, params: Any, verdict: Mapping[str, Any]) -> str | None:
+        """Words on a setting of its own that surely explains a missed goal."""
+        return None
+
+    @classmethod
+    def setting_in_doubt(cls, params: Any, verdict: Mapping[str, Any]) -> str | None:
+        """Words on one that may explain it, for when nothing else does."""
+        return None
 
 
 ROLES: dict[str, type[Component]] = {base.role: base for base in (Navigator, Guidance, Controller)}

@@ -3,16 +3,26 @@
 import math
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from numpy.typing import ArrayLike
+from pydantic import (
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from gnc.astro.elements import Elements
+from gnc.astro.model import Model
 from gnc.astro.relative_elements import RelativeElements
 from gnc.errors import SetupError
-from gnc.numerics.arrays import Array, Vector3, to_ns
-from gnc.params import Params, tagged_by
+from gnc.judging import TrueStates, in_plugin
+from gnc.numerics.arrays import NS_PER_S, Array, Vector3, to_ns
+from gnc.params import Params, Unreadable, plugin_class, validated
 from gnc.quantities import (
     Constants,
     Direction,
@@ -32,14 +42,68 @@ def _rows_by_name(fleet: tuple[str, ...]) -> dict[str, int]:
 
 
 class Goal(Params):
-    guidance: ClassVar[str]
+    """What some spacecraft are asked to do. Its fields are its keys in a scenario.
+
+    A subclass gives `kind` its own default. The simplest then writes `aim`, and has a field such as
+    `tolerance_m`. One that needs more names its own `guidance`, which also says how it is judged.
+    """
+
+    role: ClassVar[str] = "goal"
+    guidance: ClassVar[str] = "aims"
     """The guidance that a scenario gets when it names none."""
+    outlasts_a_command: ClassVar[bool] = True
+    """Whether it stays in the queue once a command has replaced it, for later goals to build on."""
 
     kind: str
     spacecraft: tuple[str, ...] | None = Field(default=None, min_length=1)
     """Who the goal is for; everyone, if left out."""
     controller: str | None = Field(default=None, min_length=1, max_length=100)
     """A controller or a preset to fly it, in place of `flight.controller`."""
+
+    def aim(self, model: Model, times_s: Array, references: Array) -> ArrayLike:
+        """The relative states that it wants, shaped (times, its spacecraft, 6).
+
+        `references` are the reference's absolute states at those times.
+        """
+        raise NotImplementedError
+
+    def miss(self, truth: TrueStates) -> ArrayLike | None:
+        """How far its spacecraft are from it, in the unit of its tolerance.
+
+        It is shaped (instants, its spacecraft) or (instants,), and is not judged where it is NaN.
+        None stands for the distance from `aim`.
+        """
+        return None
+
+    def aimed(self, model: Model, times_s: Array, references: Array, count: int) -> Array:
+        """`aim`, with its shape checked. One state serves for every time and spacecraft."""
+        with in_plugin(f"the `aim` of the {self.kind} goal"):
+            states = np.asarray(self.aim(model, times_s, references), np.float64)
+        shape = len(times_s), count, 6
+        try:
+            return np.broadcast_to(states, shape)
+        except ValueError:
+            message = f"its `aim` has the shape {states.shape}, but it is for {count} spacecraft"
+            raise SetupError(message, "spacecraft") from None
+
+    @property
+    def due_ns(self) -> int:
+        """When it must be met: at the end of its window, or else at its start."""
+        window_s = getattr(self, "window_s", None)
+        return to_ns(window_s[1]) if window_s else self.start_ns
+
+    def starting_at(self, time_s: float) -> Self:
+        """The same goal, commanded at that time, so that none of it lies in the past."""
+        window_s, has_start = getattr(self, "window_s", None), "start_s" in type(self).model_fields
+        if window_s and window_s[1] <= time_s:
+            raise SetupError(f"its window ended at {window_s[1]:g} s")
+        if window_s:
+            return self.model_copy(update={"window_s": (max(window_s[0], time_s), window_s[1])})
+        if not has_start:
+            raise SetupError(
+                f"a {self.kind} goal has no `start` or `window`, so it cannot come later"
+            )
+        return self.model_copy(update={"start_s": max(self.start_ns / NS_PER_S, time_s)})
 
     @property
     def start_ns(self) -> int:
@@ -55,6 +119,15 @@ class Goal(Params):
             if name not in index:
                 raise SetupError(f"no spacecraft is named {name!r}", "spacecraft")
         return [index[name] for name in dict.fromkeys(self.spacecraft)]
+
+
+class Idle(Goal):
+    """No goal at all. An abort gives this, and it holds the place of a goal that was withdrawn."""
+
+    guidance = "idle"
+
+    kind: Literal["idle"] = "idle"
+    start_s: Instant = 0.0
 
 
 class Star(Params):
@@ -168,6 +241,7 @@ class ModesGoal(_Tolerant):
     """Be on a natural motion by the end of the window."""
 
     guidance = "targets"
+    outlasts_a_command = False
 
     kind: Literal["modes"] = "modes"
     window_s: Window
@@ -191,6 +265,7 @@ class StateGoal(_Tolerant):
     """Be at a relative state at the end of the window."""
 
     guidance = "targets"
+    outlasts_a_command = False
 
     kind: Literal["state"] = "state"
     window_s: Window
@@ -202,6 +277,7 @@ class RelativeOrbitGoal(_Tolerant):
     """Reach mean relative orbital elements by the end of the window, and keep them."""
 
     guidance = "targets"
+    outlasts_a_command = False
 
     kind: Literal["relative-orbit"] = "relative-orbit"
     window_s: Window
@@ -225,6 +301,7 @@ class LineGoal(_Tolerant):
     """Stay on a line from the reference throughout the window, and fly free outside it."""
 
     guidance = "targets"
+    outlasts_a_command = False
 
     kind: Literal["line"] = "line"
     towards: Literal["sun"] | None = None
@@ -241,6 +318,10 @@ class LineGoal(_Tolerant):
     @property
     def start_ns(self) -> int:
         return to_ns(self.start_s or 0.0)
+
+    def starting_at(self, time_s: float) -> Self:
+        start_s = max(self.start_s or 0.0, time_s)
+        return super().starting_at(time_s).model_copy(update={"start_s": start_s})
 
     @model_validator(mode="after")
     def _one_line(self) -> Self:
@@ -306,11 +387,29 @@ class OrbitGoal(Goal):
         return self
 
 
-AnyGoal = Annotated[
-    FormationGoal | ReorientGoal | ModesGoal | StateGoal | RelativeOrbitGoal | LineGoal | OrbitGoal,
-    Field(discriminator="kind"),
-    tagged_by("kind"),
-]
+_BuiltIn = (
+    FormationGoal | ReorientGoal | ModesGoal | StateGoal | RelativeOrbitGoal | LineGoal | OrbitGoal
+)
+GOALS: dict[str, type[Goal]] = {cls.model_fields["kind"].default: cls for cls in get_args(_BuiltIn)}
+
+
+def _of_its_kind(
+    table: Any, as_built_in: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> Any:
+    """The union of the built-in kinds gives editors their schema, and words any other fault."""
+    if isinstance(table, Goal):
+        return table
+    if not (isinstance(table, dict) and isinstance(table.get("kind"), str)):
+        return as_built_in(table)
+    table = table | {"kind": table["kind"].lower()}
+    try:
+        cls = plugin_class("goal", table["kind"], info, GOALS)
+    except ValueError as error:
+        return validated(Goal, {"kind": Unreadable(str(error))}, info)
+    return validated(cls, table, info)
+
+
+AnyGoal = Annotated[_BuiltIn, Field(discriminator="kind"), WrapValidator(_of_its_kind)]
 
 
 def hold_points_m(goals: Iterable[Goal]) -> list[Vector3]:

@@ -3,15 +3,18 @@
 import math
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from gnc.numerics.arrays import Array, Records
 from gnc.numerics.compiling import inlined
-from gnc.params import Params
+from gnc.params import Params, plugin_class, validated
+from gnc.planning.engine import Engine
 from gnc.quantities import Instant, Size, Sizes, Span
+from gnc.sensors.base import Sensor
+from gnc.sensors.built_in import SENSORS
 
 STANDARD_GRAVITY = 9.80665
 _SHEET = [
@@ -47,28 +50,34 @@ class Valves(IntEnum):
     CLOSED = 2
 
 
-SensorKind = Literal["position", "velocity", "relative-position", "range", "range-rate", "bearing"]
-SENSOR_UNITS = dict(zip(get_args(SensorKind), ("m", "m/s", "m", "m", "m/s", "rad"), strict=True))
+class SensorSheet(Params):
+    """One sensor's data sheet. `noise` and `bias_sigma` are standard deviations for each value."""
 
-
-class Sensor(Params):
-    """`noise` and `bias_sigma` are standard deviations per axis, in the sensor's SI unit."""
-
-    kind: SensorKind
+    kind: str
     to: str | None = None
     """The spacecraft that it looks at; the reference if left out."""
     period_s: Span
     noise: Size = Field(gt=0)
     bias_sigma: Size = 0.0
     delay_s: Instant = 0.0
+    model: Sensor
+    """What it measures. It may be given as the settings of its kind, or left out."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _model_of_its_kind(cls, data: Any, info: ValidationInfo) -> Any:
+        if not isinstance(data, dict) or isinstance(data.get("model"), Sensor):
+            return data
+        kind = plugin_class("sensor", str(data.get("kind")), info, SENSORS)
+        return data | {"model": validated(kind, data.get("model", {}), info)}
 
     @property
     def width(self) -> int:
-        return 1 if self.kind in ("range", "range-rate") else 3
+        return self.model.size
 
     @property
     def is_fix(self) -> bool:
-        return self.kind in ("position", "velocity")
+        return self.model.absolute
 
 
 class Spread(Params):
@@ -120,7 +129,7 @@ class Surface(Params):
 
 class Vehicle(Surface):
     thrusters: Thrusters = Thrusters()
-    sensors: tuple[Sensor, ...] = ()
+    sensors: tuple[SensorSheet, ...] = ()
     knowledge: Knowledge = Knowledge()
     """How well its start is known."""
 
@@ -188,3 +197,18 @@ def firable(sheet: Any, size_mps: float, spent_mps: float, longest_s: float) -> 
         return 0.0, 0.0
     fired_mps = size_mps if impulse == wanted else -exhaust * math.log1p(-impulse / total)
     return fired_mps, impulse / thrust
+
+
+def engine_of(vehicle: Vehicle, mass_kg: float | None = None) -> Engine:
+    """With that mass left, or with all of it."""
+    sheet = Propulsion([vehicle])
+    first_kg, exhaust_mps = float(sheet.start_mass_kg[0]), float(sheet.exhaust_mps[0])
+    mass_kg = mass_kg if mass_kg and vehicle.thrusters.isp_s else first_kg
+    spent_mps = exhaust_mps * math.log(first_kg / mass_kg)
+    return Engine(
+        acceleration_mps2=float(sheet.thrust_n[0]) / mass_kg,
+        exhaust_mps=exhaust_mps,
+        least_mps=(vehicle.thrusters.min_impulse_newton_s or 0.0) / mass_kg * (1.0 + 1e-6),
+        left_mps=max(0.0, float(sheet.capacity_mps[0]) - spent_mps),
+        mass_share=mass_kg / first_kg,
+    )

@@ -5,7 +5,7 @@ They are frozen and validated. Arrays are read-only float64, with one row per sp
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -123,10 +123,12 @@ class Shared(Message):
     rows: Times
     reference: State
     relative: States
+    payloads: dict[Literal["navigator", "guidance", "controller"], Scalars] | None = None
+    """What its components have shared, by their roles."""
 
     @classmethod
-    def of(cls, estimate: "Estimate", rows: Sequence[int] | Integers) -> Self:
-        return builder(cls)({**vars(estimate), "rows": rows}, extra="ignore")
+    def of(cls, estimate: "Estimate", rows: Sequence[int] | Integers, payloads: Any = None) -> Self:
+        return builder(cls)({**vars(estimate), "rows": rows, "payloads": payloads}, extra="ignore")
 
 
 class Peers(Message):
@@ -137,6 +139,10 @@ class Peers(Message):
     absolute: Annotated[Array, PlainValidator(sealer(None, 6))]
     relative: Annotated[Array, PlainValidator(sealer(None, 6))]
     age_s: Annotated[Array, PlainValidator(sealer(None))]
+
+
+BY_ROW = ("absolute", "relative", "covariance", "age_s", "surprise", "mass_kg")
+"""The fields of an estimate that have a row for each spacecraft."""
 
 
 class Estimate(_Snapshot):

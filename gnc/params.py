@@ -5,10 +5,10 @@ needs a unit. The name is the only declaration, so the two cannot disagree.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import (
     AliasGenerator,
@@ -28,6 +28,9 @@ UNITS = (
     *(f"{a}/{b}" for a in ("1", *_UNITS.values()) for b in _SIMPLE.values()),
 )
 """Every unit that a name can carry."""
+Find = Callable[[str, str], Any]
+"""From a role and a name to a plugin's class. Raises SetupError."""
+_Params = TypeVar("_Params", bound="Params")
 _NAME = re.compile(rf"(.+?)(?:_({'|'.join(_UNITS)}))?(?:_per_({'|'.join(_SIMPLE)}))?")
 
 
@@ -52,6 +55,29 @@ class ScenarioSyntax:
     """The central body's, from which altitudes are measured."""
     equator: Any = None
     """The matrix to ICRF axes from those of the body's equator, where there is a date."""
+    find: Find | None = None
+
+
+@dataclass(frozen=True)
+class StoredSyntax:
+    """Validation context for values in SI under their fields' names, as we store them."""
+
+    find: Find | None = None
+
+
+def plugin_class(role: str, name: str, info: ValidationInfo, built_in: Mapping[str, Any]) -> Any:
+    """The class of that name, among the plugins of whatever is being read. Raises ValueError."""
+    if name in built_in:
+        return built_in[name]
+    if find := getattr(info.context, "find", None):
+        return find(role, name)
+    raise ValueError(f"no {role} is named {name!r}; choose from {', '.join(built_in)}")
+
+
+def validated(cls: type["_Params"], data: Any, info: ValidationInfo) -> "_Params":
+    """A table inside another, whose class was not known beforehand, in the same syntax."""
+    written = isinstance(info.context, ScenarioSyntax)
+    return cls.model_validate(data, context=info.context, by_alias=written, by_name=not written)
 
 
 @dataclass(frozen=True)

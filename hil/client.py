@@ -12,6 +12,7 @@ import numpy as np
 
 from gnc.errors import FlightError, SetupError
 from gnc.events import Event, describe_time
+from gnc.messages import Estimate
 from gnc.numerics.arrays import NS_PER_S
 from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
 from hil import payloads
@@ -68,6 +69,9 @@ class RemoteComputer:
         self._failure = None
         with suppress(FlightError):  # the first cycle reports it, into a run folder
             self._ask(Kind.CONFIGURE, configuration, 0, partial(self._agree, configuration))
+
+    def estimate(self, inputs: Inputs) -> Estimate | None:
+        return None  # a cycle at the far end is one exchange, which cannot be split
 
     def step(self, inputs: Inputs) -> Cycle:
         now, started = inputs.measurement.time_ns, time.perf_counter()

@@ -9,6 +9,7 @@ import numpy as np
 
 from gnc.errors import FlightError
 from gnc.events import Event, EventLog, describe_time
+from gnc.messages import Estimate
 from gnc.numerics.arrays import NS_PER_S, to_ns
 from gnc.runtime.computer import Channel, Cycle, FlightComputer, Inputs, Telemetry
 
@@ -61,6 +62,9 @@ class Paced:
         self._events = EventLog()
         self._log = self._events.logger("real-time")
         self._misses = 0
+
+    def estimate(self, inputs: Inputs) -> Estimate | None:
+        return self._computer.estimate(inputs)
 
     def step(self, inputs: Inputs) -> Cycle:
         clock, now = self._clock, inputs.measurement.time_ns

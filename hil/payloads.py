@@ -5,17 +5,21 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
+from typing import Any, cast
 
 import numpy as np
 from pydantic import ValidationError
 
-from gnc.components import Context
+from gnc.components import ROLES
+from gnc.context import Context
 from gnc.events import Event
 from gnc.hardware import Valves
 from gnc.messages import Command, Measurement, Readings, Shared, seal_scalars
-from gnc.params import nesting
+from gnc.params import Find, nesting
+from gnc.runtime import stored
 from gnc.runtime.computer import Cycle, Inputs, Telemetry
-from gnc.runtime.contracts import diagnose
+from gnc.runtime.contracts import Contract, diagnose
+from gnc.runtime.plugins import Registry
 from hil.fields import Reader, doubles, integers, text
 from hil.packets import WireError
 
@@ -23,6 +27,9 @@ TIME = struct.Struct(">q")
 _TIME_AND_FLAGS = struct.Struct(">qB")
 _TIME_AND_COUNT = struct.Struct(">qI")
 _COMMAND, _INERTIAL, _TIMES, _DURATIONS, _VALVES, _SHARED = (1 << bit for bit in range(6))
+_READINGS, _UPLINK = 1, 2
+# This bit of a shared estimate's count of rows says that payloads follow it.
+_PAYLOADS = 1 << 31
 _DEEPEST_EVENT = 64
 
 
@@ -51,21 +58,29 @@ def pack_inputs(inputs: Inputs) -> bytes:
         body = count + integers(given.taken_ns, given.sensors) + doubles(given.values)
     else:
         body = doubles(given.reference, given.absolute, given.relative)
-    head = _TIME_AND_FLAGS.pack(given.time_ns, isinstance(given, Readings))
+    uplink = b""
+    if inputs.commands or inputs.override is not None:
+        uplink = stored.as_json({"commands": inputs.commands, "override": inputs.override}).encode()
+    form = _READINGS * isinstance(given, Readings) | _UPLINK * bool(uplink)
+    head = _TIME_AND_FLAGS.pack(given.time_ns, form)
     heard = b"".join([len(inputs.heard).to_bytes(4), *map(_pack_shared, inputs.heard)])
-    return head + doubles(inputs.delivered_mps) + body + heard
+    return head + doubles(inputs.delivered_mps) + body + heard + uplink
 
 
-def read_inputs(data: bytes, context: Context) -> Inputs:
+def read_inputs(data: bytes, context: Context, find: Find | None = None) -> Inputs:
     reader, count = Reader(data), len(context.spacecraft)
     time_ns, form = reader.unpack(_TIME_AND_FLAGS)
     measurement: Measurement | Readings
     with validating():
         # With no sensors, a navigator that dead-reckons is given readings too, but empty ones.
-        if (context.sensors and not form) or form > 1 or time_ns > context.duration_ns:
+        if (
+            (context.sensors and not form & _READINGS)
+            or form > _READINGS | _UPLINK
+            or time_ns > context.duration_ns
+        ):
             raise WireError("its form or time does not fit the configuration")
         delivered = seal_scalars(reader.doubles(count))
-        if form:
+        if form & _READINGS:
             size = reader.unsigned(4)
             taken, sensors = reader.integers(size), reader.integers(size)
             if ((sensors < 0) | (sensors >= len(context.sensors)) | (taken < 0)).any():
@@ -83,23 +98,43 @@ def read_inputs(data: bytes, context: Context) -> Inputs:
                 relative=states[count + 1 :],
             )
         heard = tuple(_read_shared(reader, context, time_ns) for _ in range(reader.unsigned(4)))
+        inputs = Inputs(measurement, delivered, heard)
+        if form & _UPLINK:
+            _read_uplink(reader.json(), inputs, context, find or Registry().find)
     reader.finish()
-    return Inputs(measurement, delivered, heard)
+    return inputs
+
+
+def _read_uplink(data: Any, inputs: Inputs, context: Context, find: Find) -> None:
+    if not (isinstance(data, dict) and isinstance(data.get("commands"), list)):
+        raise WireError("its uplink has no list of commands")
+    inputs.commands = tuple(stored.read_command(each, find) for each in data["commands"])
+    if data.get("override") is not None:
+        command = Command.model_validate(data["override"])
+        inputs.override = Contract((Command,), context).check(command, inputs.measurement.time_ns)
 
 
 def _pack_shared(shared: Shared) -> bytes:
-    head = _TIME_AND_COUNT.pack(shared.time_ns, len(shared.rows))
-    return head + integers(shared.rows) + doubles(shared.reference, shared.relative)
+    head = _TIME_AND_COUNT.pack(
+        shared.time_ns, len(shared.rows) | _PAYLOADS * bool(shared.payloads)
+    )
+    parts = [head, integers(shared.rows), doubles(shared.reference, shared.relative)]
+    for role in ROLES if shared.payloads else ():
+        values = cast(Any, shared.payloads).get(role, ())
+        parts += [len(values).to_bytes(4), doubles(values)]
+    return b"".join(parts)
 
 
 def _read_shared(reader: Reader, context: Context, now_ns: int) -> Shared:
-    time_ns, count = reader.unpack(_TIME_AND_COUNT)
-    rows = reader.integers(count)
+    time_ns, flagged = reader.unpack(_TIME_AND_COUNT)
+    rows = reader.integers(count := flagged & ~_PAYLOADS)
     if not count or time_ns > now_ns or rows.min() < 0 or rows.max() >= len(context.fleet):
         raise WireError("a shared estimate has no such rows or time")
-    return Shared(
-        time_ns=time_ns, rows=rows, reference=reader.doubles(6), relative=reader.doubles(count, 6)
-    )
+    fields: dict[str, Any] = {"reference": reader.doubles(6), "relative": reader.doubles(count, 6)}
+    if flagged & _PAYLOADS:
+        payloads = {role: reader.doubles(reader.unsigned(4)) for role in ROLES}
+        fields["payloads"] = {role: values for role, values in payloads.items() if len(values)}
+    return Shared(time_ns=time_ns, rows=rows, **fields)
 
 
 def pack_cycle(cycle: Cycle) -> bytes:

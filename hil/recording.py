@@ -8,6 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 from gnc.errors import FlightError
 from gnc.events import Event
+from gnc.messages import Estimate
 from gnc.runtime.computer import Cycle, FlightComputer, FlightConfig, Inputs, Telemetry
 from hil import payloads
 from hil.client import LinkError
@@ -71,6 +72,9 @@ class Recorded:
         self.channels = computer.channels
         tape.write(Entry.CONFIGURATION, number, pack_config(config))
         tape.write(Entry.CHANNELS, number, " ".join(each.name for each in self.channels).encode())
+
+    def estimate(self, inputs: Inputs) -> Estimate | None:
+        return self._computer.estimate(inputs)
 
     def step(self, inputs: Inputs) -> Cycle:
         self._tape.write(Entry.INPUTS, self._number, payloads.pack_inputs(inputs))

@@ -9,10 +9,11 @@ import numpy as np
 from gnc.errors import FlightError
 from gnc.events import describe_time
 from gnc.numerics.arrays import NS_PER_S
+from gnc.params import Find
 from gnc.runtime.computer import Cycle, FlightComputer, FlightConfig, Inputs
 from hil import payloads
 from hil.client import LinkError
-from hil.configuration import Find, read_config
+from hil.configuration import read_config
 from hil.fields import Reader
 from hil.packets import WireError
 from hil.recording import Entry, Record
@@ -69,7 +70,7 @@ def compare(
         elif entry == Entry.CHANNELS:
             station.channels = payload.decode(errors="replace").split()
         elif entry == Entry.INPUTS:
-            station.inputs = payloads.read_inputs(payload, station.config.context)
+            station.inputs = payloads.read_inputs(payload, station.config.context, find)
         elif difference := _step(station, entry, payload, tolerance):
             return Replay(cycles, difference)
         else:

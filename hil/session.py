@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gnc.errors import FlightError, SetupError
+from gnc.params import Find
 from gnc.runtime.executive import Executive
 from gnc.runtime.plugins import explain
 from hil import payloads
-from hil.configuration import Find, is_external, read_config
+from hil.configuration import is_external, read_config
 from hil.fields import Reader, text
 from hil.packets import (
     EXCHANGES,
@@ -128,7 +129,7 @@ class Session:
         if executive is None or request.kind == Kind.ERROR:
             raise WireError(f"{request.kind.name} is out of turn")
         if request.kind == Kind.STEP:
-            inputs = payloads.read_inputs(request.payload, executive.context)
+            inputs = payloads.read_inputs(request.payload, executive.context, self._find)
             if inputs.measurement.time_ns <= self._time_ns:
                 raise WireError("time does not move forwards")
             self._time_ns = inputs.measurement.time_ns
@@ -145,7 +146,7 @@ class Session:
         config = read_config(payload, self._find)
         if is_external(config):
             raise SetupError('the controller "external" stands for your own program, not this host')
-        self._executive = Executive(config)
+        self._executive = Executive(config, self._find)
         count, name = len(config.context.spacecraft), config.controller.component.name
         self._say(f"flying {count} spacecraft with {name}")
         names = " ".join(channel.name for channel in self._executive.channels)

@@ -17,14 +17,15 @@ if TYPE_CHECKING:
     from sim.exporters.exporting import export
     from sim.flight.comparison import compare
     from sim.flight.replaying import replay
-    from sim.flight.runner import Interrupted, run
+    from sim.flight.runner import run
+    from sim.flight.simulation import Interrupted, Simulation
     from sim.orbits.catalogue import catalogue_orbit
     from sim.orbits.named import find_orbit
     from sim.results.campaign import Campaign
     from sim.results.result import Result
-    from sim.scenario.building import Scenario
     from sim.scenario.json_schema import scenario_schema
     from sim.scenario.load import load
+    from sim.scenario.loaded import Scenario
 
 __all__ = [
     "Campaign",
@@ -32,6 +33,7 @@ __all__ = [
     "Interrupted",
     "Result",
     "Scenario",
+    "Simulation",
     "campaign",
     "catalogue",
     "catalogue_orbit",
@@ -55,9 +57,10 @@ __all__ = [
 _HOMES = {
     "Campaign": "results.campaign",
     "InputError": "basics.errors",
-    "Interrupted": "flight.runner",
+    "Interrupted": "flight.simulation",
+    "Simulation": "flight.simulation",
     "Result": "results.result",
-    "Scenario": "scenario.building",
+    "Scenario": "scenario.loaded",
     "campaign": "campaigns.running",
     "catalogue": "authoring.listing",
     "catalogue_orbit": "orbits.catalogue",

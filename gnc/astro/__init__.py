@@ -10,6 +10,7 @@ from gnc.astro.modes.coordinates import LocalCoordinates
 from gnc.astro.modes.variation import vary_constants
 from gnc.astro.orbits.corrector import correct_orbit
 from gnc.astro.orbits.periodic import PeriodicOrbit
+from gnc.numerics.vectors import Vector, cross, dot, norm
 
 __all__ = [
     "Body",
@@ -19,10 +20,14 @@ __all__ = [
     "Model",
     "Modes",
     "PeriodicOrbit",
+    "Vector",
     "assign_potential",
     "conoid_test",
     "correct_orbit",
+    "cross",
+    "dot",
     "linear_elements",
     "modes_of",
+    "norm",
     "vary_constants",
 ]

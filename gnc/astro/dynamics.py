@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gnc.astro.bodies import BODIES, SYSTEMS, Body, System
 from gnc.astro.equations import Equations, no_loads, potential_gradients, state_rates
-from gnc.astro.forces import forces_of
+from gnc.astro.forces import Forces
 from gnc.astro.forces.oblateness import Oblateness
 from gnc.astro.sky import Sky
 from gnc.errors import ConvergenceError, SetupError
@@ -105,7 +105,7 @@ class Dynamics:
         """The model as the compiled kernels read it."""
         x, y, z = (self.rate_radps**2 * tide for tide in _TIDES.get(self.environment, (0.0,) * 3))
         rate = float(self.rate_radps) * (self.environment in _TIDES)
-        return Equations(rate, (x, y, z), forces_of(self), self.sky.line if self.sky else None)
+        return Equations(rate, (x, y, z), Forces.of(self), self.sky.line if self.sky else None)
 
     @cached_property
     def oblateness(self) -> Oblateness:
@@ -119,7 +119,7 @@ class Dynamics:
     @cached_property
     def constants(self) -> Array:
         """Its numbers in one array: equal arrays mean equal motion."""
-        rate, tide, forces, _ = self.equations
+        rate, tide, forces, *_ = self.equations
         bodies = forces.gravity.bodies.view(float)
         numbers = [rate, *tide, self.oblateness.factor, *[0.0] * 5, *self.pole, *bodies]
         return np.append(numbers, self.sky.numbers() if self.sky else [])

@@ -4,26 +4,15 @@ import math
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
+from gnc.astro.kepler import true_anomaly_rad
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, norms
 from gnc.params import Params, ScenarioSyntax, split_unit
 
 _ANGLES = ("i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
 ElementFrame = Literal["equator", "icrf"]
-
-
-def true_anomaly_rad(mean_rad: ArrayLike, e: float) -> Array:
-    mean = np.mod(np.add(mean_rad, math.pi), math.tau) - math.pi
-    eccentric = mean + 0.85 * e * np.sign(mean)  # Danby's start, from which Newton converges
-    for _ in range(60):
-        step = (eccentric - e * np.sin(eccentric) - mean) / (1.0 - e * np.cos(eccentric))
-        eccentric -= step
-        if np.abs(step).max(initial=0.0) < 1e-11:
-            break
-    return np.asarray(np.arctan2(math.sqrt(1.0 - e**2) * np.sin(eccentric), np.cos(eccentric) - e))
 
 
 def mean_anomaly_rad(true_rad: float, e: float) -> float:

@@ -12,21 +12,24 @@ import numpy as np
 from numba import literal_unroll
 from numba.extending import register_jitable
 
-from gnc.astro.forces import Forces, RealForces
+from gnc.astro.forces import Forces
+from gnc.astro.forces.plugin import PluginForces
 from gnc.astro.forces.term import Loads, absolute
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import in_place, inlined, kernel, with_kernels
 from gnc.numerics.table import Table
-from gnc.numerics.triples import ZERO, Matrix, Triple, at, dot, mix, put
+from gnc.numerics.triples import Matrix, Triple, at, put
+from gnc.numerics.vectors import ZERO, Vector, dot, norm, vector_at
 
 
 @with_kernels
 class Equations(NamedTuple):
     rate_radps: float
     tide: Triple
-    forces: Forces | RealForces
+    forces: Forces
     line: Table | None = None
     """The sky's, which turns the ephemeris model's relative frame."""
+    plugins: PluginForces = PluginForces()
 
     def rates(self, time_s: float, fleet: Array, loads: Loads, linear: bool, out: Array) -> None:
         """A fleet's time derivative. With `linear`, offsets follow the variational equations."""
@@ -37,10 +40,12 @@ class Equations(NamedTuple):
             out[n, 3] = tide[0] * r[0] + thrust[0] + coriolis * v[1]
             out[n, 4] = tide[1] * r[1] + thrust[1] - coriolis * v[0]
             out[n, 5] = tide[2] * r[2] + thrust[2]
-        _accelerate(self.forces, time_s, fleet[: 1 if linear else len(fleet)], loads, out)
+        forces, pushed = self.forces, fleet[: 1 if linear else len(fleet)]
+        _accelerate(forces, time_s, pushed, loads, out)
+        self.plugins.accelerate_in(forces.gravity, forces.sunlight, time_s, pushed, loads, out)
         if linear and len(fleet) > 1:
             for i in range(3):
-                row = _gradient(self.forces, time_s, at(fleet[0], 0), i, ZERO)
+                row = _gradient(self, time_s, vector_at(fleet[0], 0), i, ZERO)
                 for n in range(1, len(fleet)):
                     for j in range(3):
                         out[n, 3 + i] += row[j] * fleet[n, j]
@@ -50,10 +55,9 @@ class Equations(NamedTuple):
         many times the tolerance an offset's error may be."""
         distance, rate, gravity = math.inf, self.rate_radps, self.forces.gravity
         for b, body in enumerate(gravity.bodies):
-            away = mix(1.0, at(fleet[0], 0), -1.0, gravity.centre(b, time_s, 0))
-            r = math.sqrt(dot(away, away))
+            r = norm(vector_at(fleet[0], 0) - gravity.centre(b, time_s, 0))
             distance, rate = min(distance, r), max(rate, math.sqrt(body["mu"] / r**3))
-        return distance, rate, self.forces.roughness()
+        return distance, rate, self.forces.field.roughness()
 
     def stride_s(self, time_s: float, fleet: Array, loads: Loads) -> float:
         """The longest step that cannot pass over a force unseen."""
@@ -70,13 +74,13 @@ class Equations(NamedTuple):
             was, moved = gravity.centre(b, old_s, 0), gravity.centre(b, old_s, 1)
             now, moves = gravity.centre(b, new_s, 0), gravity.centre(b, new_s, 1)
             for n in range(1, len(old)):
-                start = mix(1.0, absolute(old, n, 0), -1.0, was)
-                nearest = end = mix(1.0, absolute(new, n, 0), -1.0, now)
-                closing = dot(start, mix(1.0, absolute(old, n, 3), -1.0, moved)) < 0.0
-                if closing and dot(end, mix(1.0, absolute(new, n, 3), -1.0, moves)) > 0.0:
-                    chord = mix(1.0, end, -1.0, start)
+                start = absolute(old, n, 0) - was
+                nearest = end = absolute(new, n, 0) - now
+                closing = dot(start, absolute(old, n, 3) - moved) < 0.0
+                if closing and dot(end, absolute(new, n, 3) - moves) > 0.0:
+                    chord = end - start
                     share = -dot(start, chord) / max(dot(chord, chord), 1e-300)
-                    nearest = mix(1.0, start, min(1.0, max(0.0, share)), chord)
+                    nearest = start + min(1.0, max(0.0, share)) * chord
                 if dot(nearest, nearest) < body["radius"] ** 2:
                     return n, b
         return -1, -1
@@ -89,15 +93,16 @@ def _accelerate(forces: Any, time_s: float, fleet: Array, loads: Loads, out: Arr
 
 
 @inlined
-def _gradient(forces: Any, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
+def _gradient(equations: Equations, time_s: float, r: Vector, i: int, row: Vector) -> Vector:
+    forces = equations.forces
     for term in literal_unroll(forces):
         row = term.gradient(time_s, r, i, row)
-    return row
+    return equations.plugins.gradient(time_s, r - forces.gravity.centre(0, time_s, 0), i, row)
 
 
 @register_jitable
 def no_loads(rows: int) -> Loads:
-    return Loads(np.zeros((rows, 3)), np.zeros(0), np.zeros(0))
+    return Loads(np.zeros((rows, 3)), np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 @inlined
@@ -105,7 +110,8 @@ def coasting_rates(
     equations: Equations, time_s: float, fleet: Array, loads: Loads, out: Array
 ) -> None:
     """The reference's rates under gravity alone, which is what turns its frame."""
-    bare = Loads(loads.thrust_mps2, loads.sunlight_mps2[:0], loads.drag_m2_per_kg[:0])
+    none = loads.sunlight_mps2[:0]
+    bare = Loads(loads.thrust_mps2, none, none, none)
     equations.rates(time_s, fleet[:1], bare, False, out)
 
 
@@ -130,12 +136,11 @@ def state_rates(equations: Equations, times_s: Array, states: Array) -> Array:
 @in_place
 def potential_gradient(equations: Equations, time_s: float, r: Triple) -> Matrix:
     """d(acceleration)/d(position), the centrifugal part included."""
-    forces, (x, y, z) = equations.forces, equations.tide
-    return (
-        _gradient(forces, time_s, r, 0, (x, 0.0, 0.0)),
-        _gradient(forces, time_s, r, 1, (0.0, y, 0.0)),
-        _gradient(forces, time_s, r, 2, (0.0, 0.0, z)),
-    )
+    there, (x, y, z) = vector_at(r, 0), equations.tide
+    a, b, c = _gradient(equations, time_s, there, 0, Vector(x, 0.0, 0.0))
+    d, e, f = _gradient(equations, time_s, there, 1, Vector(0.0, y, 0.0))
+    g, h, i = _gradient(equations, time_s, there, 2, Vector(0.0, 0.0, z))
+    return (a, b, c), (d, e, f), (g, h, i)
 
 
 @kernel

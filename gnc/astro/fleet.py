@@ -58,7 +58,7 @@ class Fleet:
         self.acceleration_mps2 = self._loads.thrust_mps2[1:]
         """Thrust held in the absolute frame's axes. Write into it."""
         if model.surfaces is not None:
-            self._loads = Loads(self._loads.thrust_mps2, *model.surfaces.T.copy())
+            self._loads = Loads.of(self._loads.thrust_mps2, model.surfaces)
         self._strays, longest_s = origin.strays, origin.longest_leg_s
         self._leg_ns = NEVER_NS if longest_s == math.inf else max(1, to_ns(longest_s))
         self._advance = self._compiled(integrator.advance)
@@ -84,8 +84,8 @@ class Fleet:
     def lighten(self, shares: Array) -> None:
         """Each spacecraft now has this share of its first mass."""
         assert self.model.surfaces is not None
-        loads = self._loads
-        loads.sunlight_mps2[1:], loads.drag_m2_per_kg[1:] = self.model.surfaces[1:].T / shares
+        for load, first in zip(self._loads[1:], self.model.surfaces.T, strict=False):
+            load[1:] = first[1:] / shares
 
     @property
     def reference(self) -> Array:

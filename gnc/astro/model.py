@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.elements import Elements
 from gnc.astro.equations import Equations, fleet_rates, no_loads
-from gnc.astro.forces import Forces
-from gnc.astro.forces.sunlight import Sunlight
+from gnc.astro.forces.plugin import Force, PluginForces
+from gnc.astro.forces.sunlight import DistantSun, Sunlight
+from gnc.astro.forces.term import Loads
 from gnc.astro.orbits.periodic import PeriodicOrbit
 from gnc.astro.references import (
     Chief,
@@ -27,6 +28,7 @@ from gnc.astro.sun import Sun
 from gnc.astro.track import Track
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, frozen, norms, unit
+from gnc.numerics.vectors import Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +45,13 @@ class Model:
     """The matrix from ecliptic to inertial axes, where it is known."""
     sun: Sun | None = None
     surfaces: Array | None = None
-    """For the reference and each spacecraft: its acceleration in full sunlight, and Cd A / 2m."""
+    """For the reference and each spacecraft: its acceleration in full sunlight, and Cd A / 2m.
+    Where there are `forces`, A / m follows."""
     chiefless: bool = False
     """With no reference orbit, relative states are inertial ones, measured from the body."""
     track: Track | None = None
+    forces: tuple[Force, ...] = ()
+    """The user's own. Like drag, they push spacecraft and a coasting chief, but no stored orbit."""
 
     @classmethod
     def from_elements(cls, dynamics: Dynamics, elements: Elements) -> Self:
@@ -63,7 +68,7 @@ class Model:
         return replace(self, surfaces=self.surfaces[[0, *(row + 1 for row in rows)]])
 
     @cached_property
-    def _bare(self) -> Self:
+    def bare(self) -> Self:
         """Without the spacecraft's surfaces. Kept, as a stored reference is slow to fit."""
         return self if self.surfaces is None else replace(self, surfaces=None)
 
@@ -111,6 +116,18 @@ class Model:
         plant[..., 3:, :3], plant[..., 3:, 3:] = forces
         return plant
 
+    def discrete(self, time_s: float, reference: Array, period_s: float) -> tuple[Array, Array]:
+        """A and B of  x' = A x + B dv:  the relative state one period on, after an impulse now.
+
+        They are exact for the motion linearized along the reference, from that state of it.
+        """
+        end_s, start = time_s + period_s, np.array(reference, np.float64)
+        transition = self.dynamics.transitions(start[None], period_s, time_s)[0]
+        before = self.relative_map(start, time_s)
+        after = self.relative_map(self.reference(end_s, start, time_s), end_s)
+        plant = after @ transition @ np.linalg.inv(before)
+        return plant, plant[:, 3:].copy()
+
     def _when(self, times_s: ArrayLike | None) -> ArrayLike:
         if times_s is None and self.dynamics.environment == "ephemeris":
             raise SetupError(
@@ -119,7 +136,7 @@ class Model:
             )
         return 0.0 if times_s is None else times_s
 
-    def _beyond_linear(
+    def beyond_linear(
         self, time_s: float, reference: Array, relative: Array, mass_shares: Array | None = None
     ) -> tuple[Array, Array]:
         """The relative accelerations that `plant` leaves out: of gravity, and of the surfaces."""
@@ -127,8 +144,7 @@ class Model:
         equations, bare = self.equations, no_loads(len(fleet))
         loaded = whole = fleet_rates(equations, time_s, fleet, bare, False)
         if self.surfaces is not None and mass_shares is not None:
-            light, air = (self.surfaces.T / np.append(1.0, mass_shares)).copy()
-            loads = bare._replace(sunlight_mps2=light, drag_m2_per_kg=air)
+            loads = Loads.of(bare.thrust_mps2, self.surfaces / np.append(1.0, mass_shares)[:, None])
             loaded = fleet_rates(equations, time_s, fleet, loads, False)
         curvature = whole - fleet_rates(equations, time_s, fleet, bare, True)
         back = self.relative_map(reference, time_s)[:3, :3].T
@@ -137,7 +153,7 @@ class Model:
     def acceleration(self, time_s: float, reference: Array, relative: Array) -> Array:
         """Of each coasting spacecraft, as seen in the relative frame, under every known force."""
         linear = relative @ self.plant(reference, time_s)[3:].T
-        curvature, surfaces = self._beyond_linear(
+        curvature, surfaces = self.beyond_linear(
             time_s, reference, relative, np.ones(len(relative))
         )
         return np.asarray(linear + curvature + surfaces)
@@ -162,27 +178,23 @@ class Model:
         if self.dynamics.sky is not None:
             positions = self.sun_position(time_s)
             return np.asarray(positions / norms(positions)[..., None])
-        light = self.equations.forces.sunlight
         assert self.sun is not None
-        assert isinstance(light, Sunlight)
-        return np.stack(light.towards_sun(np.asarray(time_s)), axis=-1)
+        return np.stack(self.equations.forces.sunlight.sun.whereabouts(np.asarray(time_s)), axis=-1)
 
     @cached_property
     def equations(self) -> Equations:
-        """Those of `dynamics`, with an idealized Sun that goes round the ecliptic."""
-        equations, sun = self.dynamics.equations, self.sun
-        if sun is None or not isinstance(forces := equations.forces, Forces):
+        """Those of `dynamics`, with the user's forces, and an idealized Sun on the ecliptic."""
+        equations = self.dynamics.equations._replace(plugins=PluginForces.of(self.forces))
+        sun, distant = self.sun, equations.forces.sunlight.sun
+        if sun is None or not isinstance(distant, DistantSun):
             return equations
         ecliptic = np.eye(3) if self.ecliptic is None else self.ecliptic
-        first, later = (tuple(each) for each in (sun.quarters @ ecliptic.T).tolist())
+        first, later = (Vector(*each) for each in (sun.quarters @ ecliptic.T).tolist())
         rates = float(sun.rate_radps), equations.rate_radps
-        light = Sunlight(forces.sunlight.shades, first, later, *rates, sun.apparent_radius_rad)
-        return equations._replace(forces=forces._replace(sunlight=light))
+        light = Sunlight(DistantSun(distant.shades, first, later, *rates, sun.apparent_radius_rad))
+        return equations._replace(forces=equations.forces._replace(sunlight=light))
 
     def sunlit(self, time_s: float, states: Array) -> Array:
-        """How much of the Sun each absolute state sees past the central or smaller body.
-
-        In the real solar system, its planet or moon shades too.
-        """
+        """How much of the Sun each absolute state sees past the bodies nearby."""
         light = self.equations.forces.sunlight
         return np.array([light.seen_at(float(time_s), tuple(r)) for r in states[:, :3].tolist()])

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc.astro.dynamics import Dynamics
+from gnc.astro.kepler import true_anomaly, wrapped
 from gnc.astro.model import Model
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, apply, unit
@@ -105,11 +106,6 @@ class ElementMap:
 
 
 @kernel
-def _wrapped(angle: float) -> float:
-    return angle - math.tau * math.floor(angle / math.tau + 0.5)
-
-
-@kernel
 def _osculating(mu: float, state: Array) -> _Six:
     r, v = at(state, 0), at(state, 3)
     momentum, distance = cross(r, v), math.sqrt(dot(r, r))
@@ -130,15 +126,7 @@ def _osculating(mu: float, state: Array) -> _Six:
 @kernel
 def _anomaly(mean: float, e: float) -> float:
     """The true anomaly, within half a turn of the mean one."""
-    within = _wrapped(mean)
-    eccentric = within + math.copysign(0.85 * e, within)
-    for _ in range(60):
-        step = (eccentric - e * math.sin(eccentric) - within) / (1.0 - e * math.cos(eccentric))
-        eccentric -= step
-        if abs(step) < 1e-12:
-            break
-    true = math.atan2(math.sqrt(1.0 - e * e) * math.sin(eccentric), math.cos(eccentric) - e)
-    return mean + _wrapped(true - mean)
+    return mean + wrapped(true_anomaly(mean, e) - mean)
 
 
 @kernel
@@ -201,10 +189,10 @@ def _differences(mu: float, bulge: float, chiefs: Array, deputies: Array) -> Arr
             _mean(bulge, _osculating(mu, chiefs[n])),
             _mean(bulge, _osculating(mu, deputies[n])),
         )
-        a, tilt, node = chief[0], chief[4], _wrapped(own[5] - chief[5])
+        a, tilt, node = chief[0], chief[4], wrapped(own[5] - chief[5])
         found[n, 0], found[n, 1] = (
             own[0] - a,
-            a * (_wrapped(own[1] - chief[1]) + node * math.cos(tilt)),
+            a * (wrapped(own[1] - chief[1]) + node * math.cos(tilt)),
         )
         found[n, 2], found[n, 3] = a * (own[2] - chief[2]), a * (own[3] - chief[3])
         found[n, 4], found[n, 5] = a * (own[4] - tilt), a * node * math.sin(tilt)

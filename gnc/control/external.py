@@ -13,6 +13,7 @@ class External(Controller):
     """Your own program, reached with --link."""
 
     name = "external"
+    external = True
     setpoints = (Setpoint,)
 
     class Params(params.Params):

@@ -6,6 +6,7 @@ class Coast(Controller):
     """Never thrusts."""
 
     name = "none"
+    thrusts = False
     setpoints = (Setpoint,)
 
     def step(self, estimate: Estimate, setpoint: Setpoint) -> None:

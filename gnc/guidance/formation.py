@@ -1,12 +1,16 @@
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from gnc.astro.model import Model
 from gnc.components import Guidance
+from gnc.context import Context
+from gnc.guidance.criteria import formation_criteria
 from gnc.guidance.nominal import nominal_at
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg, Timeline
+from gnc.judging import Assignment, Criterion
 from gnc.messages import Estimate, RelativeSetpoint, builder
 from gnc.numerics.arrays import NS_PER_S, Array
 
@@ -25,6 +29,12 @@ class FormationGuidance(Guidance):
 
     name = "formation"
     goals = ("formation", "reorient")
+
+    @classmethod
+    def criteria(
+        cls, context: Context, truth: Model, assignments: Sequence[Assignment]
+    ) -> Iterable[Criterion]:
+        return formation_criteria(Timeline(context), truth, assignments)
 
     def reset(self) -> None:
         self._timeline = Timeline(self.context)

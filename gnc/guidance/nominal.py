@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from gnc.astro.model import Model
 from gnc.astro.references import Reference
-from gnc.components import Context
+from gnc.context import Context
 from gnc.messages import Estimate
 from gnc.numerics.arrays import NS_PER_S, Array
 

@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,14 +20,21 @@ from gnc.astro.integrals import (
     secular_rates,
     size_and_shape,
 )
+from gnc.astro.model import Model
 from gnc.astro.orbit_geometry import FREEABLE, adapted, phase_rad, wrapped
-from gnc.components import Context, Guidance
+from gnc.components import Guidance
+from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.goals import OrbitGoal
 from gnc.guidance.nominal import nominal_at
 from gnc.guidance.timeline import about_goal
+from gnc.judging import Assignment, Criterion
 from gnc.messages import Estimate, Setpoint, States, builder, seal_states
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, Vector3, norms, to_ns
+
+# A transfer law lets its orbit drift before it acts again, so this many tolerances are allowed.
+_HELD_WITHIN = 4.0
+
 
 _SIZE_TOLERANCE = 10 / 42_164  # 10 km at GEO
 _SLOT_TOLERANCE = math.radians(0.25)
@@ -185,6 +192,23 @@ class OrbitGuidance(Guidance):
     name = "orbits"
     environments = ("two-body",)
     goals = ("orbit",)
+
+    @classmethod
+    def criteria(
+        cls, context: Context, truth: Model, assignments: Sequence[Assignment]
+    ) -> Iterable[Criterion]:
+        """The miss is counted in tolerances, and is judged from when it first falls to 1."""
+        return (
+            Criterion(
+                *(index, goal.kind, rows, goal.start_ns, goal.start_ns, until_ns),
+                tolerance=1.0,
+                series="orbit_miss",
+                unit="",
+                dwell_ns=0,
+                held_within=_HELD_WITHIN,
+            )
+            for index, goal, rows, until_ns in assignments
+        )
 
     def reset(self) -> None:
         self._stages, self._mu = (

@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,11 +13,14 @@ from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.astro.modes import Modes
 from gnc.astro.relative_elements import NAMES, ElementMap
-from gnc.components import Context, Guidance
+from gnc.components import Guidance
+from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.goals import LineGoal, ModesGoal, RelativeOrbitGoal, StateGoal
+from gnc.guidance.criteria import target_criteria
 from gnc.guidance.nominal import nominal_at
 from gnc.guidance.timeline import about_goal
+from gnc.judging import Assignment, Criterion
 from gnc.messages import Estimate, RelativeSetpoint
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns, unit
 from gnc.planning.moving import ElementsTarget, LineTarget
@@ -55,7 +58,7 @@ class TargetSetpoint(RelativeSetpoint):
             states, reference = estimate.relative.copy(), estimate.reference
             moving = [row for row, target in enumerate(targets) if target and target.moving]
             if moving and time_ns != estimate.time_ns:
-                bare = (model or modes.model)._bare
+                bare = (model or modes.model).bare
                 fleet = Fleet(bare, estimate.time_ns, reference, states[moving])
                 fleet.advance(time_ns)
                 reference, states[moving] = fleet.reference, fleet.relative
@@ -180,6 +183,12 @@ class TargetGuidance(Guidance):
 
     name = "targets"
     goals = ("modes", "state", "relative-orbit", "line")
+
+    @classmethod
+    def criteria(
+        cls, context: Context, truth: Model, assignments: Sequence[Assignment]
+    ) -> Iterable[Criterion]:
+        return target_criteria(target_lists(context), truth, assignments)
 
     def reset(self) -> None:
         self._lists = target_lists(self.context)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gnc.astro.model import Model
-from gnc.components import Context
+from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.events import describe_time
 from gnc.goals import FormationGoal, ReorientGoal
@@ -173,3 +173,10 @@ def about_goal(index: int) -> Iterator[None]:
     except SetupError as error:
         error.key = f"goal[{index}].{error.key}" if error.key else f"goal[{index}]"
         raise
+
+
+def legs_flown(context: Context) -> list[Leg | None]:
+    """The legs that start within the run. With no formation, None stands for the reference."""
+    if not any(isinstance(goal, FormationGoal) for goal in context.goals):
+        return [None]
+    return [leg for leg in Timeline(context).legs if leg.start_ns < context.duration_ns]

@@ -5,26 +5,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnc.components import Context
-from gnc.navigation.observations import (
+from gnc.context import Context
+from gnc.navigation.square_root import Root, absorb, add, add_error, clear, error_of, whiten
+from gnc.numerics.arrays import NS_PER_S, Array, Integers, Records
+from gnc.numerics.compiling import in_place, inlined
+from gnc.numerics.triples import Triple
+from gnc.numerics.vectors import ZERO, Vector, cross, dot, norm, unit_vector, vector_at
+from gnc.sensors.built_in import kernel_code
+from gnc.sensors.observations import (
     BEARING,
-    KINDS,
+    IN_PYTHON,
     curvature_error,
-    freedoms,
     is_curved,
     observe,
     slopes,
     telling_part,
 )
-from gnc.navigation.square_root import Root, absorb, add, add_error, clear, error_of, whiten
-from gnc.numerics.arrays import NS_PER_S, Array, Integers, Records
-from gnc.numerics.compiling import in_place, inlined
-from gnc.numerics.triples import ZERO, Triple, at, axis, cross, dot, length, mix, scaled
 
 _SMOOTHING, _LARGEST_SURPRISE = 0.1, 30.0
 _UNDERWEIGHT = 3.0  # times the linearization's error, which successive readings share
 _SENSOR = [
-    *((name, np.int64) for name in ("kind", "row", "target", "first_bias", "biases")),
+    *((name, np.int64) for name in ("kind", "freedoms", "row", "target", "first_bias", "biases")),
     ("is_fix", bool),
     *((name, float) for name in ("noise", "gate", "surprise", "nis_sum", "nis_freedoms")),
     *((name, np.int64) for name in ("accepted_ns", "rejected_in_a_row")),
@@ -41,6 +42,9 @@ class Sensing(NamedTuple):
     parts: Array
     """Of the last reading."""
     correction: Array
+    linearized: Array
+    """For a sensor that works in Python, a row for each value of its next reading: the value that
+    is expected, and its six partial derivatives."""
 
     @classmethod
     def of(cls, context: Context, gate: float) -> "Sensing":
@@ -48,14 +52,27 @@ class Sensing(NamedTuple):
 
         sensors, first_bias = np.zeros(len(context.sensors), _SENSOR), 0
         for k, (row, target, sheet) in enumerate(context.sensors):
-            kind, biases = KINDS.index(sheet.kind), sheet.width * bool(sheet.bias_sigma)
+            kind, biases = kernel_code(sheet.model), sheet.width * bool(sheet.bias_sigma)
+            freedoms = 2 if kind == BEARING else sheet.width
             places = row, -1 if target is None else target, first_bias, biases
-            limit = chdtri(freedoms(kind), erfc(gate / 2**0.5))
-            sensors[k] = kind, *places, sheet.is_fix, sheet.noise, limit, 1.0, 0.0, 0.0, 0, 0
+            limit = chdtri(freedoms, erfc(gate / 2**0.5))
+            sensors[k] = (
+                kind,
+                freedoms,
+                *places,
+                sheet.is_fix,
+                sheet.noise,
+                limit,
+                1.0,
+                0.0,
+                0.0,
+                0,
+                0,
+            )
             first_bias += biases
         origin = context.model.origin
         size = 6 * (len(context.spacecraft) + origin.coasts) + first_bias
-        return cls(sensors, not origin.exists, np.zeros((4, 3)), np.zeros(size))
+        return cls(sensors, not origin.exists, np.zeros((4, 3)), np.zeros(size), np.zeros((3, 7)))
 
 
 @in_place
@@ -78,7 +95,7 @@ def correct(
         if not 0 <= index < len(sensing.sensors):
             raise IndexError("a reading names a sensor that this computer does not have")
         sensor = sensing.sensors[index]
-        r, v = _state(sensor, rows, sensing.hidden)
+        r, v = seen_state(sensor, rows, sensing.hidden)
         sigma = sensor["noise"]
         if is_curved(sensor["kind"]):
             if r == ZERO:
@@ -86,10 +103,10 @@ def correct(
             spreads = _spreads(sensor, root, r)
             sigma = max(sigma, _UNDERWEIGHT * curvature_error(sensor["kind"], r, v, spreads))
         for i in range(3 if widening[0] else 0):
-            add_error(root, 6 * sensor["row"], scaled(widening[0], axis(i)), ZERO)
-            add_error(root, 6 * sensor["row"], ZERO, scaled(widening[1], axis(i)))
-        _linearize(sensor, belief, r, v, at(values[k], 0), parts)
-        seen = root.work[: freedoms(sensor["kind"])]
+            add_error(root, 6 * sensor["row"], widening[0] * unit_vector(i), ZERO)
+            add_error(root, 6 * sensor["row"], ZERO, widening[1] * unit_vector(i))
+        _linearize(sensor, belief, r, v, vector_at(values[k], 0), sensing)
+        seen = root.work[: sensor["freedoms"]]
         surprise = whiten(seen, root.width[0], parts[_WHITENED], sigma, parts[_VARIANCES])
         if gated and not _passes(sensor, surprise, len(seen), time_ns):
             return k
@@ -102,21 +119,22 @@ def correct(
 
 
 @inlined
-def _state(sensor: Any, rows: Array, hidden: bool) -> tuple[Triple, Triple]:
+def seen_state(sensor: Any, rows: Array, hidden: bool) -> tuple[Vector, Vector]:
     """What the sensor sees: its spacecraft's absolute state, or that less its target's."""
     own, other, sign = rows[1 + sensor["row"]], rows[1 + sensor["target"]], -1.0
     if sensor["target"] < 0:
         sign = 1.0 if sensor["is_fix"] or hidden else 0.0
-    return mix(1.0, at(own, 0), sign, at(other, 0)), mix(1.0, at(own, 3), sign, at(other, 3))
+    position = vector_at(own, 0) + sign * vector_at(other, 0)
+    return position, vector_at(own, 3) + sign * vector_at(other, 3)
 
 
 @inlined
-def _spreads(sensor: Any, root: Root, r: Triple) -> Triple:
-    line, own, other = scaled(1.0 / length(r), r), 6 * sensor["row"], 6 * max(0, sensor["target"])
+def _spreads(sensor: Any, root: Root, r: Vector) -> Triple:
+    line, own, other = 1.0 / norm(r) * r, 6 * sensor["row"], 6 * max(0, sensor["target"])
     along, across, drift, sign = 0.0, 0.0, 0.0, -1.0 if sensor["target"] >= 0 else 0.0
     for j in range(root.width[0]):
-        place = mix(1.0, error_of(root, own, j), sign, error_of(root, other, j))
-        motion = mix(1.0, error_of(root, own + 3, j), sign, error_of(root, other + 3, j))
+        place = sign * vector_at(error_of(root, other, j), 0) + error_of(root, own, j)
+        motion = sign * vector_at(error_of(root, other + 3, j), 0) + error_of(root, own + 3, j)
         aside, sliding = cross(line, place), cross(line, motion)
         along += dot(line, place) ** 2
         across, drift = across + dot(aside, aside), drift + dot(sliding, sliding)
@@ -127,30 +145,38 @@ def _spreads(sensor: Any, root: Root, r: Triple) -> Triple:
 def _linearize(
     sensor: Any,
     belief: tuple[Array, Array, Root],
-    r: Triple,
-    v: Triple,
-    value: Triple,
-    parts: Array,
+    r: Vector,
+    v: Vector,
+    value: Vector,
+    sensing: Sensing,
 ) -> None:
     """Fill in the reading's residuals, and H S, a spare row of the root's for each part."""
     (rows, biases, root), kind = belief, sensor["kind"]
     matrix, width, count = root.matrix, root.width[0], len(rows) - 1
     first_bias, own = len(matrix) - len(biases), biases[sensor["first_bias"] :]
-    bias = at(own, 0) if sensor["biases"] == 3 else (own[0] if sensor["biases"] else 0.0, 0.0, 0.0)
-    expected, seen = observe(kind, r, v, bias), root.work[: freedoms(kind)]
+    size, parts, linearized = sensor["biases"], sensing.parts, sensing.linearized
+    bias = Vector(own[0] if size else 0.0, own[1] if size > 1 else 0.0, own[2] if size > 2 else 0.0)
+    if kind == IN_PYTHON:
+        expected = vector_at(linearized[:, 0], 0) + bias
+    else:
+        expected = observe(kind, r, v, bias)
+    seen = root.work[: sensor["freedoms"]]
     behind = 2.0 if kind == BEARING and dot(value, expected) < 0.0 else 0.0
     other, sign = sensor["target"], -1.0
     if sensor["is_fix"] and first_bias > 6 * count:
         other, sign = count, 1.0
     for m, row in enumerate(seen):
         part = telling_part(kind, expected, m)
-        by_r, by_v, by_bias = slopes(kind, r, v, part)
-        residual = dot(part, mix(1.0, value, -1.0, expected)) + behind
+        if kind == IN_PYTHON:
+            by_r, by_v, by_bias = vector_at(linearized[m], 1), vector_at(linearized[m], 4), part
+        else:
+            by_r, by_v, by_bias = slopes(kind, r, v, part)
+        residual = dot(part, value - expected) + behind
         parts[RESIDUALS, m] = parts[_WHITENED, m] = residual
         parts[SLOPES, m] = math.sqrt(dot(by_r, by_r) + dot(by_v, by_v))
         clear(row, width)
-        for i, slope in enumerate(by_r + by_v):
-            if slope:
+        for i in range(6):
+            if slope := by_r[i] if i < 3 else by_v[i - 3]:
                 add(row, slope, matrix[6 * sensor["row"] + i], width)
                 if other >= 0:
                     add(row, sign * slope, matrix[6 * other + i], width)

@@ -1,5 +1,7 @@
 """An extended Kalman filter over every spacecraft that one computer serves."""
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field
 
@@ -8,12 +10,13 @@ from gnc.components import Navigator
 from gnc.errors import SetupError
 from gnc.messages import Command, Estimate, Readings, builder
 from gnc.navigation.belief import Belief, Doubts
-from gnc.navigation.correction import RESIDUALS, SLOPES, Sensing, correct, take_stock
+from gnc.navigation.correction import RESIDUALS, SLOPES, Sensing, correct, seen_state, take_stock
 from gnc.navigation.history import Batch, History, batches
-from gnc.navigation.observations import freedoms
 from gnc.numerics.arrays import NS_PER_S, Array, to_ns
 from gnc.numerics.compiling import unchecked
 from gnc.numerics.sealing import Slate
+from gnc.sensors.base import Sight
+from gnc.sensors.observations import IN_PYTHON
 
 MOST_SPACECRAFT = 50
 _LONG_RUN = 5
@@ -46,6 +49,7 @@ class Ekf(Navigator):
             message = f"one filter serves at most {MOST_SPACECRAFT} spacecraft; use more computers"
             raise SetupError(message, "flight.computers")
         self._sensing, self._frame = Sensing.of(context, self.params.gate), context.model.frame
+        self._has_plugins = IN_PYTHON in self._sensing.sensors["kind"]
         belief = self._belief = self._prior()
         self._changing = belief.rows, belief.biases, belief.root
         delay_ns = to_ns(max((sensor.delay_s for _, _, sensor in context.sensors), default=0.0))
@@ -54,7 +58,7 @@ class Ekf(Navigator):
         self._streaks: dict[int, tuple[int, Array]] = {}
         states = {"reference": (6,), "absolute": (count, 6), "relative": (count, 6)}
         self._slate = Slate(**states, covariance=(count, 6, 6), age_s=(count,), surprise=(count,))
-        belief.report_into(self._slate.whole[: 6 + 12 * count].reshape(-1, 6))
+        belief.report_into(self._slate.states(*states))
         self._correct, self._take_stock = unchecked(correct), unchecked(take_stock)
 
     def _prior(self) -> Belief:
@@ -91,6 +95,10 @@ class Ekf(Navigator):
                     root[block, chief] = -root[chief, chief]
         return root
 
+    @classmethod
+    def allows_for_unknown_forces(cls, params: Any) -> bool:
+        return bool(params.process_noise_m2_per_s3)
+
     def resume(self, estimate: Estimate) -> None:
         """Its last whole belief is still sound, and knows how uncertain it has since become."""
 
@@ -123,6 +131,29 @@ class Ekf(Navigator):
         return _estimate(fields | self._additions, extra="ignore")
 
     def _take(self, batch: Batch) -> None:
+        """A sensor that works in Python is linearized about the belief as its turn finds it."""
+        if not self._has_plugins:
+            self._take_together(batch)
+            return
+        for k, index in enumerate(batch.sensors.tolist()):
+            if self._sensing.sensors[index]["kind"] == IN_PYTHON:
+                self._linearize(index, batch.time_ns)
+            own = slice(k, k + 1)
+            self._take_together(
+                batch._replace(sensors=batch.sensors[own], values=batch.values[own])
+            )
+
+    def _linearize(self, index: int, time_ns: int) -> None:
+        sensing, sensor = self._sensing, self.context.sensors[index][2].model
+        state = seen_state(sensing.sensors[index], self._belief.rows, sensing.hidden)
+        position, velocity = np.array(state)
+        reference, model = self._belief.reference.copy(), self.context.model
+        sight = Sight(time_ns / NS_PER_S, position, velocity, reference, model)
+        sensing.linearized.fill(0.0)
+        sensing.linearized[: sensor.size, 0] = np.ravel(sensor.reading(sight))
+        sensing.linearized[: sensor.size, 1:] = sensor.partials(sight)
+
+    def _take_together(self, batch: Batch) -> None:
         time_ns, sensors, values, judged, widening = batch
         while len(sensors):
             passed = self._correct(
@@ -147,7 +178,7 @@ class Ekf(Navigator):
         Garbage disagrees with itself; a filter that is lost does not.
         """
         record, (row, _, sensor) = self._sensing.sensors[index], self.context.sensors[index]
-        parts, patience = self._sensing.parts[:, : freedoms(record["kind"])], self.params.reacquire
+        parts, patience = self._sensing.parts[:, : record["freedoms"]], self.params.reacquire
         residuals, name = parts[RESIDUALS].copy(), self.context.spacecraft[row]
         streak, last = self._streaks[index] if record["rejected_in_a_row"] else (0, residuals)
         size = float(np.linalg.norm(residuals))
@@ -157,7 +188,7 @@ class Ekf(Navigator):
             record["accepted_ns"], record["rejected_in_a_row"] = time_ns, 0
             self.log.warning("reacquired", spacecraft=name, sensor=sensor.kind)
             error = size / float(parts[SLOPES].max())
-            if sensor.kind in ("velocity", "range-rate"):
+            if sensor.model.unit == "m/s":
                 return 3 * error * silent_s, 3 * error
             return 3 * error, 6 * error / silent_s
         self._streaks[index] = streak, residuals

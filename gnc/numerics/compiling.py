@@ -9,7 +9,7 @@ from inspect import isfunction
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload_method, register_jitable
+from numba.extending import overload, overload_method, register_jitable
 
 from gnc.numerics.cache import kernel_folder
 from gnc.numerics.kernel_files import KernelFiles
@@ -17,6 +17,7 @@ from gnc.numerics.kernel_files import KernelFiles
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Class = TypeVar("_Class", bound=type)
 _config: Any = numba.config
+_NAMED_TUPLE = numba.types.BaseNamedTuple
 _methods: set[str] = set()
 
 
@@ -61,6 +62,18 @@ def with_kernels(cls: _Class) -> _Class:
     return cls
 
 
+def compile_operator(
+    operation: Callable[..., Any], cls: type, place: int, implementation: Callable[..., Any]
+) -> None:
+    """Kernels use `implementation` where that operand of `operation` is that named tuple."""
+    options: dict[str, Any] = {"strict": False, "jit_options": _part_options()}
+
+    @overload(operation, **options)
+    def find(*operands: Any) -> Any:
+        fits = getattr(operands[place], "instance_class", None) is cls
+        return implementation if fits and isinstance(operands[place], _NAMED_TUPLE) else None
+
+
 def unchecked(function: _Function, kind: Hashable = None) -> _Function:
     """Calls a kernel without looking up its arguments' types, which can take longer than it does.
 
@@ -88,7 +101,7 @@ def _declare_method(method: Callable[..., Any]) -> None:
     """Once for each name, so methods that share a name must take the same arguments."""
     options: dict[str, Any] = {"strict": False, "jit_options": _part_options()}
 
-    @overload_method(numba.types.BaseNamedTuple, method.__name__, **options)
+    @overload_method(_NAMED_TUPLE, method.__name__, **options)
     @wraps(method)
     def find(owner: Any, *_: Any) -> Any:
         return getattr(owner.instance_class, method.__name__, None)

@@ -116,14 +116,21 @@ class Slate:
         self.whole = np.zeros(sum(sizes))
         offsets = [8 * sum(sizes[:k]) for k in range(len(sizes))]
         self._places = list(zip(shapes, shapes.values(), offsets, strict=True))
-        self.arrays = self._views(self.whole)
+        self.arrays = self.views(self.whole)
+
+    def states(self, *names: str) -> Array:
+        """Those arrays of states, which must stand side by side, as the rows of one."""
+        first = next(offset for name, _, offset in self._places if name == names[0])
+        rows = sum(self.arrays[name].size for name in names) // 6
+        return ndarray((rows, 6), FLOAT, self.whole, first)
 
     def sealed(self) -> dict[str, Any]:
         """Copies by name. If a value is at fault they are unsealed, and the message says which."""
         try:
-            return self._views(sealed_memory(self.whole))
+            return self.views(sealed_memory(self.whole))
         except RowError:
             return dict(self.arrays)
 
-    def _views(self, memory: Any) -> dict[str, Array]:
+    def views(self, memory: Any) -> dict[str, Array]:
+        """The arrays by name, in a copy of `whole`."""
         return {name: ndarray(shape, FLOAT, memory, at) for name, shape, at in self._places}

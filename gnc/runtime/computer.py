@@ -1,11 +1,13 @@
 """The seam between the world and the flight side."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Protocol
 
-from gnc.components import Component, Context
+from gnc.context import Context
 from gnc.events import Event
-from gnc.messages import Command, Measurement, Readings, Shared
+from gnc.goals import Goal
+from gnc.messages import Command, Estimate, Measurement, Readings, Shared
 from gnc.numerics.arrays import Array, Integers
 from gnc.params import Params
 from gnc.runtime.protection.settings import Protection
@@ -15,7 +17,8 @@ from gnc.runtime.protection.settings import Protection
 class Slot:
     """A component's class with its settings."""
 
-    component: type[Component]
+    component: Any
+    """The class of a navigator, a guidance or a controller."""
     params: Params
     period_ns: int
 
@@ -45,6 +48,28 @@ class FlightConfig:
         return self.crews[goal].controller if self.crews else self.controller
 
 
+@dataclass(frozen=True)
+class GroundCommand:
+    """A new goal, new parameters for a controller, or an abort."""
+
+    number: int
+    """The event that accepts or rejects it repeats this."""
+    action: Literal["goal", "set", "abort"]
+    goal: Goal | None = None
+    controller: Slot | None = None
+    """What flies the goal, in place of the configuration's own controller."""
+    tuned: str | None = None
+    """The name of the controller that `parameters` are for."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """In SI, by their fields' names."""
+    spacecraft: tuple[str, ...] | None = None
+    """Those that abort; everyone, if left out."""
+
+    def names(self, fleet: tuple[str, ...]) -> tuple[str, ...]:
+        """Those whom it concerns."""
+        return (self.goal.spacecraft if self.goal else self.spacecraft) or fleet
+
+
 class Channel(NamedTuple):
     """A telemetry column. Its name ends in its unit. `labels` name the values of a mode."""
 
@@ -60,6 +85,9 @@ class Inputs:
     delivered_mps: Array
     """Each spacecraft's delta-v so far, from its accelerometer."""
     heard: tuple[Shared, ...] = ()
+    commands: tuple[GroundCommand, ...] = ()
+    override: Command | None = None
+    """It takes the place of the controller's command, for this cycle."""
 
 
 @dataclass(slots=True)
@@ -93,6 +121,10 @@ class FlightComputer(Protocol):
     """
 
     channels: tuple[Channel, ...]
+
+    def estimate(self, inputs: Inputs) -> Estimate | None:
+        """The coming cycle's estimate, if it can be had before the rest of that cycle."""
+        ...
 
     def step(self, inputs: Inputs) -> Cycle: ...
 

@@ -7,7 +7,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from gnc.components import Component, Context
+from gnc.components import Component
+from gnc.context import Context
 from gnc.errors import OUR_BUG, FlightError
 from gnc.events import describe_time
 from gnc.messages import Command, Estimate, Message, RelativeSetpoint

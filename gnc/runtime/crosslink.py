@@ -17,7 +17,7 @@ class Neighbours:
     """The last that was heard from each computer, coasted to the present."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model._bare  # others' areas are not known here
+        self._model = model.bare  # others' areas are not known here
         self._heard: dict[int, tuple[Shared, Fleet]] = {}
 
     def hear(self, messages: Iterable[Shared]) -> None:
@@ -36,7 +36,7 @@ class Neighbours:
         self._rows = np.concatenate([message.rows for message, _ in self._heard.values()])
         count = len(self._rows)
         self._slate = Slate(absolute=(count, 6), relative=(count, 6), age_s=(count,))
-        self._states = self._slate.whole[: 12 * count].reshape(2, count, 6)
+        self._states = self._slate.states("absolute", "relative").reshape(2, count, 6)
 
     def at(self, time_ns: int) -> Peers | None:
         if not self._heard:

@@ -1,168 +1,141 @@
-"""Runs the navigator, guidance and controller, in that order, each at its own period."""
+"""The flight computer: a list of tasks, run in order in each cycle."""
 
-import itertools
-import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gnc.components import Component, Controller, Guidance, Navigator
+from gnc.components import Component
 from gnc.events import Event, EventLog
-from gnc.guidance.hold import HoldSetpoint, hold_reference
-from gnc.messages import (
-    Command,
-    Estimate,
-    Measurement,
-    Readings,
-    RelativeSetpoint,
-    Setpoint,
-    Shared,
-)
-from gnc.navigation.firings import Unfinished
-from gnc.navigation.prediction import Forecast
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers
+from gnc.messages import Estimate, Measurement, RelativeSetpoint, Setpoint
+from gnc.numerics.arrays import NEVER_NS
+from gnc.params import Find
 from gnc.runtime.computer import Channel, Cycle, FlightConfig, Inputs, Telemetry
-from gnc.runtime.consistency import StateConsistency
-from gnc.runtime.contracts import Contract, ContractError, failure, may_have
-from gnc.runtime.crosslink import Neighbours
-from gnc.runtime.mission import channels_of, controller_of, guidance_of, preview
+from gnc.runtime.contracts import ContractError, failure, may_have
+from gnc.runtime.laws import Laws, laws_of
+from gnc.runtime.mission import channels_of
 from gnc.runtime.modulator import Modulator
+from gnc.runtime.plugins import Registry
 from gnc.runtime.protection.supervisor import Mode, Supervisor
-from gnc.runtime.wiring import build, check_controller, sabotage
+from gnc.runtime.tasks.actuation import Actuation
+from gnc.runtime.tasks.base import FlightState, Task
+from gnc.runtime.tasks.control import Control
+from gnc.runtime.tasks.guidance import Guiding
+from gnc.runtime.tasks.navigation import Navigation
+from gnc.runtime.tasks.protection import Protecting
+from gnc.runtime.tasks.sharing import Sharing
+from gnc.runtime.tasks.uplink import Uplink
+from gnc.runtime.wiring import build, sabotage
+
+_MODE = Channel("protection.mode", "Mode", "Protection", tuple(mode.name.lower() for mode in Mode))
 
 
 class Executive:
-    """The in-process flight computer. Building one checks the wiring, and raises SetupError."""
+    """The in-process flight computer. Building one checks the wiring, and raises SetupError.
 
-    def __init__(self, config: FlightConfig) -> None:
+    A task is due at the multiples of its period. A cycle that comes late runs whatever has come
+    due since the last. `find` looks up the guidance for a goal that is commanded in flight.
+    """
+
+    def __init__(self, config: FlightConfig, find: Find | None = None) -> None:
         context = self.context = config.context
-        self._log = EventLog()
-        self.navigator: Navigator = build(config.navigator, context, self._log)
-        self.guidance: Guidance = guidance_of(config, self._log)
-        self.controller: Controller = controller_of(config, self._log)
-        self._components = (self.navigator, self.guidance, self.controller)
-        periods_ns = [component.period_ns for component in self._components]
-        self._shortest_period_ns: int = min(periods_ns)
-        self._common_period_ns = math.lcm(*periods_ns)
-        self._estimates = Contract((Estimate,), context)
-        self._consistency = StateConsistency(context.model, self.navigator.log)
-        self._setpoints: Contract[Setpoint] = Contract(self.controller.setpoints, context)
-        self._carried_setpoints = Contract((Setpoint,), context)
-        self._requests = Contract((Command,), context)
-        setpoints = preview(config)
-        check_controller(self.controller, setpoints)
-        for component in self._components:
-            sabotage(component, config.sabotage)
-        self.channels = tuple(
-            channel for component in self._components for channel in channels_of(component)
-        )
-        self._modulator = (
-            None if context.propulsion.ideal else Modulator(context, self._log.logger("modulator"))
-        )
-        self._neighbours = (
-            Neighbours(context.model) if len(context.fleet) > len(context.spacecraft) else None
-        )
-        self._supervisor: Supervisor | None = None
-        self._fallback: Controller | None = None
+        log = self._log = EventLog()
+        navigator, laws = build(config.navigator, context, log), laws_of(config, log)
+        sabotage(navigator, config.sabotage)
+
+        modulator, supervisor, sharing = None, None, None
+        additions: dict[str, Callable[[Inputs], Any]] = {}
+        if not context.propulsion.ideal:
+            modulator = Modulator(context, log.logger("modulator"))
+            additions["mass_kg"] = lambda _: modulator.mass_kg
+        if len(context.fleet) > len(context.spacecraft):
+            sharing = Sharing(context)
+            additions["peers"] = sharing.peers
+        protection_log = log.logger("protection")
         if config.protection is not None:
-            self._protect(config, setpoints)
-        self._board, self._rows = self._share_board(), np.array(context.rows)
+            timing = laws.controller.period_ns, laws.fallback is not None
+            supervisor = Supervisor(config.protection, context, *timing, protection_log)
 
-        self._unknown = np.full((len(context.spacecraft), 6), np.nan)
-        self._cycle = Cycle(None, Telemetry(self._unknown, self._unknown, self._board), 0)
-        self._estimate, self._setpoint = context.own_start(), setpoints[0]
-        self._commands = Unfinished()
-        self._forecast: Forecast | None = None
-        self._unread: list[Readings] = []
-        self._down_until_ns: dict[Component, int] = {}
-        self._fallback_used = False
-        self._wake_ns = 0
+        recover_ns = supervisor.recover_ns if supervisor else None
+        navigation = self._navigation = Navigation(navigator, additions, protection_log, recover_ns)
+        self._guiding = Guiding(laws, navigation.failures)
+        control = self._control = Control(laws, navigation.failures)
+        self._protecting = Protecting(laws, supervisor, navigation, control) if supervisor else None
+        actuation = Actuation(modulator, navigation, control, self._protecting)
+        uplink = Uplink(config, find or Registry().find, log, actuation, self._load)
+        in_order = uplink, self._guiding, control, self._protecting, actuation, sharing
+        self._after_navigation: list[Task] = [task for task in in_order if task is not None]
+        self._sharing = sharing
 
-    def _protect(self, config: FlightConfig, setpoints: list[Setpoint]) -> None:
-        assert config.protection is not None
-        if config.fallback is not None:
-            place = "flight.protection.fallback"
-            self._fallback = fallback = controller_of(config, self._log, config.fallback)
-            # A fallback that cannot fly the goals holds the reference instead.
-            self._fallback_holds = not isinstance(setpoints[0], fallback.setpoints) and issubclass(
-                HoldSetpoint, fallback.setpoints
-            )
-            held = [hold_reference(self.context.nominal())]
-            check_controller(fallback, held if self._fallback_holds else setpoints, place)
-        self._protection_log = self._log.logger("protection")
-        period_ns, has_fallback = self.controller.period_ns, self._fallback is not None
-        self._supervisor = Supervisor(
-            config.protection, self.context, period_ns, has_fallback, self._protection_log
+        components = navigator, laws.guidance, laws.controller
+        self.channels = tuple(each for own in components for each in channels_of(own))
+        self.channels += (_MODE,) * (supervisor is not None)
+        count, start = len(context.spacecraft), context.own_start()
+        self._unknown = np.full((count, 6), np.nan)
+        telemetry = Telemetry(self._unknown, self._unknown, np.zeros((len(self.channels), count)))
+        no_inputs = Inputs(
+            Measurement(**{key: getattr(start, key) for key in Measurement.model_fields}),
+            np.zeros(count),
         )
-        self.channels += (
-            Channel(
-                "protection.mode", "Mode", "Protection", tuple(mode.name.lower() for mode in Mode)
-            ),
-        )
+        self.state = FlightState(no_inputs, start, laws.first_setpoint, Cycle(None, telemetry, 0))
+        self._wake_ns, self._navigated_ns = 0, -1
+        self._load(laws)
 
-    def _share_board(self) -> Array:
-        """One array behind every component's channels, so that telemetry is a single array."""
-        board = np.zeros((len(self.channels), len(self.context.spacecraft)))
-        edges = itertools.accumulate((len(each.channels) for each in self._components), initial=0)
-        for component, (first, last) in zip(
-            self._components, itertools.pairwise(edges), strict=True
-        ):
-            board[first:last] = component._published
-            component._published = board[first:last]
-        return board
+    def _load(self, laws: Laws) -> None:
+        """Put those laws to work. Of their channels, only those that the run began with show."""
+        self._guiding.load(laws)
+        self._control.load(laws)
+        if self._protecting is not None:
+            self._protecting.load(laws)
+        self._components: tuple[Component, ...] = (
+            self._navigation.component,
+            laws.guidance,
+            laws.controller,
+        )
+        places = {channel.name: k for k, channel in enumerate(self.channels)}
+        self._shown = [
+            (component, row, places[channel.name])
+            for component in self._components
+            for row, channel in enumerate(channels_of(component))
+            if channel.name in places
+        ]
+        self.state.outputs.telemetry.channels.fill(np.nan)
+        for component in self._components if self._sharing else ():
+            assert self._sharing is not None
+            component.crosslink = self._sharing.crosslinks[component.role]
+        self._show(self.state.estimate, self.state.setpoint)
+
+    def estimate(self, inputs: Inputs) -> Estimate:
+        """Run a cycle as far as its navigation. `step` with the same measurement completes it."""
+        state, now = self.state, inputs.measurement.time_ns
+        state.inputs = inputs
+        if now != self._navigated_ns:
+            state.time_ns = self._log.time_ns = self._navigated_ns = now
+            state.woken = now >= self._wake_ns
+            self._navigation.run(state)
+        return state.estimate
 
     def step(self, inputs: Inputs) -> Cycle:
-        measurement = inputs.measurement
-        now = self._log.time_ns = measurement.time_ns
-        woken = now >= self._wake_ns
-        self._forecast = None
-        additions = self.navigator._additions
-        if self._modulator is not None:
-            additions["mass_kg"] = self._modulator.mass_kg
-        if self._neighbours is not None:
-            self._neighbours.hear(inputs.heard)
-            additions["peers"] = self._neighbours.at(now)
-        estimate = self._navigate(measurement, now, woken)
-        if additions:
-            estimate = _with(estimate, additions)
-        setpoint = self._guide(estimate, now, woken)
-        command, controller = None, self.controller
-        if woken or not now % controller.period_ns:
-            if self._supervisor is None:
-                command = self._control(controller, estimate, setpoint, now)
-            else:
-                command = self._supervised(
-                    self._supervisor, estimate, setpoint, inputs.delivered_mps
-                )
-        if command is not None:
-            command = self._issue(command, estimate)
-
-        cycle, self._forecast = self._cycle, None  # its estimate and commands may be out of date
-        cycle.command, cycle.next_time_ns = command, self._schedule(now)
-        self._show(estimate, setpoint)
-        if self._supervisor is not None:
-            cycle.valves = self._supervisor.valves
-        if self._neighbours is not None:
-            cycle.shared = Shared.of(estimate, self._rows)
-        return cycle
+        self.estimate(inputs)
+        state = self.state
+        for task in self._after_navigation:
+            task.run(state)
+        self._show(state.estimate, state.setpoint)
+        navigator, guidance, controller = self._components
+        asleep = controller.wake_ns is guidance.wake_ns is navigator.wake_ns is NEVER_NS
+        self._wake_ns = NEVER_NS if asleep else self._next_wake_ns(state.time_ns)
+        state.outputs.next_time_ns = min(
+            self._wake_ns, self._navigation.due_ns, self._guiding.due_ns, self._control.due_ns
+        )
+        return state.outputs
 
     def observe(self, time_ns: int) -> Telemetry:
-        estimate = self._predicted(time_ns)
-        self._show(estimate, self._carried(estimate))
-        return self._cycle.telemetry
+        estimate = self._navigation.predicted(time_ns)
+        self._show(estimate, self._guiding.carried(estimate))
+        return self.state.outputs.telemetry
 
     def drain_events(self) -> list[Event]:
         return self._log.drain() if self._log.waiting else []
-
-    def _schedule(self, now: int) -> int:
-        """The time of the next cycle. Most need no search, which costs a tenth of a light one."""
-        asleep = (
-            self.controller.wake_ns is self.guidance.wake_ns is self.navigator.wake_ns is NEVER_NS
-        )
-        self._wake_ns = NEVER_NS if asleep else self._next_wake_ns(now)
-        if asleep and not now % self._common_period_ns:
-            return now + self._shortest_period_ns
-        return min(self._wake_ns, *[each.next_tick_ns(now) for each in self._components])
 
     def _next_wake_ns(self, now: int) -> int:
         wake_ns = NEVER_NS
@@ -174,140 +147,13 @@ class Executive:
                 wake_ns = int(own_ns)
         return wake_ns
 
-    def _navigate(self, measurement: Measurement | Readings, now: int, woken: bool) -> Estimate:
-        navigator = self.navigator
-        if type(measurement) is Readings:  # none may be lost between the navigator's cycles
-            self._unread.append(measurement)
-        if woken or not now % navigator.period_ns:
-            if self._unread:
-                measurement, self._unread = Readings.joined(self._unread), []
-            try:
-                if not self._down_until_ns or self._is_up(navigator, now):
-                    estimate = self._estimates.check(navigator.step(measurement), now)
-                    self._estimate = self._consistency.reconciled(estimate, measurement)
-                    self._commands.forget(now)
-                    return self._estimate
-            except (Exception, SystemExit) as error:
-                self._fail(navigator, error, now)
-        return self._predicted(now)
-
-    def _guide(self, estimate: Estimate, now: int, woken: bool) -> Setpoint:
-        guidance = self.guidance
-        if woken or not now % guidance.period_ns:
-            try:
-                if not self._down_until_ns or self._is_up(guidance, now):
-                    self._setpoint = self._setpoints.check(guidance.step(estimate), now)
-                    return self._setpoint
-            except (Exception, SystemExit) as error:
-                self._fail(guidance, error, now)
-        return self._carried(estimate)
-
-    def _control(
-        self, controller: Controller, estimate: Estimate, setpoint: Setpoint, now: int
-    ) -> Command | None:
-        try:
-            if not self._down_until_ns or self._is_up(controller, now):
-                command = controller.step(estimate, setpoint)
-                return None if command is None else self._requests.check(command, now)
-        except (Exception, SystemExit) as error:
-            self._fail(controller, error, now)
-        return None
-
-    def _fail(self, component: Component, error: BaseException, now: int) -> None:
-        """End the flight, or under protection take the component down for a while."""
-        if self._supervisor is None:
-            raise failure(component, error, now) from error
-        self._protection_log.error("component_failed", message=str(failure(component, error, now)))
-        self._down_until_ns[component] = now + self._supervisor.recover_ns
-
-    def _is_up(self, component: Component, now: int) -> bool:
-        """Restarts a component that has been down for long enough."""
-        if component in self._down_until_ns:
-            if now < self._down_until_ns[component]:
-                return False
-            del self._down_until_ns[component]
-            component.resume(self._predicted(now))
-            self._protection_log.info("component_restarted", component=component.name)
-        return True
-
-    def _supervised(
-        self, supervisor: Supervisor, estimate: Estimate, setpoint: Setpoint, delivered_mps: Array
-    ) -> Command | None:
-        # The controller keeps running whatever the mode, so it is up to date when it is needed.
-        nominal = self._control(self.controller, estimate, setpoint, estimate.time_ns)
-        fallback, backing = self._fallback, None
-        least = Mode.NOMINAL
-        if self.controller in self._down_until_ns:
-            usable = fallback and self._down_until_ns.get(fallback, 0) <= estimate.time_ns
-            least = Mode.FALLBACK if usable else Mode.INHIBITED
-        supervisor.review(
-            estimate, (estimate.time_ns - self._estimate.time_ns) / NS_PER_S, delivered_mps, least
-        )
-        if fallback is not None:
-            if not supervisor.calm and Mode.FALLBACK in supervisor.modes.tolist():
-                backing = self._control(
-                    fallback,
-                    estimate,
-                    hold_reference(estimate) if self._fallback_holds else setpoint,
-                    estimate.time_ns,
-                )
-                if fallback in self._down_until_ns:
-                    supervisor.inhibit_fallback()
-                self._fallback_used = True
-            elif self._fallback_used:
-                self._fallback_used = False
-                fallback.restart()
-        self._board[-1] = supervisor.modes
-        return supervisor.merge(estimate, nominal, backing)
-
-    def _issue(self, request: Command, estimate: Estimate) -> Command | None:
-        command: Command | None = request
-        if self._modulator is not None:
-            until_ns = self._pulse_ends_ns(estimate.time_ns)
-            command = self._modulator.shape(request, estimate, until_ns)
-        if command is not None:
-            self._commands.add(command)
-            try:
-                self.navigator.commanded(command)
-            except Exception as error:
-                raise failure(self.navigator, error, estimate.time_ns) from error
-            if self._supervisor is not None:
-                self._supervisor.monitors.commanded(command)
-        return command
-
-    def _pulse_ends_ns(self, now: int) -> Integers:
-        """As set by whoever commands each spacecraft: a failed controller's are out of date."""
-        ends_ns, supervisor = self.controller._pulse_ends_ns(now), self._supervisor
-        if supervisor is None or supervisor.calm:
-            return ends_ns
-        escapes_ns = np.maximum(ends_ns, self.controller.next_tick_ns(now))
-        ends_ns = np.where(supervisor.modes == Mode.AVOIDING, escapes_ns, ends_ns)
-        if self._fallback is None:
-            return ends_ns
-        standing_in = supervisor.modes == Mode.FALLBACK
-        return np.where(standing_in, self._fallback._pulse_ends_ns(now), ends_ns)
-
-    def _predicted(self, time_ns: int) -> Estimate:
-        if time_ns == self._estimate.time_ns:
-            return self._estimate
-        try:
-            if self._forecast is None or self._forecast.time_ns > time_ns:
-                self._forecast = Forecast(self.context.model, self._estimate, self._commands.all)
-            return self._forecast.at(time_ns)
-        except Exception as error:
-            raise failure(self.navigator, error, time_ns) from error
-
-    def _carried(self, estimate: Estimate) -> Setpoint:
-        try:
-            setpoint = self._setpoint.carried_to(estimate)
-            self._carried_setpoints.check(setpoint, estimate.time_ns)
-        except Exception as error:
-            raise failure(self.guidance, error, estimate.time_ns) from error
-        return setpoint
-
     def _show(self, estimate: Estimate, setpoint: Setpoint) -> None:
-        telemetry = self._cycle.telemetry
+        telemetry = self.state.outputs.telemetry
         telemetry.estimated, telemetry.covariance = estimate.relative, estimate.covariance
+        for component, row, place in self._shown:
+            telemetry.channels[place] = component.published[row]
+        if self._protecting is not None:
+            telemetry.channels[-1] = self._protecting.supervisor.modes
         if RelativeSetpoint in type(setpoint).__mro__:  # pydantic makes `isinstance` slow
             telemetry.desired = setpoint.__dict__["relative"]
         elif not may_have(type(setpoint), "relative"):
@@ -316,10 +162,3 @@ class Executive:
             own = getattr(setpoint, "relative", ())
             fits = np.shape(own) == self._unknown.shape
             telemetry.desired = np.asarray(own, np.float64) if fits else self._unknown
-
-
-def _with(estimate: Estimate, additions: dict[str, Any]) -> Estimate:
-    for name, value in additions.items():
-        if getattr(estimate, name) is not value:
-            return estimate.model_copy(update=additions)
-    return estimate

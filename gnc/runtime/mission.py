@@ -6,11 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from gnc.components import Component, Context, Controller, Guidance
+from gnc.components import Component, Controller, Guidance
+from gnc.context import Context
 from gnc.control.none import Coast
 from gnc.errors import SetupError
 from gnc.events import EventLog
-from gnc.messages import Command, Estimate, Peers, RelativeSetpoint, Setpoint
+from gnc.messages import BY_ROW, Command, Estimate, Peers, RelativeSetpoint, Setpoint
 from gnc.navigation.merging import merged
 from gnc.numerics.arrays import NEVER_NS, Integers
 from gnc.runtime.computer import Channel, FlightConfig, Slot
@@ -18,8 +19,7 @@ from gnc.runtime.contracts import Contract
 from gnc.runtime.phases import Phase, phases_of, timelines_of
 from gnc.runtime.wiring import build, check_controller, check_goals, setpoints_of
 
-_FALLBACK = "flight.protection.fallback"
-_BY_ROW = ("absolute", "relative", "covariance", "age_s", "surprise", "mass_kg")
+FALLBACK = "flight.protection.fallback"
 
 
 class PhasedSetpoint(Setpoint):
@@ -65,12 +65,13 @@ class _Relay(Component):
         ]
         vars(self)["name"] = "mission"  # other components have this, and `channels`, on their class
         # Those of every goal, so that all computers of a fleet have the same.
-        kinds = [slot if stand_in else getattr(crew, self.role) for crew in config.crews]
+        kinds = [slot if stand_in else getattr(crew, self.role) for crew in config.crews] + slots
         vars(self)["channels"] = {
             name: title for own in kinds for name, title in own.component.channels.items()
         }
         super().__init__(slot.params, config.context, slot.period_ns, log.logger("mission"))
-        self._begun: set[int] = set()
+        self._due_ns: dict[int, int] = {}
+        """When each member that has begun is next due."""
 
     def _context_of(self, phase: Phase) -> Context:
         return phase.guidance_context if self.role == "guidance" else phase.context
@@ -80,23 +81,24 @@ class _Relay(Component):
         return f"goal[{phase.goal}].controller" if named else ""
 
     def reset(self) -> None:
-        self._begun = set()
+        self._due_ns = {}
 
     def _due(self, estimate: Estimate, late_ns: int) -> Iterator[tuple[int, Any, Estimate]]:
         """The members that must step now. Each that follows another starts `late_ns` late."""
         now, self.wake_ns = estimate.time_ns, NEVER_NS
-        self._published[:] = np.nan
+        self.published[:] = np.nan
         for k, (phase, member) in enumerate(zip(self._phases, self._members, strict=True)):
             start_ns = phase.start_ns + late_ns * bool(phase.start_ns)
             if not start_ns <= now < phase.end_ns:
                 self.wake_ns = min(self.wake_ns, start_ns if now < start_ns else NEVER_NS)
                 continue
-            if k not in self._begun or now >= member.wake_ns or not now % member.period_ns:
+            if now >= min(self._due_ns.get(k, 0), member.wake_ns):
                 vars(self)["name"], own = member.name, _narrowed(estimate, phase)  # for any failure
-                if k not in self._begun:
+                if k not in self._due_ns:
+                    member.crosslink = self.crosslink
                     member.resume(own)
-                    self._begun.add(k)
                     self._announce(phase, member)
+                self._due_ns[k] = member.next_tick_ns(now)
                 if member.wake_ns <= now:
                     member.wake_ns = NEVER_NS
                 yield k, member, own
@@ -104,8 +106,8 @@ class _Relay(Component):
             self.wake_ns = min(
                 self.wake_ns, tick_ns, member.wake_ns if member.wake_ns > now else NEVER_NS
             )
-            for name, values in zip(member.channels, member._published, strict=True):
-                self._published[self._channel_rows[name], phase.rows] = values
+            for name, values in zip(member.channels, member.published, strict=True):
+                self.published[self._channel_rows[name], phase.rows] = values
 
     def _announce(self, phase: Phase, member: Any) -> None:
         pass
@@ -160,7 +162,7 @@ class _PhasedController(_Relay, Controller):
         Component.__init__(self, self.params, self.context, self.period_ns, self.log)
 
     def _place(self, phase: Phase) -> str:
-        return _FALLBACK if self._standing_in else super()._place(phase)
+        return FALLBACK if self._standing_in else super()._place(phase)
 
     def check(self, setpoint: PhasedSetpoint) -> None:
         """A fallback flies the phases that it can, and coasts in the rest."""
@@ -187,14 +189,14 @@ class _PhasedController(_Relay, Controller):
         for row, timeline in enumerate(self._timelines):
             if timeline:
                 begun = bisect.bisect_right(timeline, now, key=self._starts_ns.__getitem__)
-                self._published[0, row] = self._label_numbers[timeline[max(0, begun - 1)]]
+                self.published[0, row] = self._label_numbers[timeline[max(0, begun - 1)]]
         return merged(self.context.model, estimate, commands)
 
-    def _pulse_ends_ns(self, time_ns: int) -> Integers:
+    def pulse_ends_ns(self, time_ns: int) -> Integers:
         ends_ns = np.full(len(self.context.spacecraft), NEVER_NS)
         for phase, member in zip(self._phases, self._members, strict=True):
             if phase.holds(time_ns):
-                own = member._pulse_ends_ns(time_ns)
+                own = member.pulse_ends_ns(time_ns)
                 ends_ns[phase.rows] = np.where(own == NEVER_NS, own, np.minimum(own, phase.end_ns))
         return ends_ns
 
@@ -222,9 +224,7 @@ def _narrowed(estimate: Estimate, phase: Phase) -> Estimate:
         columns = {
             name: np.concatenate([own, getattr(known, name)]) for name, own in columns.items()
         }
-    own = {
-        name: values[rows] for name in _BY_ROW if (values := getattr(estimate, name)) is not None
-    }
+    own = {name: values[rows] for name in BY_ROW if (values := getattr(estimate, name)) is not None}
     return estimate.model_copy(update=own | {"peers": Peers(time_ns=estimate.time_ns, **columns)})
 
 
@@ -241,14 +241,17 @@ def controller_of(config: FlightConfig, log: EventLog, fallback: Slot | None = N
     if config.crews:
         return _PhasedController(config, log, fallback)
     controller: Controller = build(
-        fallback or config.controller, config.context, log, _FALLBACK if fallback else ""
+        fallback or config.controller, config.context, log, FALLBACK if fallback else ""
     )
     return controller
 
 
 def preview(config: FlightConfig) -> list[Setpoint]:
     for index, goal in enumerate(config.context.goals):
-        check_goals((config.crews[index] if config.crews else config).guidance.component, [goal])
+        if goal.spacecraft != ():  # which a withdrawn goal has
+            check_goals(
+                (config.crews[index] if config.crews else config).guidance.component, [goal]
+            )
     return setpoints_of(guidance_of(config, EventLog()))
 
 

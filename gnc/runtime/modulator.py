@@ -1,16 +1,26 @@
 """Turns any controller's request into pulses that the thrusters can fire."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from structlog.typing import FilteringBoundLogger
 
-from gnc.components import Context
+from gnc.context import Context
 from gnc.hardware import firable, mass_after
 from gnc.messages import Command, Estimate, builder, seal_scalars
 from gnc.navigation.firings import timing
 from gnc.navigation.prediction import in_relative_axes, relative_axes
-from gnc.numerics.arrays import LONGEST_BURN_S, NEVER_NS, NS_PER_S, Array, Integers, Records, apply
+from gnc.numerics.arrays import (
+    LONGEST_BURN_S,
+    NEVER_NS,
+    NS_PER_S,
+    Array,
+    Integers,
+    Mask,
+    Records,
+    apply,
+)
 from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.sealing import Slate
 from gnc.numerics.triples import ZERO, at, length, mix, put, scaled
@@ -72,6 +82,19 @@ class Modulator:
             at_start, meant = (relative_axes(model, estimate, t) for t in (pulses.start_ns, times))
             fields["delta_v_mps"] = apply(at_start @ np.swapaxes(meant, 1, 2), pulses.delta_v_mps)
         return _command(fields, extra="ignore")
+
+    def cut_off(self, rows: Mask, now: int) -> None:
+        """Those spacecraft's burns have been stopped, so what was left of each is not spent."""
+        pulses, propulsion = self._pulses, self._context.propulsion
+        accounts = pulses.accounts
+        for row in np.flatnonzero(rows & (accounts["free_ns"] > now)):
+            left_s = (accounts["free_ns"][row] - max(now, pulses.start_ns[row])) / NS_PER_S
+            if math.isfinite(thrust_n := propulsion.thrust_n[row]):
+                unspent_mps = thrust_n / self.mass_kg[row] * left_s
+                accounts["spent_mps"][row] = max(0.0, accounts["spent_mps"][row] - unspent_mps)
+            accounts["free_ns"][row] = now
+        pulses.carry_mps[rows] = 0.0
+        self.mass_kg = seal_scalars(propulsion.mass_kg(accounts["spent_mps"]))
 
 
 @in_place

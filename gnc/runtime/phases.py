@@ -5,7 +5,7 @@ import itertools
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from gnc.components import Context
+from gnc.context import Context
 from gnc.goals import FormationGoal, Goal, OrbitGoal
 from gnc.guidance.formation import FormationGuidance
 from gnc.guidance.orbits import OrbitGuidance
@@ -51,12 +51,17 @@ def timelines_of(context: Context) -> list[list[int]]:
 
 def phases_of(config: FlightConfig) -> list[Phase]:
     """In order of time. A spacecraft's first phase starts at 0, and one with no goal has none."""
-    context, crews = config.context, config.crews
+    context, crews = config.context, (*config.crews, Crew(config.guidance, config.controller))
+    # Guidance that reads no goal, such as `hold`, flies those that a ground command has left alone.
+    needs_no_goal = not any(map(config.guidance.component.reads, context.goals))
+    needs_no_goal &= not config.guidance.component.goals
     groups: dict[tuple[int, int, int], list[int]] = defaultdict(list)
     firsts: dict[tuple[int, int, int], int] = {}
     for own_row, timeline in enumerate(timelines_of(context)):
         runs = itertools.groupby(timeline, key=lambda index: crews.index(crews[index]))
         leaders = [(crew, next(indices)) for crew, indices in runs]
+        if needs_no_goal and not (timeline and context.goals[timeline[0]].start_ns == 0):
+            leaders.insert(0, (len(crews) - 1, 0))
         edges = [0, *(context.goals[index].start_ns for _, index in leaders[1:]), NEVER_NS]
         for (crew, index), (start_ns, end_ns) in zip(
             leaders, itertools.pairwise(edges), strict=False
@@ -73,7 +78,10 @@ def phases_of(config: FlightConfig) -> list[Phase]:
     for (start_ns, end_ns, crew), rows in sorted(groups.items()):
         own = context.serving(tuple(context.spacecraft[row] for row in rows))
         own = replace(own, duration_ns=min(end_ns, context.duration_ns))
-        fresh_ns = fresh_starts_ns.get(crews[crew].guidance.component, [0])
+        guidance = crews[crew].guidance.component
+        fresh_ns = next(
+            (own for cls, own in fresh_starts_ns.items() if issubclass(guidance, cls)), [0]
+        )
         since_ns = fresh_ns[bisect.bisect_right(fresh_ns, start_ns) - 1]
         briefs = (_briefed(own, starts_ns, from_ns, end_ns) for from_ns in (0, since_ns))
         first = firsts[start_ns, end_ns, crew]

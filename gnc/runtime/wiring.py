@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from gnc.components import Component, Context, Controller
+from gnc.components import Component, Controller
+from gnc.context import Context
 from gnc.errors import InjectedError, SetupError
 from gnc.events import EventLog
 from gnc.goals import Goal
@@ -40,7 +41,7 @@ def setpoints_of(guidance: Any) -> list[Setpoint]:
 def check_goals(cls: Any, goals: Sequence[Goal]) -> None:
     with setting_up(cls):
         for goal in goals:
-            if goal.kind not in cls.goals:
+            if not cls.reads(goal):
                 raise SetupError(
                     f"{cls.name!r} does not read {goal.kind!r} goals; remove them, or "
                     f"use the guidance {goal.guidance!r}"

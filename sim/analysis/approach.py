@@ -12,12 +12,12 @@ from gnc.planning.limits import PassiveSafety
 from gnc.planning.paths.doubt import Doubt
 from gnc.planning.paths.passive import Passive
 from gnc.planning.paths.scan import scan
+from gnc.planning.preview import Leg
 from gnc.planning.trajectory import STEP_RAD
 from sim.observers.settings import SafetyTable
 from sim.report.rendezvous import Scene, Track
 from sim.report.traces import MOST_SPACECRAFT
-from sim.scenario.building import Scenario
-from sim.scenario.itinerary import Leg
+from sim.scenario.loaded import Scenario
 
 
 def safety_of(scenario: Scenario) -> dict[str, Any]:

@@ -16,8 +16,8 @@ from sim.report.motion import RELATIVE_AXES, relative_chart
 from sim.report.page import Page, Section
 from sim.results.formatting import quantity
 from sim.results.tables import Table
-from sim.scenario.building import Scenario
 from sim.scenario.load import Source, load_for_analysis
+from sim.scenario.loaded import Scenario
 
 _MOST_SHOWN = 4
 

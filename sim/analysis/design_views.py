@@ -5,17 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from gnc.control.feedback.check import potential_eigenvalues
-from gnc.control.feedback.law import orbit_samples
-from sim.analysis.closed_loop import ClosedLoop
-from sim.analysis.costs import LegForecast
+from gnc.loop_design import Forecast, LoopDesign
 from sim.report.charts import GREY, Chart, Line, colour, plot
 from sim.report.imaging import imaging_section, targets_table
 from sim.report.page import Page, Section
 from sim.report.traces import MOST_SPACECRAFT
 from sim.results.formatting import quantity
 from sim.results.tables import Table, worst
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 
 Summary = Mapping[str, Any]
 
@@ -122,9 +119,8 @@ def _modes(title: str, times: Any, values: Any, unit: str = "", caption: str = "
     return plot(title, lines, unit, log=False, caption=caption)
 
 
-def _stability_charts(summary: Summary, first: ClosedLoop) -> list[Chart]:
-    times, references = orbit_samples(first.law)
-    eigenvalues = ClosedLoop(first.law, times, first.damping).eigenvalues
+def _stability_charts(summary: Summary, design: LoopDesign) -> list[Chart]:
+    times, eigenvalues = design.times_s, design.eigenvalues_per_s
     gain, angle = summary["gain"], np.linspace(0.0, 2 * np.pi, 181)
     real, imaginary = np.array(summary["legs"][0]["multipliers"]).T
     growth = Line("", np.array(gain["gains"]), np.array(gain["largest_multipliers"]), colour(0))
@@ -137,7 +133,7 @@ def _stability_charts(summary: Summary, first: ClosedLoop) -> list[Chart]:
         _modes(
             "Eigenvalues of the potential",
             times,
-            potential_eigenvalues(first.law, times, references).T,
+            design.potential_per_s2.T,
             "1/s^2",
             "Negative definite means all three below zero.",
         ),
@@ -184,7 +180,7 @@ def _element_charts(elements: Summary) -> list[Chart]:
     return charts
 
 
-def _cost_charts(scenario: Scenario, summary: Summary, legs: Sequence[LegForecast]) -> list[Chart]:
+def _cost_charts(scenario: Scenario, summary: Summary, legs: Sequence[Forecast]) -> list[Chart]:
     times = np.concatenate([leg.times_s for leg in legs])
     spent = np.concatenate([leg.spent_mps for leg in legs])
     every = slice(None, None, 1 + len(times) // 3000)
@@ -201,7 +197,7 @@ def _cost_charts(scenario: Scenario, summary: Summary, legs: Sequence[LegForecas
     ]
 
 
-def page(scenario: Scenario, summary: Summary, legs: Sequence[LegForecast]) -> Page:
+def page(scenario: Scenario, summary: Summary, design: LoopDesign) -> Page:
     first = "Charts are for the first leg, along one period of the reference."
     return Page(
         title=f"{scenario.name}: design",
@@ -215,10 +211,10 @@ def page(scenario: Scenario, summary: Summary, legs: Sequence[LegForecast]) -> P
             ("Smallest definite gain G", quantity(summary["gain"]["smallest_definite"])),
         ],
         sections=[
+            Section("Stability", _stability_charts(summary, design), [_legs(summary)], first),
             Section(
-                "Stability", _stability_charts(summary, legs[0].loops[0]), [_legs(summary)], first
+                "Cost", _cost_charts(scenario, summary, design.forecasts), [_frequencies(summary)]
             ),
-            Section("Cost", _cost_charts(scenario, summary, legs), [_frequencies(summary)]),
             Section(
                 "Linear orbital elements", _element_charts(summary["linear_elements"]), text=first
             ),

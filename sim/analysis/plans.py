@@ -12,6 +12,7 @@ from gnc.planning.api import best_two_burns
 from gnc.planning.grid import allowed_intervals, even_nodes
 from gnc.planning.limits import Limits
 from gnc.planning.modal import modal_transfer
+from gnc.planning.preview import Leg, NoPlanError, PlanPreview
 from gnc.planning.trajectory import STEP_RAD
 from gnc.planning.transfer import PlanError
 from gnc.runtime.plugins import Plugin
@@ -25,9 +26,9 @@ from sim.report.page import Page, Section
 from sim.report.rendezvous import rendezvous_section
 from sim.results.formatting import quantity
 from sim.results.tables import Table
-from sim.scenario.building import Scenario
-from sim.scenario.itinerary import Itineraries, Leg, NoPlanError, planner_settings
 from sim.scenario.load import Source, load_for_analysis
+from sim.scenario.loaded import Scenario
+from sim.scenario.prospects import plan_preview
 
 _PAIR_NODES, _MOST_DRAWN = 100, 6
 
@@ -45,8 +46,8 @@ def plan(
     where the last left off. An impossible goal raises InputError, which names the limit.
     """
     loaded = load_for_analysis(scenario, overrides, plugins)
-    limits = planner_settings(loaded.flight).model_copy(update={"reaim": not linear})
-    legs = _plan_all(loaded, linear)
+    preview = plan_preview(loaded.flight, loaded.start, linear=linear)[0]
+    limits, legs = preview.limits, _plan_all(loaded, preview)
     bounded = all(leg.plan.lower_bound_mps or not leg.plan.delta_v_mps for leg in legs)
     summary: dict[str, Any] = {
         "scenario": loaded.name,
@@ -81,7 +82,7 @@ def plan(
         verdict += (
             " A limit shaped this plan, so it is a local optimum; the bound ignores the limit."
         )
-    verdict += _safety_verdict(loaded, summary)
+    verdict += _safety_verdict(loaded, summary, limits)
     tables = _tables(summary)
 
     def page() -> Page:
@@ -123,7 +124,7 @@ def _inertial_mps(leg: Leg) -> Array:
     return apply(np.swapaxes(axes, 1, 2), leg.plan.burns_mps)
 
 
-def _safety_verdict(scenario: Scenario, summary: Mapping[str, Any]) -> str:
+def _safety_verdict(scenario: Scenario, summary: Mapping[str, Any], limits: Limits) -> str:
     known = (goal.get("closest_drift_m") for goal in summary["goals"])
     if (least_m := min((each for each in known if each is not None), default=None)) is None:
         return ""
@@ -133,16 +134,16 @@ def _safety_verdict(scenario: Scenario, summary: Mapping[str, Any]) -> str:
         f"{quantity(least_m, 'm')} in {quantity(safety['horizon_s'], 's')}."
     )
     sensing = any(craft.sensors for craft in scenario.fleet)
-    if sensing and planner_settings(scenario.flight).passive_safety:
+    if sensing and limits.passive_safety:
         verdict += " In flight, the margin also covers the filter's errors, which may cost more."
     return verdict
 
 
-def _plan_all(scenario: Scenario, linear: bool) -> list[Leg]:
-    legs, itineraries = [], Itineraries(scenario.flight, scenario.start, linear=linear)
+def _plan_all(scenario: Scenario, preview: PlanPreview) -> list[Leg]:
+    legs = []
     for row in range(len(scenario.spacecraft)):
         try:
-            legs += itineraries.of(row)
+            legs += preview.of(row)
         except NoPlanError as error:
             raise InputError(scenario.source, [Problem(error.key, str(error))]) from None
     if not legs:

@@ -17,8 +17,8 @@ from sim.report.charts import Line, colour, plot
 from sim.report.page import Page, Section
 from sim.results.formatting import quantity
 from sim.results.tables import Table
-from sim.scenario.building import Scenario
 from sim.scenario.load import Source, load
+from sim.scenario.loaded import Scenario
 
 _SEPARATIONS = np.radians(np.linspace(-180.0, 180.0, 13))
 

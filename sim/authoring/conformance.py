@@ -11,8 +11,8 @@ from gnc.messages import Message, Readings
 from gnc.runtime.wiring import CRASHED
 from sim.basics.errors import InputError
 from sim.flight.runner import run
-from sim.scenario.building import Scenario
 from sim.scenario.load import Source, load
+from sim.scenario.loaded import Scenario
 
 FLEET_SIZES = (1, 3, 7)
 
@@ -143,7 +143,7 @@ def _check(component: type[Component], scenario: Scenario) -> None:
 
 def _outcome(component: Component, output: Message | None) -> list[object]:
     """All that a step shows to the outside, in a form that compares bit for bit."""
-    values = [component.wake_ns, component._published, *(vars(output).values() if output else ())]
+    values = [component.wake_ns, component.published, *(vars(output).values() if output else ())]
     return [
         value.tobytes() if isinstance(value, np.ndarray) else value
         for value in values

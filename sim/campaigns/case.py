@@ -13,7 +13,7 @@ from sim.flight.loop import Loop
 from sim.flight.recorder import Recorder
 from sim.flight.summary import summarize
 from sim.results import tables
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 
 BINS = 120
 _MOST_NAMED_SPACECRAFT = 8
@@ -46,9 +46,9 @@ def fly_case(
     scenario: Scenario, envelopes: Envelopes, progress: Callable[[float], None]
 ) -> dict[str, Any]:
     recorder = Recorder(scenario, envelopes)
-    reason = Loop(scenario, [Executive(each) for each in scenario.computers], recorder).run(
-        progress
-    )
+    reason = Loop(
+        scenario, [Executive(each, scenario.registry.find) for each in scenario.computers], recorder
+    ).run(progress)
     summary = summarize(scenario, recorder, reason)
     fleet, verdicts = summary["spacecraft"], summary["requirements"]
     values = {metric: tables.worst(fleet, metric) for metric in next(iter(fleet.values()))}
@@ -59,6 +59,7 @@ def fly_case(
     unmet = [k for k, verdict in enumerate(verdicts) if not verdict["passed"]]
     names = (tables.requirement_name(verdicts[k], scenario.duration_s) for k in unmet)
     shortfalls = [each.text for each in tables.shortfalls(summary)[:1] if summary["strict"]]
+    outcomes = tables.goal_outcomes(summary["goals"])
     with np.errstate(over="ignore"):
         bounds = envelopes.bounds.astype("<f4")
     return {
@@ -66,7 +67,7 @@ def fly_case(
         "reason": reason or "; ".join(filter(None, [", ".join(names), *shortfalls])),
         "values": values,
         "unmet": unmet,
-        "goals": list(tables.goal_outcomes(summary["goals"]).values()),
+        "goals": [outcomes.get(k) for k in range(max(outcomes, default=-1) + 1)],
         "missed": " ".join(tables.missed_goals(summary)[:3]),
         "rules": tables.rule_outcomes(summary["rules"]),
         "broken": " ".join(tables.broken_rules(summary)),

@@ -34,7 +34,7 @@ def tabulate(
     for row, (number, record) in enumerate(records):
         identities[:, row] = number, record["seed"]
         met[:, row] = [k not in record.get("unmet", [k]) for k in range(requirements)]
-        for k, outcome in enumerate(record.get("goals", ())):
+        for k, outcome in enumerate(record.get("goals", ())[:goals]):
             reached[k, row], missed[k, row] = outcome is True, outcome is False
         for k, outcome in enumerate(map(record.get("rules", {}).get, rules)):
             kept[k, row], broken[k, row] = outcome is True, outcome is False

@@ -30,9 +30,9 @@ from sim.results.dependencies import DEPENDENCIES, Dependencies
 from sim.results.folder import CAMPAIGN, CASES
 from sim.results.layout import versions
 from sim.scenario import identity
-from sim.scenario.building import Scenario
 from sim.scenario.dispersions import MOST_CASES, draw_case, grid_size
-from sim.scenario.load import Source, load, varied
+from sim.scenario.load import ControllerChoice, Source, load, varied
+from sim.scenario.loaded import Scenario
 
 FILES = (CAMPAIGN, journal.JOURNAL, CASES, files.SCENARIO, files.REPORT, DEPENDENCIES)
 MOST_WORKERS = 256
@@ -48,7 +48,7 @@ def campaign(
     scheduler: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
-    controller: str | None = None,
+    controller: ControllerChoice = None,
     plugins: Iterable[Plugin] = (),
     force: bool = False,
     progress: Callable[[float], None] | None = None,
@@ -138,6 +138,13 @@ def _check(nominal: Scenario) -> list[str]:
     return warnings
 
 
+def _goal_kinds(nominal: Scenario) -> list[str]:
+    """By each goal's number. A commanded goal or an abort takes the next, in order of time."""
+    commanded = (own for _, own in nominal.commands if own.action != "set")
+    kinds = [own.goal.kind if own.goal else own.action for own in commanded]
+    return [goal.kind for goal in nominal.file.goal] + kinds
+
+
 def _describe(nominal: Scenario, cases: int) -> tuple[dict[str, Any], str]:
     """The start of campaign.json, and what a worker is sent."""
     blank = summarize(nominal, Recorder(nominal, Envelopes([], 1.0)), None)
@@ -168,7 +175,7 @@ def _describe(nominal: Scenario, cases: int) -> tuple[dict[str, Any], str]:
             | {"title": tables.requirement_name(each, nominal.duration_s)}
             for each in blank["requirements"]
         ],
-        "goals": [{"goal": k, "kind": goal.kind} for k, goal in enumerate(nominal.file.goal)],
+        "goals": [{"goal": k, "kind": kind} for k, kind in enumerate(_goal_kinds(nominal))],
         "components": identity.component_classes(nominal.flight),
         "series": series,
     }
@@ -249,6 +256,7 @@ def _conclude(
     found["goals"] = [
         own | {name: int(columns[f"goal[{k}].{name}"].sum()) for name in ("reached", "missed")}
         for k, own in enumerate(header["goals"])
+        if own["kind"] != "abort"
     ]
     found["rules"] = [
         {"rule": rule} | {name: int(columns[f"{rule}.{name}"].sum()) for name in ("kept", "broken")}

@@ -19,12 +19,21 @@ def export(
     time_system: Annotated[
         str, typer.Option(metavar="NAME", help="UTC, TAI, TT, TDB or GPS.")
     ] = "UTC",
+    plugins: t.Plugins = None,
     force: t.Force = False,
     as_json: t.Json = False,
 ) -> None:
     """Write a run as CSV tables or CCSDS ephemerides; or a run's or a plan's burns as OPMs."""
     with t.working(as_json):
-        done = sim.export(folder, to, out, epoch=epoch, time_system=time_system, force=force)
+        done = sim.export(
+            folder,
+            to,
+            out,
+            epoch=epoch,
+            time_system=time_system,
+            force=force,
+            plugins=plugins or (),
+        )
     t.warn(done.warnings)
     if as_json:
         t.show_json({"files": list(map(str, done.files)), "warnings": done.warnings})

@@ -17,7 +17,7 @@ from sim.basics.text import printable
 
 if TYPE_CHECKING:
     from sim.results.tables import Shortfall, Table
-    from sim.scenario.building import Scenario
+    from sim.scenario.loaded import Scenario
 
 EXIT = {"passed": 0, "failed": 1, "bad input": 2, "aborted": 3, "bug": 4}
 STYLES = {

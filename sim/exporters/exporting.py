@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,6 +15,7 @@ import pyarrow.csv
 
 from gnc.errors import SetupError
 from gnc.numerics.arrays import to_ns
+from gnc.runtime.plugins import Plugin
 from sim.basics.errors import InputError, quote
 from sim.basics.text import user_path
 from sim.exporters.dating import Dating
@@ -44,10 +45,12 @@ def export(
     epoch: str | None = None,
     time_system: str = "UTC",
     force: bool = False,
+    plugins: Iterable[Plugin] = (),
 ) -> Export:
     """Write a run as "csv", "oem" or "opm", or a plan as "opm".
 
-    The files go into `out`, or the folder's own `export` folder.
+    The files go into `out`, or the folder's own `export` folder. An OEM or an OPM needs the
+    `plugins` that gave the run a goal, a sensor or a force.
     """
     kind, done, folder = to.lower(), Export(), user_path(folder)
     if kind not in ("csv", "oem", "opm"):
@@ -61,7 +64,7 @@ def export(
                 raise SetupError("it holds an analysis, not a run; a plan goes --to opm")
             writers = _parameters(dating, *planned(plan))
         else:
-            writers = _of_run(Result(folder), kind, dating)
+            writers = _of_run(Result(folder), kind, dating, plugins)
     except SetupError as error:
         raise InputError(folder, f"cannot be written as {kind.upper()}: {error}") from None
     target = Path(folder, "export") if out is None else user_path(out)
@@ -105,12 +108,12 @@ def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(column, r"^([=+\-@])", r"'\1")  # a name is not a formula
 
 
-def _of_run(result: Result, kind: str, dating: Dating) -> Writers:
+def _of_run(result: Result, kind: str, dating: Dating, plugins: Iterable[Plugin]) -> Writers:
     if result.status == "aborted":
         dating.warnings.append("the run aborted, so this covers only the part that was flown")
     if kind == "csv":
         return _tables(result)
-    file, model, fleet = load_truth(result.folder / files.SCENARIO)
+    file, model, fleet = load_truth(result.folder / files.SCENARIO, plugins)
     if model.absolute_frame != "inertial":
         raise SetupError(f"{ROTATING}; use --to csv")
     if tuple(craft.name for craft in fleet) != result.spacecraft or len(result.time_s) < 2:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from gnc.events import Event
-from gnc.messages import Shared
+from gnc.messages import BY_ROW, Command, Estimate, Shared
 from gnc.numerics.arrays import Array, to_ns
-from gnc.runtime.computer import FlightComputer, Telemetry
+from gnc.runtime.computer import FlightComputer, GroundCommand, Telemetry
 from sim.basics.randomness import stream
 from sim.flight.station import Station
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 from sim.world.truth import Truth
 
 
@@ -40,6 +40,27 @@ class Network:
         self._delay_ns = to_ns(file.crosslink.delay_s)
         self.channels = stations[0].channels
         self.next_time_ns = 0
+
+    def has_cycle(self, now: int) -> bool:
+        return any(station.has_cycle(now) for station in self._stations)
+
+    def uplink(self, now: int, commands: tuple[GroundCommand, ...]) -> None:
+        for station in self._stations:
+            station.uplink(now, commands)
+
+    def override(self, now: int, command: Command) -> None:
+        for station in self._stations:
+            station.override(now, command)
+
+    def estimate(self, now: int) -> Estimate:
+        """Each spacecraft's, from its own computer. The reference is the first computer's."""
+        parts = [station.estimate(now) for station in self._stations]
+        columns = {name: [getattr(each, name) for each in parts] for name in BY_ROW}
+        joined = {
+            name: None if any(own is None for own in each) else np.concatenate(each)[self._order]
+            for name, each in columns.items()
+        }
+        return parts[0].model_copy(update=joined | {"peers": None})
 
     def visit(self, now: int) -> Telemetry:
         views = [station.visit(now) for station in self._stations]

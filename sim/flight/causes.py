@@ -7,12 +7,12 @@ from typing import Any
 from gnc.events import Event
 from gnc.goals import OrbitGoal
 from gnc.numerics.arrays import NS_PER_S, to_ns
+from gnc.runtime.computer import Slot
 from sim.flight.fault_blame import ORDINARY_ERROR, could_explain
 from sim.results.formatting import quantity
-from sim.scenario.building import Scenario
 from sim.scenario.cautions import in_words, unknown_forces
 from sim.scenario.document import resolve
-from sim.scenario.itinerary import planner_settings
+from sim.scenario.loaded import Scenario
 from sim.world.fault_effects import FaultEffect
 
 Verdict = Mapping[str, Any]
@@ -60,6 +60,10 @@ class Causes:
         self._latches: list[Event] = []
         self.fault_effects: Callable[[], list[FaultEffect]] = list
 
+    def amend(self, scenario: Scenario) -> None:
+        """Follow the goals and settings as a ground command has left them."""
+        self._scenario = scenario
+
     def hear(self, events: Iterable[Event]) -> None:
         for each in events:
             name = str(each.details.get("spacecraft"))
@@ -79,8 +83,8 @@ class Causes:
         """The first that applies of: what was foreseen, an impact, a fault, a serious event, a
         setting or a measured error, a lesser event, and what the errors' history suggests."""
         scenario, name = self._scenario, verdict["spacecraft"]
-        if scenario.flight.controller_for(verdict["goal"]).component.name == "none":
-            return 'the controller is "none", which never thrusts'
+        if not (controller := self._slot(verdict).component).thrusts:
+            return f'the controller is "{controller.name}", which never thrusts'
         if foreseen := scenario.prospects.get((verdict["goal"], name)):
             return foreseen + self._untold(verdict, _OF_THRUST)
         logged = self._relevant_events(verdict)
@@ -124,7 +128,7 @@ class Causes:
         """When each fault that could have caused the miss struck, and its kind."""
         scenario, since_s = self._scenario, self._since_s(verdict)
         row = scenario.spacecraft.index(verdict["spacecraft"])
-        closed_loop = planner_settings(scenario.flight, verdict["goal"]).replan
+        closed_loop = not self._is_open_loop(verdict)
         # These mean that it never got over what had happened, however long ago that was.
         unrecovered = logged.keys() & {"mode_changed", "tank_empty", "plan_failed", "thrust_lost"}
         since_s = 0.0 if unrecovered else since_s
@@ -153,8 +157,7 @@ class Causes:
         """What came before this time is over: the spacecraft met its goal since, or had an orbit
         of feedback in which to recover."""
         scenario = self._scenario
-        open_loop = not planner_settings(scenario.flight, verdict["goal"]).replan
-        if open_loop or verdict["kind"] == "orbit":
+        if self._is_open_loop(verdict) or verdict["kind"] == "orbit":
             return 0.0
         met = verdict["arrived"] and verdict["unit"] == "m"  # a miss in m/s is at the deadline
         return float(verdict["due_s"] - (0.0 if met else scenario.model.period_s))
@@ -225,26 +228,22 @@ class Causes:
         return bool(large or (upsetting and lost_m > _LEAST_SHARE_OF_MISS * miss))
 
     def _measured(self, verdict: Verdict) -> str | None:
-        params = planner_settings(self._scenario.flight, verdict["goal"])
-        if not params.replan and not self._navigation_matters(verdict):
+        if self._is_open_loop(verdict) and not self._navigation_matters(verdict):
             row = self._scenario.spacecraft.index(verdict["spacecraft"])
             thrusters = self._scenario.fleet[row].thrusters
             erring = bool(thrusters.magnitude_error or thrusters.direction_error_rad)
             errors = ", and its thrusters err in size or direction" * erring
             untold = self._untold(verdict)
             return f"the plan was flown open loop, since `replan` is false{errors}{untold}"
-        if verdict["arrived"] and not params.keep_station:
-            return "it arrived, and then drifted, since `keep_station` is false"
-        if verdict["unit"] != "m":
-            return self._navigation(verdict)
-        for start_s, end_s in params.no_burn_s if verdict["arrived"] else ():
-            recovered_s = end_s + (end_s - start_s)  # it may take as long again to come back
-            if verdict["due_s"] < end_s and start_s < verdict["time_s"] < recovered_s:
-                return f"it drifted while `no_burn` forbade burns, from {quantity(start_s, 's')}"
-        for key, value_m in (("deadband", params.deadband_m), ("threshold", params.threshold_m)):
-            if value_m and value_m > verdict["tolerance"]:
-                return f"the controller's `{key}` is wider than the goal's `tolerance`"
-        return self._navigation(verdict)
+        slot = self._slot(verdict)
+        return slot.component.setting_at_fault(slot.params, verdict) or self._navigation(verdict)
+
+    def _slot(self, verdict: Verdict) -> Slot:
+        return self._scenario.flight.controller_for(verdict["goal"])
+
+    def _is_open_loop(self, verdict: Verdict) -> bool:
+        slot = self._slot(verdict)
+        return bool(slot.component.is_open_loop(slot.params))
 
     def _navigation(self, verdict: Verdict) -> str | None:
         if not self._navigation_matters(verdict):
@@ -264,8 +263,8 @@ class Causes:
         return f"its navigation was {off}{advice}"
 
     def _unexplained(self, verdict: Verdict) -> str:
-        scenario = self._scenario
-        name = scenario.flight.controller_for(verdict["goal"]).component.name
+        slot = self._slot(verdict)
+        name = slot.component.name
         failing = "did not hold it" if verdict["arrived"] else "did not get it there"
         untold = self._untold(verdict)
         if verdict["unit"] == "m/s":
@@ -275,15 +274,10 @@ class Causes:
             return f"{name!r} {failing}{untold}"
         if not verdict["arrived"] and (verdict["closing"] or verdict["kind"] == "orbit"):
             return "it was still on its way; give it more time, or more thrust"
-        if verdict["arrived"] and planner_settings(scenario.flight, verdict["goal"]).passive_safety:
-            return (
-                "the burns that would hold it closely are not passively safe there; move the goal "
-                "out, widen its `tolerance`, or make it a natural motion"
-            )
+        if doubt := slot.component.setting_in_doubt(slot.params, verdict):
+            return str(doubt)
         if self._unmodelled_forces:
             return f"{self._unmodelled_forces}, or the controller falls short"
-        if planner_settings(scenario.flight, verdict["goal"]).schedule:
-            return "its burn `schedule` is too sparse for this `tolerance`; relax one of them"
         return (
             f"{name!r} {failing}; check its settings and thrust, and try a shorter `flight.period`"
         )

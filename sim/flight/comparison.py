@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gnc.components import Controller
 from gnc.params import split_unit
 from gnc.runtime.plugins import Plugin
 from sim.basics.errors import InputError
@@ -18,9 +19,9 @@ from sim.results import tables
 from sim.results.formatting import quantity, words
 from sim.results.layout import FORMAT, versions
 from sim.results.result import Result
-from sim.scenario.building import Scenario
 from sim.scenario.flight import as_plugins
-from sim.scenario.load import Source, load
+from sim.scenario.load import Source, controller_name, load
+from sim.scenario.loaded import Scenario
 
 COMPARISON = "comparison.json"
 _SEVERITY = ("passed", "failed", "aborted")
@@ -97,7 +98,7 @@ class Comparison:
 
 def compare(
     scenario: Source,
-    controllers: Sequence[str],
+    controllers: Sequence[str | type[Controller]],
     out: str | os.PathLike[str] | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
@@ -110,10 +111,11 @@ def compare(
 
     With `out`, each run gets a folder inside it, beside comparison.json and one report.
     """
-    names = [] if isinstance(controllers, str) else [name.lower() for name in controllers]
+    given = [] if isinstance(controllers, str) else controllers
+    names = [own.lower() if isinstance(own, str) else controller_name(own) for own in given]
     if len(names) < 2 or len(set(names)) < len(names):
         raise InputError("--controller", "give two or more different controllers or presets")
-    plugins = as_plugins(plugins)
+    plugins = (*as_plugins(plugins), *(own for own in given if isinstance(own, type)))
     # All are checked before any flies, so that a typo in the last costs no time.
     loaded = {
         name: load(scenario, overrides=overrides, seed=seed, controller=name, plugins=plugins)

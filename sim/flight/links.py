@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from gnc.errors import SetupError
+from gnc.params import Find
 from gnc.runtime.computer import Channel, FlightComputer, FlightConfig
 from gnc.runtime.executive import Executive
 from gnc.runtime.plugins import Plugin, plugin_files
@@ -53,7 +54,7 @@ class Links(ExitStack):
             )
 
     def computer(
-        self, number: int, config: FlightConfig, channels: Sequence[Channel]
+        self, number: int, config: FlightConfig, channels: Sequence[Channel], find: Find
     ) -> FlightComputer:
         place = min(number, len(self._urls) - 1)
         url = self._urls[place]
@@ -64,7 +65,7 @@ class Links(ExitStack):
                     "start it, and give its URL with --link"
                 )
             if url.lower() == "local":
-                return Executive(config)
+                return Executive(config, find)
             key: bytes | None
             url, key = self._child(place) if url.lower() == "process" else (url, None)
             key = key or read_key(self._key_file)

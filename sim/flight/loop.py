@@ -1,20 +1,22 @@
 """The one loop: truth, measurement, flight computer, command."""
 
+import heapq
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from gnc.astro.model import Model
 from gnc.errors import FlightError
 from gnc.events import Event, EventLog, describe_time
-from gnc.numerics.arrays import NS_PER_S, to_ns
-from gnc.runtime.computer import FlightComputer, Telemetry
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, to_ns
+from gnc.runtime.computer import FlightComputer, GroundCommand, Telemetry
 from sim.basics.errors import InputError, our_bug
 from sim.flight.avionics import wire
+from sim.flight.ground import Ground
 from sim.flight.recorder import Recorder
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 from sim.world.motion import Motion
 from sim.world.truth import Truth
 
@@ -25,6 +27,9 @@ _MOST_TURN_RAD = 0.1
 _LEAST_INSTANTS_PER_ORBIT = 24
 # This many reports move a progress bar smoothly, and show that a case has not hung.
 _PROGRESS_REPORTS = 500
+
+Progress = Callable[[float], None] | None
+"""It hears the share of the run that has been flown."""
 
 
 class _Pacer:
@@ -53,6 +58,7 @@ class Loop:
     """Visits every cycle, burn and window edge, in order. Results come from these instants alone.
 
     Telemetry's samples between them are taken on the side, so no result depends on its period.
+    It can be paused before any cycle, which changes nothing.
     """
 
     def __init__(
@@ -61,69 +67,90 @@ class Loop:
         self._scenario, self._recorder = scenario, recorder
         self._events = EventLog()
         self._log = self._events.logger("run")
-        self._truth = Truth(scenario, self._events, recorder.add_burns)
-        recorder.follow(self._truth)
-        self._avionics = wire(scenario, computers, self._truth)
+        self.truth = Truth(scenario, self._events, recorder.add_burns)
+        recorder.follow(self.truth)
+        self.avionics = wire(scenario, computers, self.truth)
+        self._ground = Ground(scenario, recorder)
+        self._pacer = _Pacer(scenario.model, self.truth.motion)
+        self._end_ns, self._sample_ns = scenario.flight.context.duration_ns, 0
+        self._edges_ns = [self._end_ns]
+        """A heap of the instants that are recorded both before and after their impulses."""
+        self._add_edges(edge for each in scenario.requirements for edge in each.window_ns)
+        self._add_edges(edge for each in recorder.observers for edge in each.edges_ns)
+        self._add_edges(time_ns for time_ns, _ in scenario.commands)
+        self.done = False
+        self.abort_reason: str | None = None
         self.stop_reason: str | None = None
         """Set this, from a signal handler for one, to end the run at the next instant."""
-
-    def run(self, progress: Callable[[float], None] | None = None) -> str | None:
-        """Fly the scenario. Returns why it was aborted, or None if it reached its end."""
-        self._log.info("run_started", seed=self._scenario.file.seed)
+        self._log.info("run_started", seed=scenario.file.seed)
         self._collect_events()
+
+    @property
+    def time_ns(self) -> int:
+        return self.truth.motion.time_ns
+
+    def send(self, command: GroundCommand) -> None:
+        """Have it reach the computers in the cycle that the loop is paused before."""
+        self._ground.queue(self.time_ns, command)
+        self._add_edges([self.time_ns])
+
+    def run(self, progress: Progress = None, until_ns: int = NEVER_NS) -> str | None:
+        """Fly to the end, or up to the first cycle at or after that time.
+
+        Returns why the run was aborted, if it was.
+        """
+        with self.aborting_on_failure():
+            if not self.done and self._fly(progress, until_ns):
+                self._recorder.flush()
+                self._conclude()
+                self._log.info("run_finished")
+                self._collect_events()
+        return self.abort_reason
+
+    @contextmanager
+    def aborting_on_failure(self) -> Iterator[None]:
+        """Whatever stops the flight still leaves a whole record of it."""
         try:
-            self._fly(progress)
-            self._recorder.flush()
+            yield
         except FlightError as error:
-            return self._abort(str(error))
+            self.abort(str(error))
         except KeyboardInterrupt:
             self.stop_reason = self.stop_reason or "interrupted"
-            return self._abort(self._stopped())
+            self.abort(self._stopped())
         except (InputError, OSError):
             raise
         except Exception as error:  # flight code's own errors are FlightErrors by now
-            return self._abort(f"the run stopped at t = {self._when()}: {our_bug(error)}")
-        self._truth.thrusters.shut_down()
-        self._collect_events()
-        self._log.info("run_finished")
-        self._collect_events()
-        return None
+            self.abort(f"the run stopped at t = {self._when()}: {our_bug(error)}")
 
-    def _fly(self, progress: Callable[[float], None] | None) -> None:
-        scenario, avionics, truth = self._scenario, self._avionics, self._truth
-        end_ns, sample_period_ns = scenario.flight.context.duration_ns, scenario.sample_period_ns
-        edges = {end_ns, *(edge for each in scenario.requirements for edge in each.window_ns)}
-        edges.update(edge for each in self._recorder.observers for edge in each.edges_ns)
-        marks = sorted((edge for edge in edges if edge <= end_ns), reverse=True)
-        report_every_ns = max(1, end_ns // _PROGRESS_REPORTS)
-        period_ns, pacer = (
-            to_ns(scenario.file.flight.period_s),
-            _Pacer(scenario.model, truth.motion),
-        )
-        now = sample_ns = report_ns = 0
-        mark_ns = marks.pop()
+    def _fly(self, progress: Progress, until_ns: int) -> bool:
+        """Returns whether it has reached the end."""
+        avionics, truth, pacer, edges_ns = self.avionics, self.truth, self._pacer, self._edges_ns
+        end_ns, sample_period_ns = self._end_ns, self._scenario.sample_period_ns
+        period_ns, sample_ns = to_ns(self._scenario.file.flight.period_s), self._sample_ns
+        now = report_ns = self.time_ns
         while True:
             record = truth.motion.snapshot()
-            telemetry = avionics.visit(now)
+            if now >= until_ns and now != end_ns and avionics.has_cycle(now):
+                self._sample_ns = sample_ns
+                return False
             sampled = now == sample_ns
             if sampled:
                 sample_ns += sample_period_ns
-            if now != mark_ns:
-                self._recorder.add(now, record, telemetry, sampled)
+            if now != edges_ns[0]:
+                self._recorder.add(now, record, avionics.visit(now), sampled)
             else:
-                self._record_edge(now, record, telemetry, sampled, now == end_ns)
-                mark_ns = marks.pop() if marks else end_ns
+                self._visit_edge(now, record, sampled)
             if (heard := avionics.drain_events()) or self._events.waiting:
                 self._collect_events(heard)
             if progress is not None and (now >= report_ns or now == end_ns):
                 progress(now / end_ns)
-                report_ns = now + report_every_ns
+                report_ns = now + max(1, end_ns // _PROGRESS_REPORTS)
             if now == end_ns:
-                return
+                return True
             if self.stop_reason:
                 truth.thrusters.fire()
                 raise FlightError(self._stopped())
-            due_ns = min(avionics.next_time_ns, mark_ns, now - now % period_ns + period_ns)
+            due_ns = min(avionics.next_time_ns, edges_ns[0], now - now % period_ns + period_ns)
             if due_ns > pacer.known_until_ns and due_ns - now > pacer.always_brief_ns:
                 due_ns = pacer.next_instant_ns(due_ns)
             if sample_ns < due_ns:
@@ -132,45 +159,58 @@ class Loop:
                     sample_ns = time_ns + sample_period_ns
             now = truth.advance(due_ns)
 
-    def _record_edge(
-        self, now: int, before: bytes, telemetry: Telemetry, sampled: bool, last: bool
-    ) -> None:
+    def _add_edges(self, times_ns: Iterable[int]) -> None:
+        for time_ns in times_ns:
+            if self.time_ns <= time_ns < self._end_ns:
+                heapq.heappush(self._edges_ns, time_ns)
+
+    def _visit_edge(self, now: int, before: bytes, sampled: bool) -> None:
         """Record an edge twice, before and after its impulse, so that final values count that."""
-        self._truth.thrusters.fire()
-        after = self._truth.motion.record()
-        # A record ends with two columns of doubles: each delta-v so far, and each count of burns.
-        column = 8 * len(self._scenario.spacecraft)
+        motion, last = self.truth.motion, now == self._end_ns
+        if commands := self._ground.due(now):
+            self.avionics.uplink(now, commands)
+        telemetry, heard = self.avionics.visit(now), self.avionics.drain_events()
+        if commands:
+            self._add_edges(self._ground.follow(now, commands, heard))
+        while len(self._edges_ns) > 1 and self._edges_ns[0] == now:
+            heapq.heappop(self._edges_ns)
+        burns_before = motion.burn_count.copy()
+        self.truth.thrusters.fire()
         # The run's last sample shows the totals after its impulse, beside the states before it.
-        first = before[: -2 * column] + after[-2 * column :] if last else before
+        first = motion.with_present_totals(before) if last else before
         self._recorder.add(now, first, telemetry, sampled or last)
-        if after[-column:] != before[-column:]:  # the estimate shows a burn a nanosecond later
-            telemetry = self._avionics.observe(now + 1)
-        self._recorder.add(now, after, telemetry, sampled=False)
+        if (motion.burn_count != burns_before).any():
+            telemetry = self.avionics.observe(now + 1)  # when the estimate first shows the burn
+        self._recorder.add(now, motion.record(), telemetry, sampled=False)
+        self._collect_events(heard)
 
     def _stopped(self) -> str:
         return f"{self.stop_reason} at t = {self._when()}"
 
     def _when(self) -> str:
-        return describe_time(self._truth.motion.time_ns / NS_PER_S)
+        return describe_time(self.time_ns / NS_PER_S)
 
-    def _abort(self, reason: str) -> str:
-        now, record = self._truth.motion.time_ns, self._truth.motion.record()
+    def abort(self, reason: str) -> None:
+        now, record = self.time_ns, self.truth.motion.record()
         unknown = np.full((len(self._scenario.spacecraft), 6), np.nan)
-        channels = np.full((len(self._avionics.channels), len(unknown)), np.nan)
+        channels = np.full((len(self.avionics.channels), len(unknown)), np.nan)
         telemetry = Telemetry(unknown, unknown, channels)
         with suppress(FlightError):
-            telemetry = self._avionics.observe(now)
+            telemetry = self.avionics.observe(now)
         self._recorder.drop_partial()
         self._recorder.add(now, record, telemetry, self._recorder.last_sample_ns < now)
         with suppress(FlightError):
             self._recorder.flush()
-        self._truth.thrusters.shut_down()
-        self._collect_events()
-        self._events.time_ns = now
+        self._conclude()
+        self._events.time_ns, self.abort_reason = now, reason
         self._log.error("run_aborted", message=reason)
         self._collect_events()
-        return reason
+
+    def _conclude(self) -> None:
+        self.done = True
+        self.truth.thrusters.shut_down()
+        self._collect_events()
 
     def _collect_events(self, heard: Sequence[Event] = ()) -> None:
-        if events := [*self._events.drain(), *heard, *self._avionics.drain_events()]:
+        if events := [*self._events.drain(), *heard, *self.avionics.drain_events()]:
             self._recorder.add_events(sorted(events, key=lambda event: event.time_ns))

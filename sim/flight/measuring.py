@@ -11,7 +11,7 @@ from gnc.numerics.arrays import Array, Integers, Records
 from gnc.runtime.computer import Channel, Telemetry
 from sim.basics.errors import our_bug
 from sim.observers.base import Block, Observer, SpanStatistics, SpanTable
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 
 DELTA_V = Channel("delta_v_mps", "Delta-v spent", "Delta-v")
 
@@ -55,6 +55,9 @@ class Measuring:
     ) -> None:
         self._channels, self._subdivide, self._on_block = scenario.channels, subdivide, on_block
         self.observers = scenario.observers()
+        self._model = scenario.model
+        self.series = [each for observer in self.observers for each in observer.series]
+        """Those that the run began with, which are all that it stores."""
         self.failures: dict[Observer, str] = {}
         count = len(scenario.spacecraft)
         self._size = self._flush_at = min(_BLOCK_INSTANTS, max(4, _BLOCK_ROWS // count))
@@ -82,6 +85,23 @@ class Measuring:
         times_ns.append(time_ns)
         if len(times_ns) == self._flush_at:
             self.flush()
+
+    def amend(self, scenario: Scenario, time_ns: int) -> None:
+        """From that time on, measure against the goals as that scenario has them."""
+        self.flush()
+        fresh, kinds = scenario.observers(), {type(each) for each in self.observers}
+        kept = [each for each in self.observers if not each.follows_goals]
+        for observer in kept:
+            observer.amend(fresh, time_ns)
+        needed = {name for each in fresh for name in each.reads}
+        rebuilt = [
+            each
+            for each in fresh
+            if each.follows_goals
+            and (type(each) in kinds or needed & {own.name for own in each.series})
+        ]
+        order = [type(each) for each in (*fresh, *kept)]
+        self.observers[:] = sorted([*kept, *rebuilt], key=lambda each: order.index(type(each)))
 
     def drop_partial(self) -> None:
         """Forget what an interrupted `add` left, so that later records line up."""
@@ -127,9 +147,12 @@ class Measuring:
             {DELTA_V.name: own["spent"]},
             SpanTable(),
             self._subdivide,
+            self._model,
         )
         for observer in self.observers:
             block.series.update(self._observed(observer, block))
+        for lacking in (each for each in self.series if each.name not in block.series):
+            block.series[lacking.name] = np.full(block.relative.shape[:2], np.nan)
         for k, channel in enumerate(self._channels):
             block.series[channel.name] = values = own["channels"][:, k]
             block.between.deferred[channel.name] = partial(_held, values)

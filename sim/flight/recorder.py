@@ -1,7 +1,7 @@
 """Scores a run a block at a time, and streams each block to disk, so memory stays flat."""
 
 from collections.abc import Iterable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from gnc.events import Event
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, to_ns
 from gnc.runtime.computer import Telemetry
 from sim.flight.causes import Causes
-from sim.flight.measuring import Measuring
+from sim.flight.measuring import DELTA_V, Measuring
 from sim.observers.base import Block
 from sim.observers.metrics import Scorecard, available_metrics
 from sim.results.folder import BURNS
 from sim.results.layout import STATE
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 from sim.world.ledger import BURN_COLUMNS, BURN_DURATION, BURN_START
 from sim.world.subdivision import Subdivision
 from sim.world.truth import Truth
@@ -64,6 +64,8 @@ class Recorder:
             scenario.spacecraft,
             scenario.flight.context.duration_ns,
         )
+        self.series, self.commands = self._scoring.series, list[dict[str, Any]]()
+        self._columns = [each.name for each in (DELTA_V, *self.series, *scenario.channels)]
         self.causes, self.last_sample_ns = Causes(scenario), -1
 
     def follow(self, truth: Truth) -> None:
@@ -93,6 +95,13 @@ class Recorder:
     def add_events(self, events: list[Event]) -> None:
         self.causes.hear(events)
         self._sink.write_events(events)
+
+    def amend(self, scenario: Scenario, time_ns: int) -> list[int]:
+        """Follow the goals as a ground command has left them. Returns the edges that they need."""
+        for each in filter(None, (self._sampling, self._scoring)):
+            each.amend(scenario, time_ns)
+        self.causes.amend(scenario)
+        return [edge for observer in self.observers for edge in observer.edges_ns]
 
     def drop_partial(self) -> None:
         for each in filter(None, (self._sampling, self._scoring)):
@@ -142,6 +151,5 @@ class Recorder:
             for prefix, values in states.items()
             for k, name in enumerate(STATE)
         }
-        columns |= {name: values[sampled] for name, values in block.series.items()}
-        del columns["burn_count"]
+        columns |= {name: block.series[name][sampled] for name in self._columns}
         self._sink.write_telemetry(times_ns / NS_PER_S, columns)

@@ -40,7 +40,7 @@ def replay(
     find = registry_of(plugins).find
 
     def build(number: int, config: FlightConfig) -> FlightComputer:
-        return links.computer(number, config, Executive(config).channels if link else ())
+        return links.computer(number, config, Executive(config).channels if link else (), find)
 
     try:
         with Links(link, key_file, plugins, Link(), 0) as links, path.open("rb") as file:

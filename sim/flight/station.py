@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from gnc.components import Context
-from gnc.messages import Measurement, Shared
-from gnc.numerics.arrays import Array, Integers
-from gnc.runtime.computer import FlightComputer, Inputs, Telemetry
+from gnc.context import Context
+from gnc.guidance.nominal import reference_at
+from gnc.messages import Command, Estimate, Measurement, Shared
+from gnc.numerics.arrays import NS_PER_S, Array, Integers
+from gnc.runtime.computer import FlightComputer, GroundCommand, Inputs, Telemetry
 from sim.flight.outlook import Outlook
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 from sim.world.sensors import Sensors
 from sim.world.truth import Truth
 
@@ -26,24 +27,64 @@ class Station:
         self._delivered_mps = truth.motion.delivered_mps
         self._inputs = Inputs(truth.motion.measurement(), self._delivered_mps)
         self._end_ns = context.duration_ns
+        self._context, self._gathered_ns = context, -1
         self._cycle_ns = self.next_time_ns = 0
         self.inbox: list[tuple[int, Shared]] = []
         """What the crosslink has brought, and when each may be heard."""
         self.outbox: Shared | None = None
 
+    def has_cycle(self, now: int) -> bool:
+        return now == self._cycle_ns
+
+    def uplink(self, now: int, commands: tuple[GroundCommand, ...]) -> None:
+        """They reach the computer at once, in a cycle of their own if none is due."""
+        self._inputs.commands, self._cycle_ns = commands, now
+
+    def override(self, now: int, command: Command) -> None:
+        """The command is for the whole fleet."""
+        if self._rows is not None:
+            by_row = ("delta_v_mps", "burn_time_ns", "duration_s")
+            columns = {name: own for name in by_row if (own := getattr(command, name)) is not None}
+            command = command.model_copy(
+                update={name: own[self._rows] for name, own in columns.items()}
+            )
+        self._inputs.override, self._cycle_ns = command, now
+
+    def estimate(self, now: int) -> Estimate:
+        """That of a cycle which is due now, or else the computer's prediction."""
+        if now == self._cycle_ns and now != self._end_ns:
+            self._gather_inputs(now)
+            if (estimate := self._computer.estimate(self._inputs)) is not None:
+                return estimate
+        reference = reference_at(self._context.model, now / NS_PER_S)
+        return self._context.estimate(self._computer.observe(now).estimated, now, reference)
+
+    def _gather_inputs(self, now: int) -> None:
+        """Only once for a cycle, since sensors hand over each reading once."""
+        if now == self._gathered_ns:
+            return
+        sensors, inputs, self._gathered_ns = self._sensors, self._inputs, now
+        if sensors is None:
+            inputs.measurement = self._measured()
+        else:
+            if now == sensors.next_time_ns:
+                sensors.sample(now, self._states())
+            inputs.measurement = sensors.deliver(now)
+        if self._rows is not None:
+            self._narrow(inputs, self._rows, now)
+
     def visit(self, now: int) -> Telemetry:
         """Do whatever is due at this instant."""
         sensors, inputs, outlook = self._sensors, self._inputs, self._outlook
-        if sensors is not None and now == sensors.next_time_ns:
-            sensors.sample(now, self._states())
         # There is no cycle at the last instant: its command could not be flown.
         if now != self._cycle_ns or now == self._end_ns:
+            if sensors is not None and now == sensors.next_time_ns:
+                sensors.sample(now, self._states())
             telemetry = self._computer.observe(now)
         else:
-            inputs.measurement = self._measured() if sensors is None else sensors.deliver(now)
-            if self._rows is not None:
-                self._narrow(inputs, self._rows, now)
+            self._gather_inputs(now)
             cycle = self._computer.step(inputs)
+            inputs.commands, inputs.override = (), None
             telemetry = cycle.telemetry
             self._cycle_ns, self.outbox = cycle.next_time_ns, cycle.shared
             if cycle.valves is not None:

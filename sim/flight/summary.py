@@ -10,15 +10,14 @@ from sim.flight.measuring import DELTA_V
 from sim.flight.recorder import Recorder
 from sim.observers.goal_judge import CLUES
 from sim.results.layout import FORMAT, describe, versions
-from sim.scenario.building import Scenario
 from sim.scenario.document import truth_entries
+from sim.scenario.loaded import Scenario
 
 
 def summarize(scenario: Scenario, recorder: Recorder, abort_reason: str | None) -> dict[str, Any]:
     verdicts = recorder.scorecard.verdicts()
     flight = scenario.flight
     slots = (flight.navigator, flight.guidance, flight.controller)
-    observed = [series for observer in recorder.observers for series in observer.series]
     working = [each for each in recorder.observers if each not in recorder.failures]
     found = {key: own for each in working for key, own in each.findings().items()}
     goals = [
@@ -44,6 +43,7 @@ def summarize(scenario: Scenario, recorder: Recorder, abort_reason: str | None) 
         "goals": goals,
         "rules": rules,
         "requirements": verdicts,
+        **({"commands": recorder.commands} if recorder.commands else {}),
         "spacecraft": recorder.scorecard.spacecraft(),
         "components": {
             slot.component.role: {
@@ -55,7 +55,7 @@ def summarize(scenario: Scenario, recorder: Recorder, abort_reason: str | None) 
         | _phased(flight),
         "environment": describe(scenario.model)
         | {"perturbations": list(scenario.environment.perturbations)},
-        "series": [series._asdict() for series in (*observed, DELTA_V, *scenario.channels)],
+        "series": [series._asdict() for series in (*recorder.series, DELTA_V, *scenario.channels)],
         **({"hold_points_m": holds} if (holds := hold_points_m(flight.context.goals)) else {}),
         "truth": {path: str(own) for path, own in truth_entries(scenario.document).items()},
         "warnings": list(scenario.warnings),

@@ -1,11 +1,13 @@
 """What an observer is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gnc.astro.model import Model
+from gnc.judging import TrueStates
 from gnc.numerics.arrays import Array, Integers
 from gnc.runtime.computer import Channel
 
@@ -65,6 +67,13 @@ class Block(NamedTuple):
     """What series do between instants. An observer adds those that it knows."""
     subdivide: Callable[["Block", int], "Block"] | None = None
     """Flies the span up to one instant again, and gives the true states at many times in it."""
+    model: Model | None = None
+    """The true one, where goals and users' metrics are to be measured."""
+
+    @property
+    def truth(self) -> TrueStates:
+        assert self.model is not None
+        return TrueStates(self.time_ns, self.reference, self.absolute, self.relative, self.model)
 
     @property
     def span_starts_ns(self) -> Integers:
@@ -91,6 +100,7 @@ class Block(NamedTuple):
             series,
             SpanTable(),
             self.subdivide,
+            self.model,
         )
 
 
@@ -125,10 +135,17 @@ class Observer(ABC):
     """Instants that it must see, both before and after any impulse."""
     judges: bool = False
     """Whether it gives verdicts, without which a run cannot pass."""
+    reads: Set[str] = frozenset()
+    """The series that it needs from other observers, which the goals decide."""
+    follows_goals: bool = False
+    """Whether it keeps nothing from block to block, and is built again when the goals change."""
 
     @abstractmethod
     def observe(self, block: Block) -> Mapping[str, Array]:
         """Each series, shaped (instants, spacecraft). Blocks arrive in order."""
+
+    def amend(self, others: Sequence["Observer"], time_ns: int) -> None:  # noqa: B027
+        """Hear that the goals have changed at that time. `others` are built for the new ones."""
 
     def findings(self) -> dict[str, Any]:
         """Entries for the run's summary."""

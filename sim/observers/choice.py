@@ -1,12 +1,14 @@
 """Which observers a run gets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gnc.astro.model import Model
-from gnc.components import Context
+from gnc.context import Context
 from gnc.goals import FormationGoal, OrbitGoal
 from gnc.guidance.timeline import Timeline
 from gnc.hardware import Vehicle
+from gnc.judging import Criterion, Metric
 from gnc.numerics.arrays import Array
 from gnc.planning.limits import PassiveSafety
 from sim.observers.base import Observer
@@ -18,6 +20,7 @@ from sim.observers.lines import Lines
 from sim.observers.modal import modal_observers
 from sim.observers.navigation import Navigation
 from sim.observers.orbits import Orbits
+from sim.observers.plugins import PluginMetric
 from sim.observers.propellant import Propellant
 from sim.observers.rules import Rule, Rules
 from sim.observers.safety import Safety
@@ -50,6 +53,11 @@ class Observation:
     drifts_required: bool
     """Whether a requirement is on them."""
     realtime: bool
+    criteria: Sequence[Criterion]
+    commanded: bool
+    """Whether the scenario commands a goal in flight."""
+    metrics: Sequence[Metric]
+    """The user's own."""
 
     def observers(self) -> list[Observer]:
         """Fresh ones, for one run. Each may read what those before it have derived."""
@@ -62,7 +70,8 @@ class Observation:
             observers.append(Navigation(truth.frame))
         if not truth.origin.exists or any(isinstance(goal, OrbitGoal) for goal in context.goals):
             observers.append(Orbits(truth.dynamics, context, self.pole))
-        observers.append(Verdicts(truth, context))
+        observers += map(PluginMetric, self.metrics)
+        observers.append(Verdicts(self.criteria, context, self.commanded))
         if any(vehicle.thrusters.isp_s for vehicle in self.vehicles):
             observers.append(Propellant(self.vehicles))
         observers += self._of_shapes() + self._of_safety()
@@ -83,7 +92,7 @@ class Observation:
         if in_elements or "relative-orbit" in kinds:
             observers.append(MeanElements(truth, context.goals))
         if "line" in kinds:
-            observers.append(Lines(truth, context))
+            observers.append(Lines(self.criteria))
         return observers
 
     def _of_safety(self) -> list[Observer]:

@@ -20,6 +20,7 @@ class Circles(Observer):
         Channel("plane_error_rad", "Angle out of the plane", GROUP),
     )
     headline = ("max_radius_error_m", "max_plane_error_rad")
+    follows_goals = True
 
     def __init__(self, model: Model, timeline: Timeline) -> None:
         self._model, self.timeline = model, timeline

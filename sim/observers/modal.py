@@ -6,7 +6,7 @@ import numpy as np
 
 from gnc.astro.modes import Modes
 from gnc.astro.modes.coordinates import LocalCoordinates
-from gnc.components import Context
+from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.numerics.arrays import NS_PER_S, Array, to_ns
 from gnc.numerics.compiling import kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.integrals import mean_orbits, size_and_shape, worst_misses
-from gnc.components import Context
+from gnc.context import Context
 from gnc.goals import OrbitGoal
 from gnc.guidance.orbits import orbit_stages
 from gnc.numerics.arrays import NS_PER_S, Array, norms
@@ -14,6 +14,8 @@ from sim.observers.base import Block, Metric, Observer
 
 class Orbits(Observer):
     """`pole` is the direction that inclination is measured from."""
+
+    follows_goals = True
 
     def __init__(self, dynamics: Dynamics, context: Context, pole: Array) -> None:
         self._pole = pole

@@ -65,13 +65,16 @@ def verdict(summary: Mapping[str, Any]) -> str:
         parts.append(_counted([each["passed"] for each in requirements], "requirement", "met"))
     elif not could_fail(summary):
         parts.append("The scenario sets no requirements")
-    if goals := list(goal_outcomes(summary.get("goals", ())).values()):
+    standing = [own for own in summary.get("goals", ()) if not own.get("withdrawn")]
+    if goals := list(goal_outcomes(standing).values()):
         pending = goals.count(None)
         parts.append(
             _counted(goals, "goal", "reached") + f"; {pending} not yet due" * bool(pending)
         )
     if rules := list(rule_outcomes(summary.get("rules", ())).values()):
         parts.append(_counted(rules, "safety rule", "kept"))
+    if commands := summary.get("commands"):
+        parts.append(_counted([each["accepted"] for each in commands], "command", "accepted"))
     return ". ".join(parts) + "."
 
 
@@ -186,7 +189,7 @@ def goals_table(summary: Mapping[str, Any]) -> Table:
         note = "Each goal's worst spacecraft; summary.json lists every one."
     rows = [
         [
-            OUTCOMES[own["reached"]],
+            "withdrawn" if own.get("withdrawn") else OUTCOMES[own["reached"]],
             f"goal[{own['goal']}], {own['kind']}",
             *_beside_its_tolerance(own),
             own["spacecraft"],

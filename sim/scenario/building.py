@@ -1,37 +1,32 @@
 """From a document to a `Scenario`, in stages. Each reports all its problems before the next."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
-
-import numpy as np
+from dataclasses import replace
 
 from gnc.astro.model import Model
-from gnc.components import Context
-from gnc.control.none import Coast
-from gnc.messages import Readings
+from gnc.context import Context
 from gnc.numerics.arrays import Array, Vector3, to_ns
-from gnc.runtime.computer import Channel, FlightConfig, Slot
+from gnc.runtime.computer import FlightConfig, Slot
+from gnc.runtime.criteria import criteria_of
 from gnc.runtime.executive import Executive
 from gnc.runtime.mission import preview
-from gnc.runtime.plugins import Plugin
+from gnc.runtime.plugins import Plugin, Registry
 from hil import pacing
-from sim.observers.base import Observer
-from sim.observers.choice import Observation
-from sim.observers.metrics import Requirement, available_metrics
-from sim.observers.rules import Rule
+from sim.basics.randomness import stream
+from sim.observers.metrics import TOTALS, Requirement, available_metrics
 from sim.scenario import flight, safety
 from sim.scenario.cautions import cautions, environment_cautions
+from sim.scenario.commands import CommandReader
 from sim.scenario.computers import check_faults, split
 from sim.scenario.dispersions import Dispersion, read_dispersions
 from sim.scenario.document import Document
 from sim.scenario.forces import anchor_data_files, onboard_model, world_model
 from sim.scenario.ineffective import ineffective_settings, surprises
 from sim.scenario.limits import check_size, expand_fleet
+from sim.scenario.loaded import Scenario
 from sim.scenario.migration import element_tables, migrate
 from sim.scenario.names import respell
-from sim.scenario.prospects import Prospects, foresee
-from sim.scenario.reference import Reference
-from sim.scenario.requirements import read_requirements, self_graded
+from sim.scenario.prospects import foresee
+from sim.scenario.requirements import plugin_metrics, read_requirements, self_graded
 from sim.scenario.schema import ScenarioFile, Spacecraft
 from sim.scenario.sources import keeping_sources
 from sim.scenario.start import ElementFrames, starting_states, told_start
@@ -40,81 +35,11 @@ from sim.scenario.validation import Validator
 from sim.scenario.world import read_world
 
 
-@dataclass(frozen=True, eq=False)
-class Scenario:
-    """A checked scenario. `name`, `spacecraft`, `duration_s`, `model` and `start` are public.
-
-    It describes the world as it really is. What the flight side is told is all in `flight`.
-    """
-
-    name: str
-    source: str
-    document: Document
-    """As it was written, with its defaults spelled out and [truth] still apart."""
-    file: ScenarioFile
-    environment: Any
-    reference: Reference
-    model: Model
-    """The truth's force model and reference orbit."""
-    fleet: tuple[Spacecraft, ...]
-    start: Array
-    """Relative states at time 0."""
-    flight: FlightConfig
-    """As if one computer served the whole fleet."""
-    computers: tuple[FlightConfig, ...]
-    channels: tuple[Channel, ...]
-    requirements: tuple[Requirement, ...]
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
-    plugins: tuple[Plugin, ...]
-    dispersions: tuple[Dispersion, ...]
-    prospects: Prospects = field(default_factory=dict)
-    rules: tuple[Rule, ...] = ()
-    surprises: tuple[str, ...] = ()
-    """The paths in [truth] that make a difference."""
-    pole: Vector3 = (0.0, 0.0, 1.0)
-    """The direction that inclination is measured from."""
-
-    @property
-    def spacecraft(self) -> tuple[str, ...]:
-        return self.flight.context.spacecraft
-
-    @property
-    def duration_s(self) -> float:
-        return self.file.duration_s
-
-    @property
-    def estimating(self) -> bool:
-        """Whether the navigator is given readings, and not the true states."""
-        return getattr(self.flight.navigator.component, "reads", None) is Readings
-
-    def observers(self) -> list[Observer]:
-        file = self.file
-        return Observation(
-            truth=self.model,
-            vehicles=self.fleet,
-            context=self.flight.context,
-            rules=self.rules,
-            modes=file.modes,
-            imaging=file.imaging,
-            safety=safety.measured(file),
-            pole=np.array(self.pole),
-            estimating=self.estimating,
-            relative_elements=any(craft.start.relative_elements for craft in file.spacecraft),
-            drifts_required=safety.drifts_required(file),
-            realtime=bool(file.link.realtime),
-        ).observers()
-
-    @property
-    def sample_period_ns(self) -> int:
-        return to_ns(self.file.telemetry.period_s or self.file.flight.period_s)
-
-
 def build(
     name: str, document: Document, plugins: tuple[Plugin, ...], validator: Validator, flying: bool
 ) -> Scenario:
     """Unless `flying`, the controller and the requirements get no chance to refuse."""
-    registry = flight.registry_of(plugins)
+    registry = validator.registry = flight.registry_of(plugins)
     migration = migrate(document, validator.source)
     restore_sources = keeping_sources(document, validator.folder)
     world = read_world(document, validator)
@@ -125,7 +50,7 @@ def build(
 
     file, fleet = _name_fleet(document, file, validator)
     check_size(file, len(fleet), world.model, validator)
-    named = flight.goal_controllers(document, file, chosen, registry, validator)
+    named = flight.goal_controllers(document, file, chosen, validator)
     main_rules = safety.own_rules(*chosen["controller"])
     own_rules = [safety.own_rules(slot.component, slot.params) for slot in named if slot]
     file = safety.with_safety(file, [*own_rules, main_rules], world.model, validator)
@@ -139,11 +64,15 @@ def build(
         config = flight.flight_config(file, chosen, _brief_flight_side(nominal, onboard))
         config = flight.with_crews(config, file, named, registry)
     validator.raise_problems()
+    config = _seeded(config, file)
     config, start = _place_fleet(nominal, true, config, validator)
     computers = split(config, file, validator)
     check_faults(true.file, true.fleet, len(computers), validator)
     with validator.noting():
-        executives = [Executive(each if flying else _coasting(each)) for each in computers]
+        executives = [
+            Executive(each if flying else _coasting(each, registry), registry.find)
+            for each in computers
+        ]
     validator.raise_problems()
 
     scenario = Scenario(
@@ -166,12 +95,19 @@ def build(
         dispersions=(),
         rules=safety.rules_of(file, config, main_rules, start),
         pole=_pole(nominal, validator),
+        registry=registry,
+        read_command=(commands := CommandReader(document, file, config, validator)),
+        commands=commands.scheduled() if flying else (),
+        metrics=plugin_metrics(file, validator),
     )
+    with validator.noting():
+        criteria = criteria_of(config.context, config.context.model, registry.find)
+    validator.raise_problems()
     validator.warnings += [
         *migration.warnings(validator),
         *environment_cautions(true.world.environment, true.model),
         *cautions(config, true.model, start, document),
-        *ineffective_settings(nominal, true, config, scenario.rules, len(computers)),
+        *ineffective_settings(nominal, true, config, criteria, scenario.rules, len(computers)),
     ]
     requirements = _requirements(scenario, validator, flying)
     prospects = foresee(config, start, validator) if flying else {}
@@ -191,8 +127,9 @@ def build(
 
 
 def build_truth(
-    document: Document, validator: Validator
+    document: Document, plugins: tuple[Plugin, ...], validator: Validator
 ) -> tuple[ScenarioFile, Model, tuple[Spacecraft, ...]]:
+    validator.registry = flight.registry_of(plugins)
     migrate(document, validator.source)
     world = read_world(document, validator)
     file = validator.validate(ScenarioFile, document)
@@ -228,6 +165,17 @@ def _brief_flight_side(nominal: Description, onboard: Model) -> Context:
     )
 
 
+def _seeded(config: FlightConfig, file: ScenarioFile) -> FlightConfig:
+    """Only components that draw are given a seed, and it says nothing of the world's own."""
+    crews = (slot for crew in config.crews for slot in (crew.guidance, crew.controller))
+    slots = (config.navigator, config.guidance, config.controller, config.fallback, *crews)
+    commanding = any(each.goal and each.goal.controller for each in file.command)
+    if not (commanding or any(slot and slot.component.stochastic for slot in slots)):
+        return config
+    seed = int(stream(file.seed, "flight side").integers(1, 2**53))
+    return replace(config, context=replace(config.context, seed=seed))
+
+
 def _place_fleet(
     nominal: Description, true: Description, config: FlightConfig, validator: Validator
 ) -> tuple[FlightConfig, Array]:
@@ -256,8 +204,9 @@ def _place_fleet(
     return replace(config, context=told), true_start
 
 
-def _coasting(config: FlightConfig) -> FlightConfig:
-    coast = Slot(Coast, Coast.Params(), config.controller.period_ns)
+def _coasting(config: FlightConfig, registry: Registry) -> FlightConfig:
+    none = registry.find("controller", "none")
+    coast = Slot(none, none.Params(), config.controller.period_ns)
     crews = tuple(replace(crew, controller=coast) for crew in config.crews)
     return replace(config, controller=coast, crews=crews)
 
@@ -276,7 +225,13 @@ def _requirements(
     scenario: Scenario, validator: Validator, flying: bool
 ) -> tuple[Requirement, ...]:
     with validator.noting():
-        metrics = available_metrics(scenario.observers(), scenario.channels)
+        observers = scenario.observers()
+        metrics = available_metrics(observers, scenario.channels)
+        names = [*TOTALS, *(each.name for observer in observers for each in observer.series)]
+        for taken in {name for name in names if names.count(name) > 1}:
+            validator.add(
+                "metrics", f"{taken} is measured already; give your metric another `name`"
+            )
     validator.raise_problems()
     if not flying:
         return ()

@@ -11,12 +11,11 @@ from gnc.astro.fleet import Fleet
 from gnc.astro.integrals import Planet, halves
 from gnc.astro.model import Model
 from gnc.astro.orbit_geometry import FREEABLE, adapted, rough_delta_vs, turn_rad
-from gnc.components import Context
-from gnc.control.rendezvous.settings import engine_of
-from gnc.control.transfer.drift import led
+from gnc.context import Context
 from gnc.goals import OrbitGoal
+from gnc.guidance.drift import led
 from gnc.guidance.orbits import orbit_stages
-from gnc.navigation.ekf import Ekf
+from gnc.hardware import engine_of
 from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.runtime.computer import FlightConfig
 from sim.results.formatting import quantity
@@ -97,8 +96,8 @@ def _unlike_orbits(context: Context, truth: Model) -> Iterator[str]:
 
 
 def _unmodelled_forces(flight: FlightConfig, truth: Model) -> Iterator[str]:
-    params, lacking = flight.navigator.params, unknown_forces(truth, flight.context.model)
-    if lacking and isinstance(params, Ekf.Params) and not params.process_noise_m2_per_s3:
+    navigator, lacking = flight.navigator, unknown_forces(truth, flight.context.model)
+    if lacking and not navigator.component.allows_for_unknown_forces(navigator.params):
         yield (
             f"the truth has {in_words(lacking)}, which the on-board model lacks, and the "
             "filter has no `process_noise`, so it will trust itself too much; set that to about "
@@ -129,7 +128,7 @@ def _degree(model: Model) -> int:
 
 
 def _forces(model: Model) -> set[str]:
-    light, air = (False, False) if model.surfaces is None else map(np.any, model.surfaces.T)
+    light, air = (False, False) if model.surfaces is None else map(np.any, model.surfaces.T[:2])
     dynamics = model.dynamics
     present = {
         "j2": dynamics.j2,
@@ -138,7 +137,9 @@ def _forces(model: Model) -> set[str]:
     }
     for body in dynamics.bodies[1:]:
         present["planets" if body.name in PLANETS else body.name] = body.mu_m3_per_s2
-    return {name for name, there in present.items() if there}
+    return {name for name, there in present.items() if there} | {
+        force.name for force in model.forces
+    }
 
 
 def environment_cautions(environment: Any, truth: Model) -> Iterator[str]:

@@ -1,25 +1,50 @@
 """The [environment] table."""
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from gnc.astro.bodies import BODIES
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.sun import Sun
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array
-from gnc.params import Params, split_unit, tagged_by
+from gnc.params import Params, plugin_class, split_unit, tagged_by
 
 _OBLIQUITY_RAD = math.radians(84381.406 / 3600)  # at J2000, IAU 2006
 _COS, _SIN = math.cos(_OBLIQUITY_RAD), math.sin(_OBLIQUITY_RAD)
 EQUATOR_FROM_ECLIPTIC = np.array([[1.0, 0.0, 0.0], [0.0, _COS, -_SIN], [0.0, _SIN, _COS]])
 
 _Wobble = Annotated[float, Field(ge=-1e-5, le=1e-5)]
-Perturbation = Literal["j2", "gravity", "sun", "moon", "earth", "planets", "srp", "drag"]
+_BuiltInForce = Literal["j2", "gravity", "sun", "moon", "earth", "planets", "srp", "drag"]
+
+
+def plugin_forces(perturbations: Iterable[str]) -> list[str]:
+    return [name for name in dict.fromkeys(perturbations) if name not in get_args(_BuiltInForce)]
+
+
+def _or_a_plugins(
+    name: Any, as_built_in: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> Any:
+    with suppress(ValueError):  # the built-in names then say what is valid
+        if isinstance(name, str) and plugin_forces([name.lower()]):
+            return plugin_class("force", name.lower(), info, {}).name
+    return as_built_in(name)
+
+
+_OR_A_PLUGINS = WrapValidator(_or_a_plugins)
+Perturbation = Annotated[_BuiltInForce, _OR_A_PLUGINS]
 File = Annotated[str, Field(min_length=1, max_length=4096)]
 Gravity = Annotated[float, Field(ge=1e-6, le=1e24)]
 Length = Annotated[float, Field(ge=1.0, le=1e14)]
@@ -88,6 +113,8 @@ class _Real(Params):
 class _Lit(Params):
     sun_longitude_rad: float = 0.0
     """The Sun's ecliptic longitude at time 0, where it is not one of the two bodies."""
+    forces: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """The settings of plugins' forces, by name. `perturbations` lists those that act."""
 
     def sun(self, dynamics: Dynamics) -> Sun | None:
         distance_m = dynamics.bodies[0].sun_distance_m
@@ -125,7 +152,8 @@ class TwoBody(_Lit, _Real):
     def is_real(self) -> bool:
         """Whether any of its forces needs the real solar system, which then serves them all."""
         msis = "drag" in self.perturbations and self.atmosphere.model == "msis"
-        return msis or bool(self.ephemeris) or not set(self.perturbations) <= {"j2", "srp", "drag"}
+        idealized = {"j2", "srp", "drag", *plugin_forces(self.perturbations)}
+        return msis or bool(self.ephemeris) or not idealized.issuperset(self.perturbations)
 
     def ecliptic(self) -> Array | None:
         return EQUATOR_FROM_ECLIPTIC if self.body.lower() == "earth" else None
@@ -133,7 +161,7 @@ class TwoBody(_Lit, _Real):
 
 class _Rotating(_Lit):
     system: str
-    perturbations: tuple[Literal["srp"], ...] = ()
+    perturbations: tuple[Annotated[Literal["srp"], _OR_A_PLUGINS], ...] = ()
     longitude_rad: float = 0.0
     """The ecliptic longitude of the +x axis at time 0."""
     is_real: ClassVar[bool] = False
@@ -183,7 +211,10 @@ class Ephemeris(_Lit, _Real):
     model: Literal["ephemeris"]
     system: str
     perturbations: tuple[
-        Literal["j2", "gravity", "sun", "moon", "earth", "planets", "srp"], ...
+        Annotated[
+            Literal["j2", "gravity", "sun", "moon", "earth", "planets", "srp"], _OR_A_PLUGINS
+        ],
+        ...,
     ] = ()
     longitude_rad: float = 0.0
     """This and the next three are the circular problem's. The real bodies overrule them."""

@@ -7,7 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from gnc.components import ROLES, Component, Context
+from gnc.components import ROLES, Component
+from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.goals import AnyGoal, LineGoal
 from gnc.numerics.arrays import NS_PER_S, to_ns
@@ -125,7 +126,7 @@ def choose_components(
     validator: Validator,
 ) -> Chosen:
     """Each role's class and parameters. From the raw table, so other errors hide none of these."""
-    estimating = file and reference and _needs_a_filter(file, reference)
+    estimating = file and reference and _needs_a_filter(file, reference, registry)
     defaults = {"navigator": DEFAULT_FILTER if estimating else DEFAULT_NAVIGATOR}
     defaults["guidance"] = file.goal[0].guidance if file and file.goal else DEFAULT_GUIDANCE
     defaults["controller"] = "none"
@@ -143,12 +144,14 @@ def choose_components(
     return chosen
 
 
-def _needs_a_filter(file: ScenarioFile, reference: Reference) -> bool:
+def _needs_a_filter(file: ScenarioFile, reference: Reference, registry: Registry) -> bool:
     """With an uncertain start and no sensors, the filter dead-reckons from what it was told."""
     if any(craft.sensors for craft in file.spacecraft):
         return True
     # An outside program with no sensors expects the true states, as the link protocol promises.
-    outside = file.flight.controller and file.flight.controller.name.lower() == "external"
+    outside, choice = False, file.flight.controller
+    with suppress(SetupError):  # an unknown name is reported with the controller's other faults
+        outside = registry.find("controller", choice.name if choice else "none").external
     known = [reference.knowledge, *(craft.knowledge for craft in file.spacecraft)]
     return not outside and any(each.sigmas().any() for each in known)
 
@@ -180,24 +183,35 @@ def flight_config(file: ScenarioFile, chosen: Chosen, context: Context) -> Fligh
 
 
 def goal_controllers(
-    document: Document, file: ScenarioFile, chosen: Chosen, registry: Registry, validator: Validator
+    document: Document, file: ScenarioFile, chosen: Chosen, validator: Validator
 ) -> list[Slot | None]:
     """For each goal, the controller that it names; or None, if `flight.controller` flies it."""
-    presets, slots = _presets(document), list[Slot | None]([None] * len(file.goal))
-    for index, goal in enumerate(file.goal):
-        if not goal.controller:
-            continue
-        preset = goal.controller.lower() in presets
-        place = f"flight.controllers.{goal.controller}" if preset else f"goal[{index}].controller"
-        table = {"name": goal.controller} | as_table(presets.get(goal.controller.lower()))
-        if (choice := validator.validate(ComponentChoice, table, place)) is not None:
-            with validator.noting(place):
-                cls = registry.find("controller", choice.name)
-                if preset or cls is not chosen["controller"][0]:
-                    settings = _parameters(cls, table, document, file)
-                    params = validator.validate(cls.Params, settings, place)
-                    slots[index] = Slot(cls, params, to_ns(choice.period_s or file.flight.period_s))
-    return slots
+    main, places = chosen["controller"][0], (f"goal[{k}].controller" for k in itertools.count())
+    return [
+        named_controller(goal.controller, place, main, document, file, validator)
+        if goal.controller
+        else None
+        for goal, place in zip(file.goal, places, strict=False)
+    ]
+
+
+def named_controller(
+    name: str, place: str, main: type, document: Document, file: ScenarioFile, validator: Validator
+) -> Slot | None:
+    """A controller or a preset. It is None if it is `flight.controller` itself, or is at fault."""
+    presets = _presets(document)
+    preset = name.lower() in presets
+    place = f"flight.controllers.{name}" if preset else place
+    table = {"name": name} | as_table(presets.get(name.lower()))
+    if (choice := validator.validate(ComponentChoice, table, place)) is not None:
+        with validator.noting(place):
+            cls = validator.registry.find("controller", choice.name)
+            if preset or cls is not main:
+                params = validator.validate(
+                    cls.Params, _parameters(cls, table, document, file), place
+                )
+                return Slot(cls, params, to_ns(choice.period_s or file.flight.period_s))
+    return None
 
 
 def with_crews(
@@ -206,15 +220,13 @@ def with_crews(
     """With components for each goal, if goals name their own or need different guidance."""
     goals = file.goal
     # Guidance that the scenario names flies what it reads. A default flies its own kinds.
-    reads = getattr(config.guidance.component, "goals", ())
-    if not any(goal.controller for goal in goals) and (
-        all(goal.kind in reads for goal in goals) or not any(goal.kind in reads for goal in goals)
-    ):
+    reads = config.guidance.component.reads
+    if not any(goal.controller for goal in goals) and len(set(map(reads, goals))) < 2:
         return config
     crews = []
     for goal, controller in zip(goals, named, strict=True):
         guidance = config.guidance
-        if goal.kind not in reads:
+        if not reads(goal):
             cls = registry.find("guidance", goal.guidance)
             guidance = Slot(cls, cls.Params(), guidance.period_ns)
         crews.append(Crew(guidance, controller or config.controller))
@@ -269,7 +281,7 @@ def _is_plain(value: object) -> bool:
 
 
 def as_plugins(plugins: Iterable[Plugin]) -> tuple[Plugin, ...]:
-    return (plugins,) if isinstance(plugins, str | os.PathLike) else tuple(plugins)
+    return (plugins,) if isinstance(plugins, str | os.PathLike | type) else tuple(plugins)
 
 
 def registry_of(plugins: Iterable[Plugin]) -> Registry:

@@ -13,7 +13,7 @@ from gnc.errors import SetupError
 from gnc.hardware import Surface
 from gnc.numerics.arrays import Array, frozen
 from sim.scenario.document import Document
-from sim.scenario.environment import Ephemeris, TwoBody
+from sim.scenario.environment import Ephemeris, TwoBody, plugin_forces
 from sim.scenario.epoch import anchored
 from sim.scenario.real import real_dynamics
 from sim.scenario.schema import OnboardModel, ScenarioFile, Spacecraft
@@ -130,15 +130,37 @@ class _Making:
             dynamics = real_dynamics(
                 dynamics, environment, calendar.almanac, folder, duration_s, self.span_s, warnings
             )
-        return replace(bare, dynamics=dynamics, surfaces=self._loads(environment, real))
+        model = replace(bare, dynamics=dynamics, surfaces=self._loads(environment, real))
+        return self._with_plugin_forces(model, environment)
+
+    def _with_plugin_forces(self, model: Model, environment: Any) -> Model:
+        validator, forces = self.validator, []
+        for name in plugin_forces(environment.perturbations):
+            cls, settings = validator.registry.find("force", name), environment.forces.get(name, {})
+            forces.append(validator.validate(cls, settings, f"environment.forces.{name}"))
+        validator.raise_problems()
+        if not forces:
+            return model
+        areas = [(own.area_m2 or 0.0) / (own.mass_kg or 1.0) for own in self.surfaces]
+        followed = self.world.calendar and self.world.calendar.followed
+        if followed or model.dynamics.environment != "two-body":
+            areas[0] = -1.0  # a stored reference cannot be moved
+        built_in = np.zeros((len(areas), 2)) if model.surfaces is None else model.surfaces
+        model = replace(model, surfaces=np.column_stack([built_in, areas]), forces=tuple(forces))
+        model.equations  # noqa: B018  # compiling them now puts any refusal under this table
+        return model
 
     def onboard(self, truth: Model, table: OnboardModel) -> Model:
         own = self.world.environment
         believed = believed_environment(own, table)
         if table.model in (None, own.model):
             lines = (getattr(goal, "towards", None) for goal in self.file.goal)
-            sunny = "srp" in believed.perturbations or any(lines)
-            real = believed.is_real or (own.is_real and sunny)
+            sunny = (
+                "srp" in believed.perturbations
+                or any(lines)
+                or plugin_forces(believed.perturbations)
+            )
+            real = believed.is_real or (own.is_real and bool(sunny))
             return replace(self.model(believed, real), start=truth.start, track=truth.track)
         if table.model not in ("cr3bp", "hill") or not isinstance(own, Ephemeris):
             raise SetupError(
@@ -175,7 +197,8 @@ def believed_environment(truth: Any, table: OnboardModel) -> Any:
     """The [environment] table, with the changes that [flight.model] makes."""
     changes = {key: getattr(table, key) for key in table.model_fields_set - {"model"}}
     circular = table.model in ("cr3bp", "hill") or not isinstance(truth, TwoBody | Ephemeris)
-    if set(table.perturbations or ()) - {"srp"} and circular:
+    listed = table.perturbations or ()
+    if set(listed) - {"srp", *plugin_forces(listed)} and circular:
         raise SetupError('the rotating models take only "srp"', "perturbations")
     for key in changes.keys() - {"perturbations"}:
         if circular or key not in type(truth).model_fields:

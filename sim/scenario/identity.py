@@ -12,8 +12,8 @@ from gnc.runtime.plugins import PLUGIN_FILE_MODULE, plugin_files
 from sim.results.campaign import Campaign
 from sim.results.dependencies import Dependencies
 from sim.results.folder import SCENARIO
-from sim.scenario.building import Scenario
 from sim.scenario.document import Document, read_document
+from sim.scenario.loaded import Scenario
 from sim.scenario.migration import migrate
 
 

@@ -4,14 +4,15 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gnc.goals import FormationGoal, LineGoal, OrbitGoal
+from gnc.judging import Criterion
 from gnc.messages import Readings
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S
 from gnc.params import Params, split_unit
 from gnc.runtime.computer import FlightConfig
-from sim.observers.duties import duties_of
 from sim.observers.rules import Rule
 from sim.results.formatting import quantity
 from sim.scenario.document import resolve, truth_entries
+from sim.scenario.environment import plugin_forces
 from sim.scenario.safety import own_rules
 from sim.scenario.truth import Description
 
@@ -29,6 +30,7 @@ def ineffective_settings(
     nominal: Description,
     true: Description,
     flight: FlightConfig,
+    criteria: Sequence[Criterion],
     rules: Sequence[Rule],
     computers: int,
 ) -> list[str]:
@@ -37,7 +39,7 @@ def ineffective_settings(
         *_beliefs(nominal, true),
         *_navigation(nominal, flight),
         *_protection(nominal, flight, computers),
-        *_goals_and_rules(nominal, flight, rules),
+        *_goals_and_rules(nominal, flight, criteria, rules),
         *_links(true, computers),
     ]
     return list(dict.fromkeys(warnings))
@@ -81,12 +83,14 @@ def _forces(nominal: Description, true: Description) -> Iterator[str]:
         tables.append((place, surface, _SURFACE_NEEDS, forces))
         for key in sorted(_given(surface) & _SURFACE_NEEDS.keys()) if not surface.area_m2 else ():
             yield f"{place}.{key} does nothing without an `area`"
-        if surface.area_m2 and not forces & {"drag", "srp"}:
+        if surface.area_m2 and not (forces & {"drag", "srp"} or plugin_forces(forces)):
             yield f'{place}.area does nothing until `perturbations` has "drag" or "srp"'
     for place, table, needs, present in tables:
         for key in sorted(_given(table) & needs.keys()):
             if needs[key] not in present:
                 yield f'{place}.{key} does nothing until `perturbations` has "{needs[key]}"'
+    for name in sorted(environment.forces.keys() - forces):
+        yield f'environment.forces.{name} does nothing until `perturbations` has "{name}"'
     if "trajectory" in true.document.get("reference", {}) and true.world.reference.area_m2:
         yield "reference.area does nothing beside a `trajectory`, which has every force in it"
     centre = true.model.dynamics.bodies[0].name
@@ -102,7 +106,7 @@ def _forces(nominal: Description, true: Description) -> Iterator[str]:
 
 def _beliefs(nominal: Description, true: Description) -> Iterator[str]:
     """A value of [truth] that the flight side has no belief to set against."""
-    sunlit = {"srp", "sun"} & set(true.world.environment.perturbations)
+    sunlit = {"srp", "sun"} & set(true.world.environment.perturbations) or true.model.forces
     aimed = any(isinstance(goal, LineGoal) for goal in true.file.goal)
     if "environment.sun_longitude" in truth_entries(nominal.document) and not (sunlit or aimed):
         yield (
@@ -165,21 +169,24 @@ def _protection(nominal: Description, flight: FlightConfig, computers: int) -> I
 
 
 def _goals_and_rules(
-    nominal: Description, flight: FlightConfig, rules: Sequence[Rule]
+    nominal: Description, flight: FlightConfig, criteria: Sequence[Criterion], rules: Sequence[Rule]
 ) -> Iterator[str]:
     file, goals = nominal.file, flight.context.goals
-    for duty in duties_of(flight.context.model, flight.context):
-        due_s, spare_ns = duty.due_ns / NS_PER_S, flight.context.duration_ns - duty.due_ns
-        on_shape = all(nominal.fleet[row].start.on_shape for row in duty.rows)
+    for criterion in criteria:
+        due_s, spare_ns = criterion.due_ns / NS_PER_S, flight.context.duration_ns - criterion.due_ns
+        on_shape = all(nominal.fleet[row].start.on_shape for row in criterion.rows)
         if spare_ns < 0:
             yield (
-                f"goal[{duty.goal}] is due at {quantity(due_s, 's')}, after the run ends, so it is "
-                "never judged; lengthen `duration`"
+                f"goal[{criterion.goal}] is due at {quantity(due_s, 's')}, after the run ends, "
+                "so it is never judged; lengthen `duration`"
             )
-        elif spare_ns < (duty.dwell_ns or 0) and duty.until_ns == NEVER_NS and not on_shape:
+        elif (
+            spare_ns < (criterion.dwell_ns or 0) and criterion.until_ns == NEVER_NS and not on_shape
+        ):
             yield (
-                f"goal[{duty.goal}] has one `period` of its shape in which to be acquired, and the "
-                "run ends sooner, so a miss would only show as not yet due; lengthen `duration`"
+                f"goal[{criterion.goal}] has one `period` of its shape in which to be acquired, "
+                "and the run ends sooner, so a miss would only show as not yet due; lengthen "
+                "`duration`"
             )
     for index, goal in enumerate(goals):
         written = nominal.document["goal"][index].get("elements", {})

@@ -8,20 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from gnc.astro.model import Model
+from gnc.components import Controller
 from gnc.runtime.plugins import Plugin
 from sim.basics.errors import InputError
 from sim.basics.text import user_path
 from sim.results.folder import CAMPAIGN
 from sim.scenario import flight
-from sim.scenario.building import Scenario, build, build_truth
+from sim.scenario.building import build, build_truth
 from sim.scenario.dispersions import MOST_CASES, draw_case
 from sim.scenario.document import Document, locate, read_document, set_value
 from sim.scenario.flight import as_plugins
 from sim.scenario.identity import cautions
+from sim.scenario.loaded import Scenario
 from sim.scenario.schema import ScenarioFile, Spacecraft
 from sim.scenario.validation import Validator
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+ControllerChoice = str | type[Controller] | None
+"""A controller's or a preset's name, or a controller's class."""
 
 _NAMING_THE_CONTROLLER = ("flight", "flight.controller", "flight.controller.name")
 
@@ -31,7 +35,7 @@ def load(
     *,
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
-    controller: str | None = None,
+    controller: ControllerChoice = None,
     plugins: Iterable[Plugin] = (),
     case: int | None = None,
 ) -> Scenario:
@@ -41,6 +45,8 @@ def load(
     scenario's campaign. Raises InputError.
     """
     plugins = as_plugins(plugins)
+    if isinstance(controller, type):
+        plugins, controller = (*plugins, controller), controller_name(controller)
     name, validator, document = _open(scenario, overrides, seed, controller, plugins)
     nominal = build(name, document, plugins, validator, flying=True)
     if case is None:
@@ -50,6 +56,12 @@ def load(
         return flown
     differences = cautions(user_path(scenario), nominal, case)
     return replace(flown, warnings=(*flown.warnings, *differences))
+
+
+def controller_name(cls: type) -> str:
+    if not issubclass(cls, Controller):
+        raise InputError("controller", f"{cls.__name__} is not a gnc.Controller")
+    return str(getattr(cls, "name", "unnamed"))
 
 
 def at_case(nominal: Scenario, number: int) -> Scenario:
@@ -93,10 +105,12 @@ def load_for_analysis(
     return build(name, document, as_plugins(plugins), validator, flying=False)
 
 
-def load_truth(path: Path) -> tuple[ScenarioFile, Model, tuple[Spacecraft, ...]]:
-    """The world alone, which needs none of the scenario's plugins."""
+def load_truth(
+    path: Path, plugins: Iterable[Plugin] = ()
+) -> tuple[ScenarioFile, Model, tuple[Spacecraft, ...]]:
+    """The world alone, which needs none of the scenario's components."""
     _, validator, document = _open(path, None, None, None)
-    return build_truth(document, validator)
+    return build_truth(document, as_plugins(plugins), validator)
 
 
 def _open(

@@ -21,9 +21,10 @@ def respell(document: Document, file: ScenarioFile, names: tuple[str, ...]) -> b
 
     places = [
         (table, "spacecraft")
-        for key in ("goal", "require", "fault")
+        for key in ("goal", "require", "fault", "command")
         for table in document.get(key, ())
     ]
+    places += [(each.get("goal"), "spacecraft") for each in document.get("command", ())]
     places += [
         (each, "to") for craft in document["spacecraft"] for each in craft.get("sensors", ())
     ]

@@ -8,20 +8,20 @@ import numpy as np
 
 from gnc.astro.integrals import mean_orbits, size_and_shape
 from gnc.astro.model import Model
-from gnc.components import Context
-from gnc.control.rendezvous.settings import PilotParams, engine_of
+from gnc.context import Context
 from gnc.goals import LineGoal, OrbitGoal, Slot
 from gnc.guidance.nominal import reference_at
 from gnc.guidance.orbits import Stage, orbit_stages
 from gnc.guidance.targets import target_lists
+from gnc.hardware import engine_of
+from gnc.judging import Criterion
 from gnc.numerics.arrays import NS_PER_S, Array, apply, norms
 from gnc.planning.engine import Engine
-from gnc.planning.paths.doubt import Doubt
-from gnc.planning.paths.passage import Approach
+from gnc.planning.preview import NoPlanError, PlanPreview, PreviewRequest
 from gnc.runtime.computer import FlightConfig
-from sim.observers.duties import Duty, duties_of
+from gnc.runtime.criteria import criteria_of
+from gnc.runtime.plugins import DEFAULT_PLANNER, Registry
 from sim.results.formatting import quantity
-from sim.scenario.itinerary import Itineraries, Leg, NoPlanError, planner_settings
 from sim.scenario.validation import Validator
 
 Prospects = dict[tuple[int, str], str]
@@ -35,7 +35,7 @@ _MOST_PLANNED, _MOST_WARNINGS = 12, 10
 def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospects:
     """Singular burn times and unsafe goals are refused. A user may want to study the rest."""
     context, found = flight.context, Prospects()
-    if flight.controller.component.name == "none" and not flight.crews:
+    if not (flight.controller.component.thrusts or flight.crews):
         return found
     engines = [engine_of(vehicle) for vehicle in context.vehicles]
     limited = [
@@ -43,16 +43,16 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
         for row, own in enumerate(engines)
         if min(own.acceleration_mps2, own.left_mps) < math.inf
     ]
-    slots = [flight.controller, *(crew.controller for crew in flight.crews)]
-    plans = any(isinstance(slot.params, PilotParams) for slot in slots)
+    itineraries, plans = plan_preview(flight, start, quick=True)
     spent_mps = np.zeros(len(engines))
     rows = range(len(engines)) if plans else limited
-    itineraries = Itineraries(flight, start, quick=True)
     for row in sorted(sorted(rows, key=lambda row: -norms(start[row, :3]))[:_MOST_PLANNED]):
         try:
             legs = itineraries.of(row)
             spent_mps[row] = sum(leg.plan.delta_v_mps for leg in legs)
-            found |= _unsafe_holds(flight, legs)
+            found |= {
+                (goal, context.fleet[row]): why for goal, why in itineraries.doubts(legs).items()
+            }
         except NoPlanError as error:
             if error.singular:
                 validator.add(error.key, str(error))
@@ -60,11 +60,13 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
                 found[error.goal, context.fleet[row]] = error.reason
     transfers = any(isinstance(goal, OrbitGoal) for goal in context.goals)
     stages = {own.start_ns: own for own in orbit_stages(context)} if transfers else {}
-    for duty in duties_of(context.model, context) if limited else ():
-        for needs in _needs(duty, context, start, stages):
-            for row, need in zip(duty.rows, needs, strict=False):
+    for criterion in (
+        criteria_of(context, context.model, validator.registry.find) if limited else ()
+    ):
+        for needs in _needs(criterion, context, start, stages):
+            for row, need in zip(criterion.rows, needs, strict=False):
                 if shortage := need.shortage(engines[row], spent_mps[row]):
-                    found.setdefault((duty.goal, context.fleet[row]), shortage)
+                    found.setdefault((criterion.goal, context.fleet[row]), shortage)
     found = _slot_conflicts(context, start, stages) | _late_starts(context, start) | found
     validator.warnings += [
         f"goal[{goal}] cannot be met for {name}: {reason}"
@@ -73,30 +75,26 @@ def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospec
     return found
 
 
+def plan_preview(
+    flight: FlightConfig, start: Array, *, linear: bool = False, quick: bool = False
+) -> tuple[PlanPreview, bool]:
+    """The plans of the first controller that makes any, and whether there is such a controller.
+
+    If there is none, the default planner's show what can be done.
+    """
+    by_goal = [flight.controller_for(goal) for goal in range(len(flight.context.goals))]
+    params = [slot.params for slot in by_goal]
+    request = PreviewRequest(flight.context, flight.controller.params, params, start, linear, quick)
+    for slot in (flight.controller, *by_goal):
+        if (preview := slot.component.preview_plans(request)) is not None:
+            return preview, True
+    return Registry().find("controller", DEFAULT_PLANNER).preview_plans(request), False
+
+
 def starting_orbits(model: Model, start: Array) -> Array:
     """Each spacecraft's mean orbit, from its relative state at time 0."""
     reference = model.reference(0.0)
     return mean_orbits(model.dynamics, reference + model.origin.offsets(0.0, reference, start))
-
-
-def _unsafe_holds(flight: FlightConfig, legs: list[Leg]) -> Prospects:
-    """Off a circular orbit, a point that is safe on arrival may not be so for long."""
-    found, ends_s = Prospects(), [leg.window_s[0] for leg in legs[1:]]
-    for leg, until_s in zip(legs, [*ends_s, flight.context.duration_ns / NS_PER_S], strict=False):
-        params, end_s = planner_settings(flight, leg.target.goal), leg.window_s[1]
-        held = params.keep_station and leg.target.held and until_s > end_s
-        if (
-            held
-            and params.passive_safety
-            and not (params.corridor and leg.target.distance_m < params.corridor.range_m)
-        ):
-            approach = Approach(leg.departure, leg.target, end_s, params, Doubt())
-            if (when_s := approach.unsafe_hold_s(until_s)) is not None:
-                found[leg.target.goal, leg.spacecraft] = (
-                    f"it is passively safe on arrival, but not at {quantity(when_s, 's')}, so it "
-                    "will leave its place; move it out, or make the goal a natural motion"
-                )
-    return found
 
 
 def _late_starts(context: Context, start: Array) -> Prospects:
@@ -165,48 +163,52 @@ class _Need(NamedTuple):
         )
 
 
-def _needs(duty: Duty, context: Context, start: Array, stages: _Stages) -> list[Iterator[_Need]]:
+def _needs(
+    criterion: Criterion, context: Context, start: Array, stages: _Stages
+) -> list[Iterator[_Need]]:
     """For each part of a goal, what each of its spacecraft needs."""
-    if duty.kind == "orbit":
-        return [_transfer_needs(duty, context, start, stages)]
-    parts = [("holding it", duty.due_ns, duty.until_ns)]
-    if duty.kind == "reorient":
-        parts.append(("the slew", duty.start_ns, duty.due_ns))
-    return [_path_needs(duty, context, *part) for part in parts]
+    if criterion.kind == "orbit":
+        return [_transfer_needs(criterion, context, start, stages)]
+    parts = [("holding it", criterion.due_ns, criterion.until_ns)]
+    if criterion.kind == "reorient":
+        parts.append(("the slew", criterion.start_ns, criterion.due_ns))
+    return [_path_needs(criterion, context, *part) for part in parts]
 
 
 def _path_needs(
-    duty: Duty, context: Context, what: str, from_ns: int, until_ns: int
+    criterion: Criterion, context: Context, what: str, from_ns: int, until_ns: int
 ) -> Iterator[_Need]:
     """The thrust that cancels the natural motion along the wanted path, for up to an orbit."""
     model, from_s = context.model, from_ns / NS_PER_S
-    if duty.windows_ns is not None:  # the first stands for the rest
-        until_ns = int(duty.windows_ns[1])
+    if criterion.windows_ns is not None:  # the first stands for the rest
+        until_ns = int(criterion.windows_ns[1])
     span_s = min(until_ns, context.duration_ns) / NS_PER_S - from_s
-    if duty.wanted is None or span_s <= 0.0:
+    if criterion.wanted is None or span_s <= 0.0:
         return
     step_s = min(span_s, model.period_s) / 2000
     times = from_s + step_s * (np.arange(2000) + 0.5)
-    nudge_s = min(step_s / 4, (duty.dwell_ns or math.inf) / NS_PER_S / 1000)
-    before, now, after = (duty.wanted(times + side * nudge_s) for side in (-1, 0, 1))
+    nudge_s = min(step_s / 4, (criterion.dwell_ns or math.inf) / NS_PER_S / 1000)
+    before, now, after = (criterion.wanted(times + side * nudge_s) for side in (-1, 0, 1))
     states = np.concatenate([now, (after - before) / (2 * nudge_s)], axis=-1)
     natural = apply(model.plant(reference_at(model, times), times)[:, None, 3:], states)
     needed = norms((before - 2 * now + after) / nudge_s**2 - natural)
     for own in needed.T:
-        yield _Need(what, span_s, own, np.full(len(own), step_s), duty.tolerance)
+        yield _Need(what, span_s, own, np.full(len(own), step_s), criterion.tolerance)
 
 
-def _transfer_needs(duty: Duty, context: Context, start: Array, stages: _Stages) -> Iterator[_Need]:
+def _transfer_needs(
+    criterion: Criterion, context: Context, start: Array, stages: _Stages
+) -> Iterator[_Need]:
     """A burn changes the angular momentum by at most its size times the radius, and the Laplace
     vector by about twice its size times the angular momentum. Later goals are not foreseen."""
     model, mu = context.model, context.model.dynamics.mu_m3_per_s2
-    stage = next(each for each in stages.values() if each.active[duty.rows[0]])
-    span_s = (min(duty.until_ns, context.duration_ns) - duty.start_ns) / NS_PER_S
-    if stage.start_ns != duty.start_ns or span_s <= 0.0:
+    stage = next(each for each in stages.values() if each.active[criterion.rows[0]])
+    span_s = (min(criterion.until_ns, context.duration_ns) - criterion.start_ns) / NS_PER_S
+    if stage.start_ns != criterion.start_ns or span_s <= 0.0:
         return
     flown = starting_orbits(model, start)
     goals = stage.wanted(mu, 0.0, flown)
-    for row in duty.rows:
+    for row in criterion.rows:
         orbits = np.array([flown[row], goals[row]])
         (a, e), momenta = size_and_shape(mu, orbits), norms(orbits[:, :3])
         turn = norms(orbits[0, :3] - orbits[1, :3])

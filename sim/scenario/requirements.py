@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+from gnc.judging import Metric as PluginMetric
 from gnc.numerics.arrays import to_ns
 from gnc.params import split_unit
 from gnc.runtime.computer import FlightConfig
@@ -86,3 +88,18 @@ def _limit(value: object) -> float:
     if not isinstance(value, int | float) or not math.isfinite(value):
         raise ValueError("must be one finite number")
     return float(value)
+
+
+def plugin_metrics(file: ScenarioFile, validator: Validator) -> tuple[PluginMetric, ...]:
+    """Those that the scenario lists, and any that were passed as plugins."""
+    registry, metrics = validator.registry, []
+    passed: dict[str, Any] = {name: {} for role, name in registry.given if role == "metric"}
+    for name, settings in (
+        passed | {key.lower(): own for key, own in file.metrics.items()}
+    ).items():
+        with validator.noting(f"metrics.{name}"):
+            metrics.append(
+                validator.validate(registry.find("metric", name), settings, f"metrics.{name}")
+            )
+    validator.raise_problems()
+    return tuple(metrics)

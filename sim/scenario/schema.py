@@ -24,6 +24,12 @@ from sim.scenario.link import Link
 
 FORMAT = 2
 MOST_SPACECRAFT = 10_000
+# For each kind of command, the key that it needs and the one that it may have.
+_COMMAND_KEYS = {
+    "goal": ("goal", ""),
+    "set": ("parameters", "controller"),
+    "abort": ("", "spacecraft"),
+}
 
 
 def _plain_name(name: str) -> str:
@@ -173,6 +179,31 @@ class Require(Params):
         return self
 
 
+class CommandTable(Params):
+    """A command from the ground, in flight."""
+
+    at_s: Instant
+    do: Literal["goal", "set", "abort"]
+    goal: AnyGoal | None = None
+    """It replaces the present goal of its spacecraft."""
+    parameters: dict[str, Any] | None = Field(default=None, min_length=1)
+    """New values for some of a controller's own keys."""
+    controller: Name | None = None
+    """Whose parameters they are, where several controllers fly."""
+    spacecraft: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """Who aborts; everyone, if left out."""
+
+    @model_validator(mode="after")
+    def _keys_fit_what_it_does(self) -> Self:
+        needed, allowed = _COMMAND_KEYS[self.do]
+        given = self.model_fields_set - {"at_s", "do"}
+        if needed and needed not in given:
+            raise ValueError(f'do = "{self.do}" needs `{needed}`')
+        if stray := given - {needed, allowed}:
+            raise ValueError(f'do = "{self.do}" takes no `{min(stray)}`; remove it')
+        return self
+
+
 class Telemetry(Params):
     period_s: Span | None = None
     frame: ElementFrame | None = None
@@ -199,6 +230,9 @@ class ScenarioFile(Params):
     """Where the world differs from what the flight side is told: values by their paths."""
     flight: Flight
     goal: tuple[AnyGoal, ...] = Field(default=(), max_length=1000)
+    command: tuple[CommandTable, ...] = Field(default=(), max_length=1000)
+    metrics: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=100)
+    """Plugins' metrics to measure, by name, each with its settings."""
     require: tuple[Require, ...] = Field(default=(), max_length=1000)
     fault: tuple[Fault, ...] = Field(default=(), max_length=1000)
     crosslink: Crosslink = Crosslink()

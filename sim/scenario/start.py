@@ -9,7 +9,7 @@ from gnc.astro.elements import ElementFrame, Elements
 from gnc.astro.fleet import Fleet
 from gnc.astro.model import Model
 from gnc.astro.relative_elements import ElementMap
-from gnc.components import Context
+from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.hardware import Knowledge
 from gnc.messages import Estimate, RelativeSetpoint, Setpoint

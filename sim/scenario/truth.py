@@ -76,7 +76,7 @@ def true_description(nominal: Description, validator: Validator) -> Description:
     document["truth"] = entries
     changed = true_document(document, validator)
     validator.raise_problems()
-    checker = Validator(validator.source, validator.folder)
+    checker = Validator(validator.source, validator.folder, registry=validator.registry)
     try:
         true = _described(changed, nominal, validator, checker)
         for key, message in _disagreements(nominal, true):

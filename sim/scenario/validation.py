@@ -14,6 +14,7 @@ from gnc.errors import ConvergenceError, SetupError
 from gnc.numerics.arrays import Array
 from gnc.params import ScenarioSyntax, UnknownKey, Unreadable
 from gnc.quantities import LONGEST_S
+from gnc.runtime.plugins import Registry
 from sim.basics.errors import InputError, Problem, quote, suggest
 from sim.scenario.units import UnitReader
 
@@ -37,13 +38,14 @@ class Validator:
     """The central body's; a stand-in, until the environment has been read."""
     equator: Array | None = None
     """The matrix to ICRF axes from those of that body's equator, once there is a date."""
+    registry: Registry = field(default_factory=Registry)
 
     def add(self, key: str, message: str) -> None:
         self.problems.setdefault(key, message)
 
     def validate(self, kind: Any, data: Any, place: str = "") -> Any:
         """`data` as that type, or None with its problems noted."""
-        syntax = ScenarioSyntax(self.units.read, self.radius_m, self.equator)
+        syntax = ScenarioSyntax(self.units.read, self.radius_m, self.equator, self.registry.find)
         try:
             return _adapter(kind).validate_python(
                 data, by_alias=True, by_name=False, context=syntax

@@ -103,6 +103,8 @@ def _lighten(flying: Flying) -> None:
         share = mass_after(sheet, spent_mps) / sheet["mass_kg"]
         loads.sunlight_mps2[n] = surfaces[n, 0] / share
         loads.drag_m2_per_kg[n] = surfaces[n, 1] / share
+        if len(loads.area_m2_per_kg):
+            loads.area_m2_per_kg[n] = surfaces[n, 2] / share
 
 
 @in_place

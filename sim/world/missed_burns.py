@@ -4,7 +4,7 @@ import numpy as np
 
 from gnc.events import EventLog
 from gnc.numerics.arrays import Array, Mask
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 from sim.world.fault_effects import FaultEffect
 
 

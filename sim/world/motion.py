@@ -1,9 +1,9 @@
 """The true fleet under its burns. One compiled call takes it from one instant to the next."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from numpy import ndarray
 
 from gnc.astro.fleet import Fleet
 from gnc.astro.references import Frame
@@ -14,8 +14,8 @@ from gnc.messages import Measurement, builder
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Mask, frozen
 from gnc.numerics.dense import Stride
 from gnc.numerics.integrator import DONE
-from gnc.numerics.sealing import FLOAT, RowError, sealed_memory
-from sim.scenario.building import Scenario
+from gnc.numerics.sealing import RowError, Slate, sealed_memory
+from sim.scenario.loaded import Scenario
 from sim.world.ledger import Ledger
 from sim.world.leg import Flying, fastest_rate, fly_leg, glide
 
@@ -32,14 +32,14 @@ class Motion(Fleet):
         model, tolerance = scenario.model, scenario.file.integration.tolerance
         super().__init__(model, 0, model.start, scenario.start, solid=True, tolerance=tolerance)
         count = len(scenario.spacecraft)
-        self._frame, self._shape, self._relative_offset = model.frame, (count, 6), 48 + 48 * count
+        self._frame = model.frame
         self._names, self._events, self._on_burns = scenario.spacecraft, events, on_burns
         self._log, propulsion = events.logger("truth"), Propulsion(scenario.fleet)
-        # The states and the totals lie in one array, which is copied whole into each record.
-        self._record = np.zeros(6 + 14 * count)
-        states, totals = np.split(self._record, [-2 * count])
-        self._view = self._view._replace(states=states.reshape(-1, 6))
-        self._ledger = Ledger.blank(totals.reshape(2, count), propulsion.capacity_mps)
+        # The states and the totals stand side by side, so that one copy records them all.
+        states = {"reference": (6,), "absolute": (count, 6), "relative": (count, 6)}
+        self._record = Slate(**states, totals=(2, count))
+        self._view = self._view._replace(states=self._record.states(*states))
+        self._ledger = Ledger.blank(self._record.arrays["totals"], propulsion.capacity_mps)
         self._axes = {model.frame: self._view.rtn} | {model.absolute_frame: np.eye(3)}
         self._fly_leg, self._fastest_rate = self._compiled(fly_leg), self._compiled(fastest_rate)
         self._coasting, self._at_once = frozen(np.zeros((0, 3))), frozen(np.zeros(count))
@@ -54,13 +54,14 @@ class Motion(Fleet):
         """By finished burns."""
         self.delivered_mps: Array = self._ledger.totals[0]
         """By burns in progress too."""
+        self.burn_count: Array = self._ledger.totals[1]
         self.ends_ns: Integers = self._ledger.accounts["ends_ns"]
         self.first_end_ns, self._end_ns = NEVER_NS, scenario.flight.context.duration_ns
         self._stride, self._stride_ns, self._quiet_legs = Stride.like(self._stepper), (0, 0), 0
         self._glide, self._fired_ns = self._compiled(glide), -1
         # Only the real solar system's steps look out for a shadow that they might pass over.
         shaded = model.dynamics.sky is None and bool(surfaces[:, 0].any())
-        self._may_glide = not (shaded or self._strays)
+        self._may_glide = not (shaded or model.forces or self._strays)
         self._legged = self._strays or self._leg_ns != NEVER_NS
         self.coast(0)
         self.snapshot()
@@ -68,7 +69,7 @@ class Motion(Fleet):
     def snapshot(self) -> bytes:
         """As doubles: the true states, then each delta-v so far and number of burns."""
         try:
-            self._memory = sealed_memory(self._record)
+            self._memory = sealed_memory(self._record.whole)
         except RowError as error:
             when = describe_time(self.time_ns / NS_PER_S)
             raise FlightError(f"the truth stopped at t = {when}: a state {error}") from None
@@ -76,19 +77,19 @@ class Motion(Fleet):
 
     def measurement(self) -> Measurement:
         """The states of the last snapshot."""
-        memory = self._memory
-        fields = {
-            "time_ns": self.time_ns,
-            "frame": self._frame,
-            "reference": ndarray(6, FLOAT, memory),
-            "absolute": ndarray(self._shape, FLOAT, memory, 48),
-            "relative": ndarray(self._shape, FLOAT, memory, self._relative_offset),
-        }
+        fields: dict[str, Any] = self._record.views(self._memory)
+        fields["time_ns"], fields["frame"] = self.time_ns, self._frame
         return _measurement(fields, extra="ignore")
 
     def record(self) -> bytes:
         """The doubles of `snapshot`, whatever they are."""
-        return self._record.tobytes()
+        return self._record.whole.tobytes()
+
+    def with_present_totals(self, record: bytes) -> bytes:
+        """An earlier record's states, beside the delta-v and the number of burns so far."""
+        memory = bytearray(record)
+        self._record.views(memory)["totals"][:] = self._ledger.totals
+        return bytes(memory)
 
     def fly(self, until_ns: int, frame: Frame, delta_v: Array, durations_s: Array | None) -> None:
         """Fire now, then fly towards `until_ns`: a leg may stop short.

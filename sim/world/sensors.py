@@ -1,21 +1,28 @@
 """The real sensors of one computer's spacecraft."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnc.components import Context
-from gnc.hardware import Sensor
+from gnc.context import Context
+from gnc.errors import FlightError
+from gnc.events import describe_time
+from gnc.hardware import SensorSheet
 from gnc.messages import Readings, builder
-from gnc.navigation.observations import BEARING, KINDS, is_curved, observe
-from gnc.numerics.arrays import NEVER_NS, Array, Integers, Records, to_ns
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Records, to_ns
 from gnc.numerics.compiling import in_place, inlined, unchecked
-from gnc.numerics.triples import ZERO, Triple, at, length, mix, put, scaled
+from gnc.numerics.triples import put
+from gnc.numerics.vectors import ZERO, Vector, norm, vector_at
+from gnc.runtime.plugins import explain
+from gnc.sensors.base import Sensor, Sight
+from gnc.sensors.built_in import kernel_code
+from gnc.sensors.observations import BEARING, IN_PYTHON, is_curved, observe
 from sim.basics.randomness import stream
-from sim.scenario.building import Scenario
 from sim.scenario.faults import Fault, SensorTable
+from sim.scenario.loaded import Scenario
 from sim.world.noise import Draws, Noise
 
 _INSTRUMENT = [
@@ -30,6 +37,8 @@ _readings = builder(Readings)
 class _Bench(NamedTuple):
     instruments: Records
     biases: Array
+    plugin_readings: Array
+    """The exact reading of each sensor that works in Python, or NaN if it cannot see."""
     turning: bool
     """Whether relative states are in other axes than the absolute ones."""
     stamps: Integers
@@ -66,7 +75,7 @@ class Sensors:
             places = context.rows[row], -1 if target is None else context.rows[target]
             times_ns = to_ns(sheet.period_s), to_ns(sheet.delay_s), 0
             flags = sheet.is_fix, False, False
-            instruments[k] = KINDS.index(sheet.kind), *places, *times_ns, sheet.noise, *flags
+            instruments[k] = kernel_code(sheet.model), *places, *times_ns, sheet.noise, *flags
             # Named by what it is, not by its place, so that adding a sensor changes no other.
             what = "sensor", context.spacecraft[row], sheet.kind, sheet.to or ""
             labels = (scenario.file.seed, *what, str(twins[what]))
@@ -78,7 +87,12 @@ class Sensors:
         self._noise, self._sample = Noise(noise + garbage), unchecked(_sample)
         turning = context.model.frame != context.model.absolute_frame
         queue = np.zeros((3, 0), np.int64), np.zeros((0, 3))
-        self._bench = _Bench(instruments, np.zeros((len(tables), 3)), turning, *queue)
+        biases, plugin_readings = np.zeros((len(tables), 3)), np.zeros((len(tables), 3))
+        self._bench = _Bench(instruments, biases, plugin_readings, turning, *queue)
+        in_python = np.flatnonzero(instruments["kind"] == IN_PYTHON).tolist()
+        self._plugins = {k: tables[k].model for k in in_python}
+        same_frames = context.model.absolute_frame == scenario.model.absolute_frame
+        self._model = scenario.model if same_frames else context.model
         self._waiting, self._late = 0, bool(instruments["delay_ns"].any())
         changes = ((edge, k) for k, own in enumerate(self._healths) for edge in (0, *own.edges_ns))
         self._changes = [(NEVER_NS, -1), *sorted(changes, reverse=True)]
@@ -96,8 +110,27 @@ class Sensors:
             stamps = np.pad(bench.stamps, [(0, 0), (0, needed)])
             values = np.pad(bench.values, [(0, needed), (0, 0)])
             bench = self._bench = bench._replace(stamps=stamps, values=values)
+        for k, sensor in self._plugins.items():
+            if bench.instruments[k]["next_ns"] == now_ns:
+                bench.plugin_readings[k, : sensor.size] = self._read(k, sensor, now_ns, states)
         outcome = self._sample(bench, self._noise.draws(), self._waiting, now_ns, states)
         self._waiting, self.next_time_ns = outcome
+
+    def _read(self, k: int, sensor: Sensor, now_ns: int, states: Array) -> Array:
+        position, velocity = np.array(_seen_state(self._bench, states, self._bench.instruments[k]))
+        sight = Sight(now_ns / NS_PER_S, position, velocity, states[0].copy(), self._model)
+        try:
+            if not sensor.sees(sight):
+                return np.full(sensor.size, np.nan)
+            values = np.ravel(sensor.reading(sight)).astype(np.float64)
+            if values.shape != (sensor.size,) or not np.isfinite(values).all():
+                raise ValueError(f"its reading is {values}, and not {sensor.size} finite number(s)")
+        except Exception as error:
+            when = describe_time(sight.time_s)
+            raise FlightError(
+                f"the sensor {sensor.name!r} failed at t = {when}: {explain(error)}"
+            ) from error
+        return values
 
     def deliver(self, now_ns: int) -> Readings:
         stamps, values, waiting = self._bench.stamps, self._bench.values, self._waiting
@@ -116,7 +149,11 @@ class Sensors:
 
 
 def _health(
-    scenario: Scenario, name: str, sheet: Sensor, table: SensorTable, random: np.random.Generator
+    scenario: Scenario,
+    name: str,
+    sheet: SensorSheet,
+    table: SensorTable,
+    random: np.random.Generator,
 ) -> _Health:
     drawn = sheet.bias_sigma * random.standard_normal(sheet.width)
     faults = [
@@ -141,35 +178,47 @@ def _sample(bench: _Bench, draws: Draws, waiting: int, now: int, states: Array) 
         if not due:
             continue
         # Drawn even when the reading is lost, so that an outage changes no later draw.
-        noise = scaled(own["noise"], draws.draw(k)[:3])
-        r, v = _state(bench, states, own["row"], own["is_fix"])
-        if own["target"] >= 0:
-            there, moving = _state(bench, states, own["target"], False)
-            r, v = mix(1.0, r, -1.0, there), mix(1.0, v, -1.0, moving)
+        noise = own["noise"] * vector_at(draws.draw(k), 0)
+        (r, v), bias = _seen_state(bench, states, own), vector_at(bench.biases[k], 0)
         if own["silent"] or (is_curved(own["kind"]) and r == ZERO):
             continue
-        value = observe(own["kind"], r, v, at(bench.biases[k], 0))
+        if own["kind"] == IN_PYTHON:
+            value = vector_at(bench.plugin_readings[k], 0) + bias
+            if math.isnan(value.x):
+                continue
+        else:
+            value = observe(own["kind"], r, v, bias)
         if own["garbled"]:
-            noise = scaled(max(length(value), 1e3 * own["noise"]), draws.draw(count + k)[:3])
-        value = mix(1.0, value, 1.0, noise)
+            noise = max(norm(value), 1e3 * own["noise"]) * vector_at(draws.draw(count + k), 0)
+        value = value + noise
         if own["kind"] == BEARING:
-            value = scaled(1.0 / length(value), value)
+            value = 1.0 / norm(value) * value
         _queue(bench, waiting, (now + own["delay_ns"], now, k), value)
         waiting += 1
     return waiting, next_ns
 
 
 @inlined
-def _state(bench: _Bench, states: Array, row: int, absolute: bool) -> tuple[Triple, Triple]:
-    """Absolute, or else from the reference, in the absolute frame's axes."""
-    own = states[1 + row + (0 if absolute or bench.turning else len(states) // 2)]
-    less = -1.0 if bench.turning and not absolute else 0.0
-    position = mix(1.0, at(own, 0), less, at(states[0], 0))
-    return position, mix(1.0, at(own, 3), less, at(states[0], 3))
+def _seen_state(bench: _Bench, states: Array, instrument: Any) -> tuple[Vector, Vector]:
+    """Its spacecraft's absolute state, or that less its target's."""
+    r, v = _state(bench, states, instrument["row"], instrument["is_fix"])
+    if instrument["target"] < 0:
+        return r, v
+    there, moving = _state(bench, states, instrument["target"], False)
+    return r - there, v - moving
 
 
 @inlined
-def _queue(bench: _Bench, place: int, stamp: tuple[int, int, int], value: Triple) -> None:
+def _state(bench: _Bench, states: Array, row: int, absolute: bool) -> tuple[Vector, Vector]:
+    """Absolute, or else from the reference, in the absolute frame's axes."""
+    own = states[1 + row + (0 if absolute or bench.turning else len(states) // 2)]
+    less = 1.0 if bench.turning and not absolute else 0.0
+    position = vector_at(own, 0) - less * vector_at(states[0], 0)
+    return position, vector_at(own, 3) - less * vector_at(states[0], 3)
+
+
+@inlined
+def _queue(bench: _Bench, place: int, stamp: tuple[int, int, int], value: Vector) -> None:
     """Put a reading behind all that are due no later."""
     stamps, values = bench.stamps, bench.values
     while place and stamps[_DUE, place - 1] > stamp[_DUE]:

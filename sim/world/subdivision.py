@@ -56,6 +56,7 @@ class Subdivision:
             series,
             SpanTable(),
             self,
+            block.model,
         )
 
     def _burning(self, start_ns: int, end_ns: int) -> tuple[Integers, Array, Integers]:

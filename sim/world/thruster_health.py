@@ -8,7 +8,7 @@ from gnc.numerics.arrays import Array, Integers, Records, unit
 from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.triples import at, dot, length, mix, put, scaled
 from sim.basics.randomness import stream
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 from sim.world.fault_effects import FaultEffect
 from sim.world.noise import Draws, Noise
 

@@ -24,7 +24,7 @@ from gnc.numerics.arrays import (
 from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.sealing import most
 from gnc.numerics.triples import ZERO, at, length, put, scaled
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 from sim.world.fault_effects import FaultEffect
 from sim.world.impulses import Impulses
 from sim.world.missed_burns import MissedBurns

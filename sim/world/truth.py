@@ -9,7 +9,7 @@ from gnc.astro.fleet import Collision
 from gnc.errors import ConvergenceError, FlightError
 from gnc.events import EventLog, describe_time
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
-from sim.scenario.building import Scenario
+from sim.scenario.loaded import Scenario
 from sim.world.motion import Motion
 from sim.world.thrusters import Thrusters
 

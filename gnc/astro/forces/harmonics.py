@@ -16,7 +16,8 @@ from gnc.astro.sky import Field
 from gnc.numerics.arrays import Array, aligned
 from gnc.numerics.compiling import summing, with_kernels
 from gnc.numerics.table import Table
-from gnc.numerics.triples import ZERO, Triple, at, axis, dot, from_axes, mix, to_axes
+from gnc.numerics.triples import ZERO, Triple, at, dot, from_axes, to_axes
+from gnc.numerics.vectors import Vector, norm, unit_vector, vector_at
 
 _GRADIENT_DEGREE = 8  # what lies above it is a thousandth of J2's gradient, or less
 _NUDGE = 1e-5  # of the distance, for that gradient's central difference
@@ -109,14 +110,18 @@ class Harmonics(NamedTuple):
             longest_s = min(longest_s, _WAVES_PER_STEP * wave_m / math.sqrt(dot(v, v)))
         return longest_s
 
-    def gradient(self, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
+    def roughness(self) -> float:
+        """For its size, an offset feels a field of degree n some n times more than an orbit."""
+        return max(1.0, self.degree)
+
+    def gradient(self, time_s: float, r: Vector, i: int, row: Vector) -> Vector:
         if not self.degree:
             return row
-        axes, nudge_m = axes_at(self.axes, time_s), _NUDGE * math.sqrt(dot(r, r))
+        axes, nudge_m = axes_at(self.axes, time_s), _NUDGE * norm(r)
         for side in (-1.0, 1.0):
-            there = to_axes(axes, mix(1.0, r, side * nudge_m, axis(i)))
+            there = to_axes(axes, r + side * nudge_m * unit_vector(i))
             own = pull(self.series, there, min(self.degree, _GRADIENT_DEGREE))
-            row = mix(1.0, row, side / (2.0 * nudge_m), from_axes(axes, own))
+            row = row + side / (2.0 * nudge_m) * vector_at(from_axes(axes, own), 0)
         return row
 
 

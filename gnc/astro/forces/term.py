@@ -6,12 +6,15 @@ an offset from it, so a metre keeps its sixteen digits however far the fleet is 
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from gnc.astro.bodies import Body
 from gnc.astro.sky import Sky
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import in_place, inlined
 from gnc.numerics.table import Table
-from gnc.numerics.triples import Matrix, Triple, at, mix
+from gnc.numerics.triples import Matrix, Triple
+from gnc.numerics.vectors import Vector, vector_at
 
 
 class World(Protocol):
@@ -30,13 +33,21 @@ class World(Protocol):
 
 
 class Loads(NamedTuple):
-    """What each row of a fleet has of its own. The last two are empty if nothing has an area."""
+    """What each row of a fleet has of its own. An array that no force needs is empty."""
 
     thrust_mps2: Array
     sunlight_mps2: Array
     """The acceleration in full sunlight."""
     drag_m2_per_kg: Array
     """Cd A / 2m."""
+    area_m2_per_kg: Array
+    """For a user's own forces. It is negative for a stored reference, which they cannot move."""
+
+    @classmethod
+    def of(cls, thrust_mps2: Array, surfaces: Array) -> "Loads":
+        """`surfaces` are a model's, which have a third column only if it has such forces."""
+        sunlight, drag, *area = surfaces.T.copy()
+        return cls(thrust_mps2, sunlight, drag, area[0] if area else np.zeros(0))
 
 
 class Term(Protocol):
@@ -48,14 +59,20 @@ class Term(Protocol):
     def accelerate(self, time_s: float, fleet: Array, loads: Loads, rates: Array) -> None:
         """Add to the reference its acceleration, and to each offset its own less that."""
 
-    def gradient(self, time_s: float, r: Triple, i: int, row: Triple) -> Triple:
+    def gradient(self, time_s: float, r: Vector, i: int, row: Vector) -> Vector:
         """`row` plus the derivatives by position of the acceleration's component `i`."""
 
 
 @inlined
-def absolute(fleet: Array, n: int, first: int) -> Triple:
+def absolute(fleet: Array, n: int, first: int) -> Vector:
     """Row `n`'s absolute position, or with `first` = 3 its velocity."""
-    return mix(1.0, at(fleet[0], first), 1.0 if n else 0.0, at(fleet[n], first))
+    return vector_at(fleet[0], first) + (1.0 if n else 0.0) * vector_at(fleet[n], first)
+
+
+@inlined
+def add_to(rates: Array, n: int, acceleration: Vector) -> None:
+    for i in range(3):
+        rates[n, 3 + i] += acceleration[i]
 
 
 @inlined

@@ -29,7 +29,7 @@ class CarriedModes(Modes):
 
     def __init__(self, model: Model) -> None:
         assert model.track is not None
-        self.model = model._bare
+        self.model = model.bare
         self._times_s = times = np.union1d(model.track.times_s, [0.0])
         states, zero = model.reference(times), int(np.searchsorted(times, 0.0))
         units = np.repeat([1.0, math.tau / model.period_s], 3)

@@ -13,7 +13,8 @@ from typing import Self
 import numpy as np
 
 from gnc.astro import relative_elements
-from gnc.astro.elements import mean_anomaly_rad, true_anomaly_rad
+from gnc.astro.elements import mean_anomaly_rad
+from gnc.astro.kepler import true_anomaly_rad
 from gnc.astro.model import Model
 from gnc.astro.modes.base import Modes
 from gnc.errors import SetupError

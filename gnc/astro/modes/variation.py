@@ -52,7 +52,7 @@ def vary_constants(
             @ state
         )[3:]
         if order == "nonlinear":
-            push += model._beyond_linear(time_s, chief, state[None])[0][0]
+            push += model.beyond_linear(time_s, chief, state[None])[0][0]
         if thrust is not None:
             push += np.asarray(thrust(time_s))
         return np.asarray(modes.control(time_s) @ push)

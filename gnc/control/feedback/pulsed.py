@@ -18,6 +18,7 @@ from gnc.guidance.formation import FormationSetpoint
 from gnc.guidance.hold import HoldSetpoint
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Leg
+from gnc.loop_design import LoopDesign
 from gnc.messages import Command, Estimate
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
 from gnc.numerics.compiling import unchecked
@@ -67,6 +68,11 @@ class PulsedFeedback(Controller):
     def check(self, setpoint: FormationSetpoint | HoldSetpoint) -> None:
         for law in self.laws(getattr(setpoint, "leg", None)):
             check_law(law, self.damping, self.period_s, self.params.allow_indefinite, self.log)
+
+    def analyse_loop(self, start: Array) -> LoopDesign | None:
+        from gnc.control.feedback.analysis.design import loop_design  # SciPy is slow to import
+
+        return loop_design(self, start)
 
     def step(self, estimate: Estimate, setpoint: FormationSetpoint | HoldSetpoint) -> Command:
         now, leg, delta_v = estimate.time_ns, vars(setpoint).get("leg"), self._pulses.delta_v
@@ -159,7 +165,7 @@ class PulsedFeedback(Controller):
     def _fed_forward(self, estimate: Estimate, states: Array) -> Array:
         first_kg = self.context.propulsion.start_mass_kg
         shares = (first_kg if estimate.mass_kg is None else estimate.mass_kg) / first_kg
-        curvature, sunlight = self.context.model._beyond_linear(
+        curvature, sunlight = self.context.model.beyond_linear(
             estimate.time_s, estimate.reference, states, shares
         )
         return -sunlight - curvature * self._curved

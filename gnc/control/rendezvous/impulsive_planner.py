@@ -1,22 +1,28 @@
 """Burnett and Schaub's impulsive planner, flown closed loop."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from gnc.components import Controller
+from gnc.control.rendezvous.itinerary import Itineraries
 from gnc.control.rendezvous.lookout import Knowledge, Lookout
 from gnc.control.rendezvous.pilot import Pilot
 from gnc.control.rendezvous.proving import Proving
 from gnc.control.rendezvous.routes import Router
-from gnc.control.rendezvous.settings import PilotParams, engine_of
+from gnc.control.rendezvous.settings import PilotParams
 from gnc.control.rendezvous.traffic import Intent
 from gnc.errors import SetupError
+from gnc.events import describe_time
 from gnc.guidance.targets import TargetSetpoint
+from gnc.hardware import engine_of
 from gnc.messages import Command, Estimate
 from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.planning.engine import Engine
+from gnc.planning.preview import PreviewRequest
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
 
@@ -31,6 +37,41 @@ class ImpulsivePlanner(Controller):
     channels = {"predicted_miss_m": "Predicted miss", "planned_mps": "Delta-v still planned"}
 
     Params = PilotParams  # type: ignore[assignment]
+
+    @classmethod
+    def preview_plans(cls, request: PreviewRequest) -> Itineraries:
+        return Itineraries(request)
+
+    @classmethod
+    def is_open_loop(cls, params: PilotParams) -> bool:
+        return not params.replan
+
+    @classmethod
+    def setting_at_fault(cls, params: PilotParams, verdict: Mapping[str, Any]) -> str | None:
+        if verdict["arrived"] and not params.keep_station:
+            return "it arrived, and then drifted, since `keep_station` is false"
+        if verdict["unit"] != "m":
+            return None
+        for start_s, end_s in params.no_burn_s if verdict["arrived"] else ():
+            recovered_s = end_s + (end_s - start_s)  # it may take as long again to come back
+            if verdict["due_s"] < end_s and start_s < verdict["time_s"] < recovered_s:
+                since = describe_time(round(start_s))
+                return f"it drifted while `no_burn` forbade burns, from {since}"
+        for key, value_m in (("deadband", params.deadband_m), ("threshold", params.threshold_m)):
+            if value_m and value_m > verdict["tolerance"]:
+                return f"the controller's `{key}` is wider than the goal's `tolerance`"
+        return None
+
+    @classmethod
+    def setting_in_doubt(cls, params: PilotParams, verdict: Mapping[str, Any]) -> str | None:
+        if verdict["arrived"] and params.passive_safety:
+            return (
+                "the burns that would hold it closely are not passively safe there; move the goal "
+                "out, widen its `tolerance`, or make it a natural motion"
+            )
+        if params.schedule:
+            return "its burn `schedule` is too sparse for this `tolerance`; relax one of them"
+        return None
 
     def reset(self) -> None:
         context = self.context

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gnc.control.rendezvous.margins import CHECK, CORRECTION, FIRST, LEAST_MARGIN, Margins, Use
-from gnc.control.rendezvous.settings import PilotParams, engine_of
+from gnc.control.rendezvous.settings import PilotParams
 from gnc.control.rendezvous.traffic import Traffic
-from gnc.hardware import Vehicle
+from gnc.hardware import Vehicle, engine_of
 from gnc.numerics.arrays import Array, Mask, norms
 from gnc.planning.engine import IDEAL, Engine
 from gnc.planning.paths.corridor import APEX, angles_rad, in_mouth

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from gnc.astro.fleet import Fleet
-from gnc.components import Context
+from gnc.context import Context
 from gnc.messages import Estimate, RelativeSetpoint
 from gnc.numerics.arrays import NS_PER_S, Array, Mask, norms
 

@@ -1,13 +1,10 @@
-"""The planner's parameters, and what it reads from a spacecraft's data sheet."""
+"""The planner's parameters."""
 
-import math
 from typing import Literal
 
 from pydantic import Field
 
-from gnc.hardware import Propulsion, Vehicle
 from gnc.params import Params
-from gnc.planning.engine import Engine
 from gnc.planning.limits import Limits, optional
 from gnc.quantities import Size, Span
 
@@ -50,18 +47,3 @@ class PilotParams(Limits):
     @property
     def has_hazards(self) -> bool:
         return bool(self.keep_out_m or self.passive_safety or self.corridor or self.separation_m)
-
-
-def engine_of(vehicle: Vehicle, mass_kg: float | None = None) -> Engine:
-    """With that mass left, or with all of it."""
-    sheet = Propulsion([vehicle])
-    first_kg, exhaust_mps = float(sheet.start_mass_kg[0]), float(sheet.exhaust_mps[0])
-    mass_kg = mass_kg if mass_kg and vehicle.thrusters.isp_s else first_kg
-    spent_mps = exhaust_mps * math.log(first_kg / mass_kg)
-    return Engine(
-        acceleration_mps2=float(sheet.thrust_n[0]) / mass_kg,
-        exhaust_mps=exhaust_mps,
-        least_mps=(vehicle.thrusters.min_impulse_newton_s or 0.0) / mass_kg * (1.0 + 1e-6),
-        left_mps=max(0.0, float(sheet.capacity_mps[0]) - spent_mps),
-        mass_share=mass_kg / first_kg,
-    )

@@ -123,5 +123,5 @@ class Tracking(Controller):
             )
         return self._approaches[target]
 
-    def _pulse_ends_ns(self, time_ns: int) -> Integers:
+    def pulse_ends_ns(self, time_ns: int) -> Integers:
         return np.where(self._holding, max(self._paid_until_ns, time_ns + 1), NEVER_NS)

@@ -10,11 +10,11 @@ from gnc.components import Controller
 from gnc.control.transfer import law
 from gnc.control.transfer.conditions import offset_failures, safe_level
 from gnc.control.transfer.coupling import Coupling
-from gnc.control.transfer.drift import aim_with_drift
 from gnc.control.transfer.params import LyapunovParams
 from gnc.control.transfer.slots import Phasing
 from gnc.control.transfer.steering import STABLE_STEP, Cluster, Rules, shade, steer, survey
 from gnc.errors import SetupError
+from gnc.guidance.drift import aim_with_drift
 from gnc.guidance.orbits import OrbitSetpoint, Stage
 from gnc.messages import Command, Estimate, builder
 from gnc.numerics.arrays import NS_PER_S, Array, Mask, norms
@@ -86,7 +86,7 @@ class LyapunovTransfer(Controller):
         span_s = (self.next_tick_ns(now) - now) / NS_PER_S
         if self.params.coast_in_eclipse:
             sunlight = self.context.model.equations.forces.sunlight
-            cast_shade = unchecked(shade, type(sunlight).__name__)
+            cast_shade = unchecked(shade, type(sunlight.sun).__name__)
             cast_shade(sunlight, self._mu, self._craft, states, estimate.time_s, span_s)
         timing = span_s, self._least_effectivity
         value, firing, cut = self._steer(

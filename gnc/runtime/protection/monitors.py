@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gnc.components import Context
+from gnc.context import Context
 from gnc.messages import Command, Estimate
 from gnc.navigation.firings import Firings, delta_v, share_within
 from gnc.numerics.arrays import Array, Mask, Records

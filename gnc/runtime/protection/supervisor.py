@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 from structlog.typing import FilteringBoundLogger
 
-from gnc.components import Context
+from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.hardware import Valves
 from gnc.messages import Command, Estimate

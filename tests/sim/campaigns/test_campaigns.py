@@ -93,7 +93,7 @@ def saved(folder):
     """The journal is locked while it is in use, so this reads it without asking."""
     try:
         with closing(
-            sqlite3.connect(f"file:{folder}/journal.sqlite?immutable=1", uri=True)
+            sqlite3.connect(f"file:{folder}/journal.sqlite?mode=ro&immutable=1", uri=True)
         ) as journal:
             return journal.execute("SELECT count(*) FROM cases").fetchone()[0]
     except sqlite3.Error:

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sim
-from gnc.astro.elements import mean_anomaly_rad, true_anomaly_rad
+from gnc.astro.elements import mean_anomaly_rad
+from gnc.astro.kepler import true_anomaly_rad
 from tests.support import MU_EARTH, leo, refusal, scipy_flow, two_body
 
 

@@ -1,11 +1,11 @@
-"""The on-board model as it crosses a link. Compiled code trusts its shapes, so they are checked."""
+"""The on-board model as it is stored. Compiled code trusts its shapes, so they are checked."""
 
 import base64
 import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
 
 from gnc.astro import sky, thermosphere
 from gnc.astro.bodies import Body
@@ -16,6 +16,7 @@ from gnc.astro.sun import Sun
 from gnc.astro.track import Track
 from gnc.numerics.arrays import Vector3, frozen
 from gnc.numerics.table import TERMS, Table
+from gnc.params import plugin_class, validated
 
 _Six = tuple[float, float, float, float, float, float]
 _MOST_BODIES, _HIGHEST_DEGREE = 16, 1000
@@ -162,6 +163,14 @@ class _Track(Strict):
         return Track(times_s, self.states.array(len(times_s), 6), self.natural)
 
 
+def _force(table: Any, info: ValidationInfo) -> Any:
+    if not (isinstance(table, dict) and isinstance(table.get("name"), str)):
+        raise ValueError("a force needs a `name`")
+    return validated(
+        plugin_class("force", table["name"], info, {}), table.get("settings", {}), info
+    )
+
+
 class SentModel(Strict):
     dynamics: _Dynamics
     start: _Six
@@ -169,12 +178,15 @@ class SentModel(Strict):
     orbit: _Orbit | None = None
     ecliptic: tuple[Vector3, Vector3, Vector3] | None = None
     sun: Sun | None = None
-    surfaces: list[tuple[float, float]] | None = None
+    surfaces: list[tuple[float, float]] | list[tuple[float, float, float]] | None = None
     chiefless: bool = False
     track: _Track | None = None
+    forces: tuple[Annotated[Any, PlainValidator(_force)], ...] = Field(default=(), max_length=100)
 
     @model_validator(mode="after")
     def _safe_for_compiled_code(self) -> Self:
+        if any(len(row) != 2 + bool(self.forces) for row in self.surfaces or ()):
+            raise ValueError("needs an area for each spacecraft only where it has `forces`")
         self.built()
         return self
 

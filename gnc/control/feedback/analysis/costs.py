@@ -2,16 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
+from gnc.context import Context
+from gnc.control.feedback.analysis.closed_loop import ClosedLoop, time_grid
 from gnc.control.feedback.law import FeedbackLaw, circle_potential
-from gnc.control.feedback.pulsed import PulsedFeedback
 from gnc.guidance.timeline import Leg
 from gnc.numerics.arrays import NS_PER_S, Array, norms
-from sim.analysis.closed_loop import ClosedLoop, time_grid
 
 YEAR_S = 365.25 * 86400
+
+
+class Feedback(Protocol):
+    """What the analysis needs of a controller."""
+
+    context: Context
+    period_s: float
+
+    @property
+    def damping(self) -> float: ...
+    def laws(self, leg: Leg | None) -> list[FeedbackLaw]: ...
+    def switch(self, old: Leg | None, new: Leg | None, states: Array, time_s: float) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +44,7 @@ class LegForecast:
         return self.loops[0].times_s
 
 
-def forecast(
-    controller: PulsedFeedback, legs: Sequence[Leg | None], start: Array
-) -> list[LegForecast]:
+def forecast(controller: Feedback, legs: Sequence[Leg | None], start: Array) -> list[LegForecast]:
     forecasts: list[LegForecast] = []
     states, spent, previous = start.copy(), np.zeros(len(start)), None
     for leg in legs:
@@ -69,7 +80,7 @@ def _sunlight(loop: ClosedLoop, count: int) -> Array:
         return np.zeros((len(loop.times_s), count, 3))
     return np.array(
         [
-            model._beyond_linear(*each, *together)[1]
+            model.beyond_linear(*each, *together)[1]
             for each in zip(loop.times_s, loop.references, strict=True)
         ]
     )

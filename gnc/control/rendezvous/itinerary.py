@@ -4,81 +4,66 @@ import bisect
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 
+from gnc.context import Context
 from gnc.control.rendezvous.lookout import Lookout
 from gnc.control.rendezvous.pilot import is_there
 from gnc.control.rendezvous.routes import Router
-from gnc.control.rendezvous.settings import PilotParams, engine_of
+from gnc.control.rendezvous.settings import PilotParams
 from gnc.control.rendezvous.traffic import Intent
 from gnc.errors import ConvergenceError, SetupError
+from gnc.events import describe_time
 from gnc.guidance.nominal import reference_at
 from gnc.guidance.targets import TargetGoal, target_lists
-from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array
+from gnc.hardware import engine_of
+from gnc.numerics.arrays import NEVER_NS, NS_PER_S
+from gnc.params import Params
+from gnc.planning.paths.doubt import Doubt
 from gnc.planning.paths.hazards import Passage
-from gnc.planning.plan import Plan
+from gnc.planning.paths.passage import Approach
+from gnc.planning.preview import Leg, NoPlanError, PreviewRequest
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
-from gnc.runtime.computer import FlightConfig
-
-
-@dataclass(frozen=True)
-class Leg:
-    spacecraft: str
-    target: Target
-    departure: Departure
-    plan: Plan
-    passage: Passage
-    warning: str | None
-
-    @property
-    def window_s(self) -> tuple[float, float]:
-        return self.target.start_ns / NS_PER_S, self.target.end_ns / NS_PER_S
-
-
-class NoPlanError(Exception):
-    """The planner's refusal, with its place in the scenario."""
-
-    def __init__(self, error: Exception, goal: int, spacecraft: str) -> None:
-        super().__init__(f"for {spacecraft}, {error}")
-        self.reason, self.goal, self.singular = str(error), goal, getattr(error, "singular", False)
-        key = getattr(error, "key", None) or "window"
-        table = f"spacecraft.{spacecraft}" if key.startswith("thrusters") else "flight.controller"
-        own = key == "window" or self.reason.startswith("the goal cannot be safe")
-        self.key = f"goal[{goal}]" + ".window" * (key == "window") if own else f"{table}.{key}"
-
-
-def planner_settings(flight: FlightConfig, goal: int | None = None) -> PilotParams:
-    """Of that goal's controller, or of the first that plans."""
-    if goal is None:
-        slots = [flight.controller, *(crew.controller for crew in flight.crews)]
-    else:
-        slots = [flight.controller_for(goal)]
-    return next((own.params for own in slots if isinstance(own.params, PilotParams)), PilotParams())
 
 
 class Itineraries:
-    """Each spacecraft gives way to those planned before it.
+    """The planner's preview. Each spacecraft gives way to those planned before it."""
 
-    With `quick`, goals are checked against passive safety and the corridor, but the slow search
-    for a path that keeps to them is left out.
-    """
-
-    def __init__(
-        self, flight: FlightConfig, start: Array, *, linear: bool = False, quick: bool = False
-    ) -> None:
-        self._flight, self._start, self._linear, self._quick = flight, start, linear, quick
-        self._targets = target_lists(flight.context)
+    def __init__(self, request: PreviewRequest) -> None:
+        self._context: Context = request.context
+        self._start, self._linear, self._quick = request.start, request.linear, request.quick
+        self._targets = target_lists(self._context)
         self._legs: dict[int, list[Leg]] = {}
+        self._params = [_first_planners([own]) for own in request.params_by_goal]
+        self.limits = _first_planners([request.params, *request.params_by_goal])
+
+    def doubts(self, legs: list[Leg]) -> dict[int, str]:
+        """Off a circular orbit, a point that is safe on arrival may not be so for long."""
+        ends_s = [*(leg.window_s[0] for leg in legs[1:]), self._context.duration_ns / NS_PER_S]
+        found = {}
+        for leg, until_s in zip(legs, ends_s, strict=False):
+            params, end_s = self._params[leg.target.goal], leg.window_s[1]
+            held = params.keep_station and leg.target.held and until_s > end_s
+            in_corridor = params.corridor and leg.target.distance_m < params.corridor.range_m
+            if held and params.passive_safety and not in_corridor:
+                approach = Approach(leg.departure, leg.target, end_s, params, Doubt())
+                if (when_s := approach.unsafe_hold_s(until_s)) is not None:
+                    when = describe_time(round(when_s))
+                    found[leg.target.goal] = (
+                        f"it is passively safe on arrival, but not at {when}, so it will leave its "
+                        "place; move it out, or make the goal a natural motion"
+                    )
+        return found
 
     def of(self, row: int) -> list[Leg]:
         """Each goal is held until the next one's window opens."""
-        context, state, legs = self._flight.context, self._start[row], list[Leg]()
+        context, state, legs = self._context, self._start[row], list[Leg]()
         vehicle = context.vehicles[row]
         time_s, mass_kg, before = 0.0, vehicle.mass_kg or 1.0, None
         for target in self._foreseeable(row):
-            params = planner_settings(self._flight, target.goal)
+            params = self._params[target.goal]
             params = params.model_copy(update={"reaim": params.reaim and not self._linear})
             model = (context.model if params.reaim else context.modes.model).for_rows([row])
             if before is not None:
@@ -102,7 +87,7 @@ class Itineraries:
     def _foreseeable(self, row: int) -> Iterator[Target]:
         """Up to a goal of another kind, after which the state is not known; and of a line's
         windows, two."""
-        context, seen = self._flight.context, Counter[int]()
+        context, seen = self._context, Counter[int]()
         others = (goal for goal in context.goals if not isinstance(goal, TargetGoal))
         starts_ns = (goal.start_ns for goal in others if row in goal.rows(context.fleet))
         last_ns = min(starts_ns, default=NEVER_NS)
@@ -131,7 +116,7 @@ class Itineraries:
 
     def _traffic(self, own: int, time_s: float) -> dict[str, Intent]:
         """Where the others are bound at that time, as far as that is known yet."""
-        context, found = self._flight.context, {}
+        context, found = self._context, {}
         for row, targets in enumerate(self._targets):
             model = context.model.for_rows([row])
             here = Departure(model, 0.0, model.reference(0.0), self._start[row])
@@ -143,3 +128,8 @@ class Itineraries:
                 flight = leg.plan._transfer, leg.plan._burns
                 found[row] = Intent(leg.departure, flight, leg.target)
         return {context.spacecraft[row]: intent for row, intent in found.items()}
+
+
+def _first_planners(settings: list[Params]) -> PilotParams:
+    """The first that are a planner's, or else the defaults."""
+    return next((own for own in settings if isinstance(own, PilotParams)), PilotParams())

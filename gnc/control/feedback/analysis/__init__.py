@@ -1,0 +1,1 @@
+"""Predicts how a feedback law will fly, from its linear closed loop."""

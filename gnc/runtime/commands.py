@@ -1,0 +1,93 @@
+"""What a ground command makes of the queue of goals and of the controllers' settings.
+
+The computer and the ground both work this out, so the goals that are judged are those that are
+flown. A goal or an abort always takes the next number in the queue, even if it is rejected.
+"""
+
+from dataclasses import replace
+
+from pydantic import ValidationError
+
+from gnc.control.none import Coast
+from gnc.errors import SetupError
+from gnc.goals import Goal, Idle
+from gnc.guidance.aims import NoGuidance
+from gnc.numerics.arrays import NS_PER_S
+from gnc.params import Find
+from gnc.runtime.computer import Crew, FlightConfig, GroundCommand, Slot
+from gnc.runtime.contracts import diagnose
+
+_WITHDRAWN = Idle().model_copy(update={"spacecraft": ()})
+
+
+def after_command(
+    config: FlightConfig, command: GroundCommand, time_ns: int, find: Find
+) -> FlightConfig:
+    """Raises SetupError for a command that cannot be carried out."""
+    if command.action == "set":
+        return _retuned(config, command)
+    if command.action == "abort":
+        goal: Goal = Idle(spacecraft=command.spacecraft, start_s=time_ns / NS_PER_S)
+        periods_ns = config.guidance.period_ns, config.controller.period_ns
+        slots = zip((NoGuidance, Coast), periods_ns, strict=True)
+        crew = Crew(*(Slot(cls, cls.Params(), period_ns) for cls, period_ns in slots))
+        replaced_until_ns = config.context.duration_ns
+    else:
+        assert command.goal is not None
+        goal = command.goal.starting_at(time_ns / NS_PER_S)
+        crew = Crew(_guidance_for(goal, config, find), command.controller or config.controller)
+        replaced_until_ns = max(goal.start_ns + 1, goal.due_ns)
+    fleet = config.context.fleet
+    taken = {fleet[row] for row in goal.rows(fleet)}
+
+    def what_is_left(old: Goal) -> Goal:
+        built_on = old.outlasts_a_command and old.start_ns < goal.start_ns
+        names = old.spacecraft if old.spacecraft is not None else fleet
+        if built_on or old.start_ns >= replaced_until_ns or taken.isdisjoint(names):
+            return old
+        left = tuple(name for name in names if name not in taken)
+        return old.model_copy(update={"spacecraft": left}) if left else _WITHDRAWN
+
+    return _with_goals(config, [*map(what_is_left, config.context.goals), goal], crew)
+
+
+def after_rejection(config: FlightConfig, command: GroundCommand) -> FlightConfig:
+    if command.action == "set":
+        return config
+    crew = Crew(config.guidance, config.controller)
+    return _with_goals(config, [*config.context.goals, _WITHDRAWN], crew)
+
+
+def _with_goals(config: FlightConfig, goals: list[Goal], last_crew: Crew) -> FlightConfig:
+    """The last of the goals is new."""
+    usual = Crew(config.guidance, config.controller)
+    crews = (*(config.crews or (usual,) * (len(goals) - 1)), last_crew)
+    in_phases = any(crew != usual for crew in crews)
+    context = replace(config.context, goals=tuple(goals))
+    return replace(config, context=context, crews=crews if in_phases else ())
+
+
+def _guidance_for(goal: Goal, config: FlightConfig, find: Find) -> Slot:
+    if config.guidance.component.reads(goal):
+        return config.guidance
+    cls = find("guidance", goal.guidance)
+    return Slot(cls, cls.Params(), config.guidance.period_ns)
+
+
+def _retuned(config: FlightConfig, command: GroundCommand) -> FlightConfig:
+    slots = [config.controller, *(crew.controller for crew in config.crews)]
+    if all(slot.component.name != command.tuned for slot in slots):
+        raise SetupError(f"no controller named {command.tuned!r} is flying")
+
+    def retuned(slot: Slot) -> Slot:
+        if slot.component.name != command.tuned:
+            return slot
+        given = {name: getattr(slot.params, name) for name in slot.params.model_fields_set}
+        try:
+            params = type(slot.params).model_validate(given | dict(command.parameters))
+        except ValidationError as error:
+            raise SetupError(diagnose(error)[0]) from None
+        return replace(slot, params=params)
+
+    crews = tuple(replace(crew, controller=retuned(crew.controller)) for crew in config.crews)
+    return replace(config, controller=retuned(config.controller), crews=crews)

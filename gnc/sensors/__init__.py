@@ -1,0 +1,1 @@
+"""What sensors measure. The truth and the filter call the same models."""
