@@ -8,7 +8,8 @@ import numpy as np
 
 from gnc.errors import FlightError
 from gnc.events import describe_time
-from gnc.numerics.arrays import NS_PER_S
+from gnc.navigation.prediction import carried_to
+from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.params import Find
 from gnc.runtime.computer import Cycle, FlightComputer, FlightConfig, Inputs
 from hil import payloads
@@ -49,6 +50,8 @@ class _Station:
     computer: FlightComputer
     channels: Sequence[str] = ()
     inputs: Inputs | None = None
+    next_times_ns: tuple[int, int] = (0, 0)
+    """When the recorded computer wanted its next cycle, and when today's does."""
 
 
 def compare(
@@ -84,6 +87,9 @@ def _step(station: _Station, entry: Entry, payload: bytes, tolerance: float) -> 
         raise WireError("outputs come without their inputs")
     now, names = inputs.measurement.time_ns, context.spacecraft
     failed = payload.decode(errors="replace") if entry == Entry.FAILURE else None
+    recorded_ns, wanted_ns = station.next_times_ns
+    if now == recorded_ns < wanted_ns:  # within the tolerance, but a burn would not yet be due
+        inputs.measurement = carried_to(context.model, inputs.measurement, wanted_ns)
     try:
         cycle = station.computer.step(inputs)
     except LinkError:
@@ -94,6 +100,7 @@ def _step(station: _Station, entry: Entry, payload: bytes, tolerance: float) -> 
     if failed:
         return Difference(now / NS_PER_S, names[0], "failure", failed, None)
     before = payloads.read_cycle(Reader(payload), context, len(station.channels), now)
+    station.next_times_ns = before.next_time_ns, cycle.next_time_ns
     today = dict(_fields(cycle, [each.name for each in station.computer.channels]))
     for field, old in _fields(before, station.channels):
         new = today.get(field)
@@ -103,13 +110,19 @@ def _step(station: _Station, entry: Entry, payload: bytes, tolerance: float) -> 
             continue
         with np.errstate(invalid="ignore"):
             same = (old == new) | (np.isnan(old) & np.isnan(new))
-            if tolerance and old.dtype.kind == "f":
-                same |= np.abs(old - new) <= tolerance * np.abs(np.nan_to_num(old)).max()
+            if tolerance and (old.dtype.kind == "f" or field.endswith("_ns")):
+                same |= np.abs(old - new) <= tolerance * _scale(field, old, before)
         if not same.all():
             row = int(np.argwhere(~same)[0, 0])
             pair = old[row].tolist(), new[row].tolist()
             return Difference(now / NS_PER_S, names[row], field, *pair)
     return None
+
+
+def _scale(field: str, values: Array, cycle: Cycle) -> float:
+    """A length is worked out from the positions, so even a tiny one carries their rounding."""
+    sizes = [values, cycle.telemetry.estimated[:, :3]] if field.endswith("_m") else [values]
+    return max(float(np.abs(np.nan_to_num(each)).max()) for each in sizes)
 
 
 def _first(value: Any) -> Any:
@@ -125,6 +138,6 @@ def _fields(cycle: Cycle, channels: Sequence[str]) -> Iterator[tuple[str, Any]]:
     for name in ("delta_v_mps", "frame", "burn_time_ns", "duration_s"):
         yield f"command.{name}", getattr(command, name, None)
     yield "valves", cycle.valves
-    yield "next_time_ns", cycle.next_time_ns
+    yield "next_time_ns", np.array([cycle.next_time_ns])
     yield "shared", cycle.shared and cycle.shared.relative
     yield from zip(channels, telemetry.channels, strict=True)

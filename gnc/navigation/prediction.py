@@ -8,7 +8,7 @@ from gnc.astro.equations import Equations
 from gnc.astro.fleet import Fleet
 from gnc.astro.forces.term import Loads
 from gnc.astro.model import Model
-from gnc.messages import Command, Estimate
+from gnc.messages import Command, Estimate, Measurement, Readings
 from gnc.navigation.firings import Firings, delta_v
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, Records, apply
 from gnc.numerics.compiling import in_place, inlined
@@ -134,3 +134,13 @@ class Forecast:
             "relative": fleet.relative,
         }
         return self._estimate.model_copy(update={"time_ns": time_ns, "covariance": None, **moved})
+
+
+def carried_to(model: Model, given: Measurement | Readings, time_ns: int) -> Measurement | Readings:
+    """For a cycle a little after its own. A reading keeps its time, and true states coast on."""
+    if isinstance(given, Readings):
+        return given.model_copy(update={"time_ns": time_ns})
+    fleet = Fleet(model, given.time_ns, given.reference, given.relative)
+    fleet.advance(time_ns)
+    states = {name: getattr(fleet, name) for name in ("reference", "absolute", "relative")}
+    return given.model_copy(update={"time_ns": time_ns, **states})

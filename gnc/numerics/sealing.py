@@ -131,6 +131,9 @@ class Slate:
         except RowError:
             return dict(self.arrays)
 
-    def views(self, memory: Any) -> dict[str, Array]:
-        """The arrays by name, in a copy of `whole`."""
-        return {name: ndarray(shape, FLOAT, memory, at) for name, shape, at in self._places}
+    def views(self, memory: Any, first: int | None = None) -> dict[str, Any]:
+        """The arrays by name, or only the first so many, in a copy of `whole`."""
+        arrays = {}
+        for name, shape, offset in self._places[:first]:
+            arrays[name] = ndarray(shape, FLOAT, memory, offset)
+        return arrays

@@ -1,6 +1,7 @@
 """The flight computer: a list of tasks, run in order in each cycle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
@@ -92,14 +93,13 @@ class Executive:
             laws.guidance,
             laws.controller,
         )
-        places = {channel.name: k for k, channel in enumerate(self.channels)}
-        self._shown = [
-            (component, row, places[channel.name])
+        board = self.state.outputs.telemetry.channels
+        board.fill(np.nan)
+        self._copies = [
+            (component.published[own_rows], board[rows])
             for component in self._components
-            for row, channel in enumerate(channels_of(component))
-            if channel.name in places
+            for own_rows, rows in _matching_rows(channels_of(component), self.channels)
         ]
-        self.state.outputs.telemetry.channels.fill(np.nan)
         for component in self._components if self._sharing else ():
             assert self._sharing is not None
             component.crosslink = self._sharing.crosslinks[component.role]
@@ -150,8 +150,8 @@ class Executive:
     def _show(self, estimate: Estimate, setpoint: Setpoint) -> None:
         telemetry = self.state.outputs.telemetry
         telemetry.estimated, telemetry.covariance = estimate.relative, estimate.covariance
-        for component, row, place in self._shown:
-            telemetry.channels[place] = component.published[row]
+        for published, shown in self._copies:
+            shown[...] = published
         if self._protecting is not None:
             telemetry.channels[-1] = self._protecting.supervisor.modes
         if RelativeSetpoint in type(setpoint).__mro__:  # pydantic makes `isinstance` slow
@@ -162,3 +162,10 @@ class Executive:
             own = getattr(setpoint, "relative", ())
             fits = np.shape(own) == self._unknown.shape
             telemetry.desired = np.asarray(own, np.float64) if fits else self._unknown
+
+
+def _matching_rows(own: Iterable[Channel], shown: Iterable[Channel]) -> list[tuple[slice, slice]]:
+    """The runs of a component's channels that stand among those shown, with their places there."""
+    names = [channel.name for channel in own], [channel.name for channel in shown]
+    runs = SequenceMatcher(None, *names, autojunk=False).get_matching_blocks()
+    return [(slice(a, a + size), slice(b, b + size)) for a, b, size in runs if size]

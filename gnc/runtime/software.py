@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.astro.fleet import Fleet
 from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.messages import Command, Estimate, Measurement, Readings, Setpoint, Shared
+from gnc.navigation.prediction import carried_to
 from gnc.numerics.arrays import Array, Integers
 from gnc.params import Find
 from gnc.runtime import stored
@@ -124,16 +124,13 @@ class FlightSoftware:
         protection needs. `heard` is what other computers have `shared`.
         """
         self._check(measurement, delivered_mps)
-        called_ns, earlier_ns, self._called_ns = (
-            measurement.time_ns,
-            self._called_ns,
-            measurement.time_ns,
-        )
+        model, called_ns, earlier_ns = self.context.model, measurement.time_ns, self._called_ns
+        self._called_ns = called_ns
         early_ns = self.next_time_ns - called_ns
         if 0 < early_ns <= _EARLY_SHARE * (called_ns - earlier_ns):
-            measurement = self._carried_to(measurement, self.next_time_ns)
+            measurement = carried_to(model, measurement, self.next_time_ns)
         elif called_ns <= self._stepped_ns:  # the step for this time came early
-            measurement = self._carried_to(measurement, self._stepped_ns + 1)
+            measurement = carried_to(model, measurement, self._stepped_ns + 1)
         count, commands, self._uplinked = len(self.context.spacecraft), self._uplinked, []
         delivered = np.zeros(count) if delivered_mps is None else np.array(delivered_mps, float)
         cycle = self._executive.step(Inputs(measurement, delivered, tuple(heard), tuple(commands)))
@@ -160,12 +157,3 @@ class FlightSoftware:
             raise ValueError("its protection watches the thrust, so give `delivered_mps` too")
         if delivered_mps is not None and np.shape(delivered_mps) != (count,):
             raise ValueError(f"`delivered_mps` needs one value for each of {count} spacecraft")
-
-    def _carried_to(self, given: Measurement | Readings, time_ns: int) -> Measurement | Readings:
-        """A reading keeps its own time. True states coast on to the new one."""
-        if isinstance(given, Readings):
-            return given.model_copy(update={"time_ns": time_ns})
-        fleet = Fleet(self.context.model, given.time_ns, given.reference, given.relative)
-        fleet.advance(time_ns)
-        states = {name: getattr(fleet, name) for name in ("reference", "absolute", "relative")}
-        return given.model_copy(update={"time_ns": time_ns, **states})

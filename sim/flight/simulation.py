@@ -182,6 +182,7 @@ class Simulation:
         """
         self._require_running()
         number = len(self.scenario.file.command) + len(self._sent())
+        assert self.scenario.read_command is not None
         self._loop.send(self.scenario.read_command(command, number))
         self._interventions.append(_Intervention(self._loop.time_ns, copy.deepcopy(dict(command))))
 

@@ -24,6 +24,7 @@ class Station:
         self._sensors = Sensors(scenario, context) if scenario.estimating else None
         apart = context.model.absolute_frame != scenario.model.absolute_frame
         self._outlook = Outlook(scenario.model, context.model) if apart else None
+        self._measure = self._in_onboard_frame if apart else truth.motion.measurement
         self._delivered_mps = truth.motion.delivered_mps
         self._inputs = Inputs(truth.motion.measurement(), self._delivered_mps)
         self._end_ns = context.duration_ns
@@ -65,7 +66,7 @@ class Station:
             return
         sensors, inputs, self._gathered_ns = self._sensors, self._inputs, now
         if sensors is None:
-            inputs.measurement = self._measured()
+            inputs.measurement = self._measure()
         else:
             if now == sensors.next_time_ns:
                 sensors.sample(now, self._states())
@@ -97,15 +98,15 @@ class Station:
         )
         return telemetry
 
-    def _measured(self) -> Measurement:
-        truth = self._motion.measurement()
-        return truth if self._outlook is None else self._outlook.measured(truth)
+    def _in_onboard_frame(self) -> Measurement:
+        assert self._outlook is not None
+        return self._outlook.measured(self._motion.measurement())
 
     def _states(self) -> Array:
         """The reference, then each absolute state, then each relative one."""
         if self._outlook is None:
             return self._motion.states
-        truth = self._measured()
+        truth = self._measure()
         return np.vstack([truth.reference, truth.absolute, truth.relative])
 
     def _narrow(self, inputs: Inputs, rows: Integers, now: int) -> None:

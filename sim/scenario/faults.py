@@ -1,9 +1,9 @@
 """The [[fault]] tables, and the sensors that some of them act on."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, WithJsonSchema, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from gnc.goals import Goal
@@ -33,6 +33,8 @@ _NEEDS = {
     "missed-burn": {"burn"},
 }
 Bias = Vector | tuple[float, float] | float
+# An editor offers the built-in kinds, and accepts a plugin's too.
+SensorKind = Annotated[str, WithJsonSchema({"anyOf": [{"enum": [*SENSORS]}, {"type": "string"}]})]
 
 
 def _in_sensor_units(data: Any, info: ValidationInfo, kind_key: str, keys: tuple[str, ...]) -> Any:
@@ -67,8 +69,7 @@ def _check_bias(sensor: type[Sensor], bias: Bias | None) -> None:
 
 
 class SensorTable(Params):
-    kind: str
-    """position, velocity, relative-position, range, range-rate, bearing, or a plugin's."""
+    kind: SensorKind
     to: str | None = None
     period_s: Span | None = None
     noise: Size = Field(gt=0)
@@ -111,7 +112,7 @@ class Fault(Goal):
     kind: FaultKind
     start_s: Instant | None = None
     window_s: Window | None = None
-    sensor: str | None = None
+    sensor: SensorKind | None = None
     size: Bias | None = None
     factor: float | None = Field(default=None, ge=0, le=10)
     direction: Direction | None = None

@@ -56,17 +56,17 @@ class Scenario:
     notes: tuple[str, ...]
     plugins: tuple[Plugin, ...]
     dispersions: tuple[Dispersion, ...]
-    registry: Registry
-    read_command: CommandReader
-    commands: tuple[Timed, ...]
-    metrics: tuple[Metric, ...]
-    """The user's own."""
     prospects: Prospects = field(default_factory=dict)
     rules: tuple[Rule, ...] = ()
     surprises: tuple[str, ...] = ()
     """The paths in [truth] that make a difference."""
     pole: Vector3 = (0.0, 0.0, 1.0)
     """The direction that inclination is measured from."""
+    registry: Registry = field(default_factory=Registry)
+    commands: tuple[Timed, ...] = ()
+    metrics: tuple[Metric, ...] = ()
+    """The user's own."""
+    read_command: CommandReader | None = None
 
     @property
     def spacecraft(self) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """The true fleet under its burns. One compiled call takes it from one instant to the next."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -77,9 +76,9 @@ class Motion(Fleet):
 
     def measurement(self) -> Measurement:
         """The states of the last snapshot."""
-        fields: dict[str, Any] = self._record.views(self._memory)
+        fields = self._record.views(self._memory, first=3)
         fields["time_ns"], fields["frame"] = self.time_ns, self._frame
-        return _measurement(fields, extra="ignore")
+        return _measurement(fields)
 
     def record(self) -> bytes:
         """The doubles of `snapshot`, whatever they are."""

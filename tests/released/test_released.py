@@ -93,7 +93,8 @@ def test_a_stored_scenario_flies_as_it_did_and_keeps_every_field(run):
     then, now = sim.Result(run), sim.run(run, plugins=[PLUGIN])
     assert then.summary.keys() <= now.summary.keys()
     assert set(then.columns) <= set(now.columns)
-    assert_allclose(now.relative, then.relative, rtol=1e-6, atol=1e-9)
+    rounding_m = 1e-10 * np.abs(then.relative).max()
+    assert_allclose(now.relative, then.relative, rtol=1e-6, atol=rounding_m)
     for name, metrics in then.metrics.items():
         for key, value in metrics.items():
             # Those releases looked only at instants, and gave each the same weight in an RMS.

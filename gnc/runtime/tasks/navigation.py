@@ -6,7 +6,7 @@ from typing import Any
 from structlog.typing import FilteringBoundLogger
 
 from gnc.components import Navigator
-from gnc.messages import Command, Estimate, Measurement, Readings
+from gnc.messages import Command, Estimate, Readings
 from gnc.navigation.firings import Unfinished
 from gnc.navigation.prediction import Forecast
 from gnc.runtime.computer import Inputs
@@ -37,16 +37,23 @@ class Navigation(Task):
         self._unread: list[Readings] = []
 
     def run(self, state: FlightState) -> None:
-        self._forecast, added = None, self.component._additions
+        self._forecast = None
+        state.estimate = self._with_additions(state) if self._additions else self._estimate(state)
+        self._forecast = None
+
+    def _with_additions(self, state: FlightState) -> Estimate:
+        added = self.component._additions
         for name, source in self._additions.items():
             added[name] = source(state.inputs)
-        estimate = self._estimate(state.inputs.measurement, state)
-        if added and any(getattr(estimate, name) is not own for name, own in added.items()):
-            estimate = estimate.model_copy(update=added)
-        state.estimate, self._forecast = estimate, None
+        estimate = self._estimate(state)
+        for name, own in added.items():
+            if getattr(estimate, name) is not own:
+                return estimate.model_copy(update=added)
+        return estimate
 
-    def _estimate(self, measurement: Measurement | Readings, state: FlightState) -> Estimate:
+    def _estimate(self, state: FlightState) -> Estimate:
         navigator, failures, now = self.component, self.failures, state.time_ns
+        measurement = state.inputs.measurement
         if type(measurement) is Readings:  # none may be lost between the navigator's cycles
             self._unread.append(measurement)
         if now >= self.due_ns or state.woken:

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gnc
 import sim
 from benchmarks.consistency import CASES, consistency
-from gnc.hardware import SENSOR_UNITS
-from gnc.navigation.observations import KINDS, freedoms, observe, slopes, telling_part
 from gnc.navigation.square_root import Root, absorb, add_error, whiten
+from gnc.numerics.vectors import Vector
+from gnc.sensors.built_in import SENSORS
+from gnc.sensors.observations import observe, slopes, telling_part
 from tests.support import CIRCLE, halo, leo, metric, refusal
 
 KNOWLEDGE = {"position": "5 m", "velocity": "5 mm/s"}
@@ -29,19 +30,22 @@ def test_the_filter_is_consistent(case):
         assert low < mean < high, name
 
 
-@pytest.mark.parametrize("name", SENSOR_UNITS)
+@pytest.mark.parametrize("name", SENSORS)
 def test_sensor_models_and_their_derivatives(name):
     def value(state):
-        return np.array(observe(kind, *(tuple(part) for part in state.reshape(3, 3))))
+        return np.array(observe(kind, *(Vector(*part) for part in state.reshape(3, 3))))
 
-    kind, state = KINDS.index(name), np.array([3.0, 0, 4, 1, 2, 2, 0, 0, 0])
+    kind, state = SENSORS[name].code, np.array([3.0, 0, 4, 1, 2, 2, 0, 0, 0])
     known = {"range": [5], "range-rate": [2.2], "bearing": [-0.6, 0, -0.8], "velocity": [1, 2, 2]}
     expected = known.get(name, [3, 0, 4])
     assert_allclose(value(state)[: len(expected)], expected)
-    parts = np.array([telling_part(kind, tuple(value(state)), k) for k in range(freedoms(kind))])
+    freedoms = SENSORS[name].size - (name == "bearing")
+    parts = np.array([telling_part(kind, Vector(*value(state)), k) for k in range(freedoms)])
     assert_allclose(parts @ parts.T, np.eye(len(parts)), atol=1e-15)
     numeric = np.array([value(state + step) - value(state) for step in 1e-6 * np.eye(9)]) / 1e-6
-    found = [np.ravel(slopes(kind, (3.0, 0.0, 4.0), (1.0, 2.0, 2.0), tuple(p))) for p in parts]
+    found = [
+        np.ravel(slopes(kind, Vector(*state[:3]), Vector(*state[3:6]), Vector(*p))) for p in parts
+    ]
     assert_allclose(parts.T @ found, numeric.T, atol=1e-6)
 
 

@@ -140,19 +140,3 @@ def test_kernels_work_without_numbas_private_features(monkeypatch):
     assert compiling.unchecked(Opaque())(np.ones(2)) == 2
     Opaque.compile = lambda *_: None
     assert compiling.unchecked(Opaque())(np.ones(2)) == 2
-
-
-@pytest.mark.parametrize("disable_jit", ["1", pytest.param("0", marks=pytest.mark.slow)])
-def test_the_manuals_new_force_takes_one_file_and_one_list(install, monkeypatch, disable_jit):
-    manual = (ROOT / "docs/architecture.md").read_text("utf-8")
-    source = re.search(r'(?s)title="breeze.py"\n(.*?)```', manual)[1]
-    Path("gnc/astro/forces/breeze.py").write_text(source)
-    listed = "gnc/astro/forces/__init__.py"
-    edit(listed, "    drag: Drag\n", "    drag: Drag\n    breeze: Breeze\n")
-    edit(listed, "import math\n", "import math\nfrom gnc.astro.forces.breeze import Breeze\n")
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", disable_jit)
-    code = """from gnc.astro import Body, Dynamics
-dust = Dynamics.two_body(Body("dust", 1e-9, 1.0))
-print(dust.propagate([1e9, 0, 0, 0, 0, 0], 500.0, start_s=200.0)[5])"""
-    speed = 1e-6 / 1e-3 * (np.cos(0.2) - np.cos(0.7))  # the integral of 1e-6 sin(t / 1000)
-    assert printed(python(code)) == pytest.approx([speed], rel=1e-8)

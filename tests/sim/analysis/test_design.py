@@ -5,9 +5,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import sim
+from gnc.control.feedback.analysis import design as design_module
 from gnc.control.feedback.analysis.closed_loop import floquet_multipliers
 from gnc.control.feedback.law import FeedbackLaw
-from sim.analysis import design as design_module
 from tests import support
 from tests.support import CIRCLE, HALO_PERIOD, HALO_STATE, gnc_command, halo, leo, metric, refusal
 
