@@ -11,6 +11,7 @@ from gnc.guidance.orbits import OrbitSetpoint
 from gnc.guidance.targets import TargetSetpoint
 from gnc.judging import Criterion, Metric, TrueStates
 from gnc.messages import Command, Estimate, Measurement, Readings, RelativeSetpoint, Setpoint
+from gnc.navigation.prediction import Propagator
 from gnc.params import Params
 from gnc.runtime.software import FlightSoftware
 from gnc.sensors.base import Sensor, Sight
@@ -35,6 +36,7 @@ __all__ = [
     "OrbitSetpoint",
     "Params",
     "Particle",
+    "Propagator",
     "Readings",
     "RelativeSetpoint",
     "Sensor",

@@ -60,8 +60,8 @@ class Goal(Params):
     controller: str | None = Field(default=None, min_length=1, max_length=100)
     """A controller or a preset to fly it, in place of `flight.controller`."""
 
-    def aim(self, model: Model, times_s: Array, references: Array) -> ArrayLike:
-        """The relative states that it wants, shaped (times, its spacecraft, 6).
+    def aim(self, model: Model, times_s: Array, references: Array, count: int) -> ArrayLike:
+        """The relative states that it wants for its `count` spacecraft, shaped (times, count, 6).
 
         `references` are the reference's absolute states at those times.
         """
@@ -78,7 +78,7 @@ class Goal(Params):
     def aimed(self, model: Model, times_s: Array, references: Array, count: int) -> Array:
         """`aim`, with its shape checked. One state serves for every time and spacecraft."""
         with in_plugin(f"the `aim` of the {self.kind} goal"):
-            states = np.asarray(self.aim(model, times_s, references), np.float64)
+            states = np.asarray(self.aim(model, times_s, references, count), np.float64)
         shape = len(times_s), count, 6
         try:
             return np.broadcast_to(states, shape)

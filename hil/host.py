@@ -6,9 +6,8 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 
-from gnc.components import ROLES, Component
 from gnc.errors import SetupError
-from gnc.runtime.plugins import Plugin, Registry
+from gnc.runtime.plugins import PLUGIN_ROLES, Plugin, Registry
 from hil.address import Serial, Tcp, parse
 from hil.lines import Line, SerialLine, SocketLine
 from hil.packets import WireError
@@ -26,12 +25,12 @@ class Host:
         self, plugins: Iterable[Plugin], key: bytes | None, say: Callable[[str], None]
     ) -> None:
         self._key, self._say = key, say
-        self._components: dict[tuple[str, str], type[Component]] = {}
+        self._plugins: dict[tuple[str, str], type] = {}
         registry = Registry(plugins)
-        for role in ROLES:
+        for role in PLUGIN_ROLES:
             for name in registry.names(role):
                 try:
-                    self._components[role, name] = registry.find(role, name)
+                    self._plugins[role, name] = registry.find(role, name)
                 except SetupError as error:
                     say(f"warning: {error}")
         self._one_at_a_time = threading.Lock()  # plugins and solvers need not be thread-safe
@@ -82,7 +81,7 @@ class Host:
                     port.send(*reply)
                     answered = reply
 
-    def _find(self, role: str, name: str) -> type[Component]:
-        if (role, name) not in self._components:
+    def _find(self, role: str, name: str) -> type:
+        if (role, name) not in self._plugins:
             raise SetupError(f"it has no {role} named {name!r}; start it with --plugin FILE")
-        return self._components[role, name]
+        return self._plugins[role, name]

@@ -8,10 +8,10 @@ import numpy as np
 
 from gnc.errors import FlightError
 from gnc.events import describe_time
-from gnc.navigation.prediction import carried_to
 from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.params import Find
 from gnc.runtime.computer import Cycle, FlightComputer, FlightConfig, Inputs
+from gnc.runtime.jitter import carried_to
 from hil import payloads
 from hil.client import LinkError
 from hil.configuration import read_config
@@ -45,7 +45,7 @@ class Replay:
 
 
 @dataclass
-class _Station:
+class _Replayed:
     config: FlightConfig
     computer: FlightComputer
     channels: Sequence[str] = ()
@@ -60,49 +60,49 @@ def compare(
     build: Callable[[int, FlightConfig], FlightComputer],
     tolerance: float,
 ) -> Replay:
-    stations: dict[int, _Station] = {}
+    computers: dict[int, _Replayed] = {}
     cycles = 0
     for entry, number, payload in records:
         if entry == Entry.END:
             return Replay(cycles, None)
         if entry == Entry.CONFIGURATION:
             config = read_config(payload, find)
-            stations[number] = _Station(config, build(number, config))
-        elif (station := stations.get(number)) is None:
+            computers[number] = _Replayed(config, build(number, config))
+        elif (replayed := computers.get(number)) is None:
             raise WireError("a record comes before its computer's configuration")
         elif entry == Entry.CHANNELS:
-            station.channels = payload.decode(errors="replace").split()
+            replayed.channels = payload.decode(errors="replace").split()
         elif entry == Entry.INPUTS:
-            station.inputs = payloads.read_inputs(payload, station.config.context, find)
-        elif difference := _step(station, entry, payload, tolerance):
+            replayed.inputs = payloads.read_inputs(payload, replayed.config.context, find)
+        elif difference := _step(replayed, entry, payload, tolerance):
             return Replay(cycles, difference)
         else:
             cycles += 1
     return Replay(cycles, None, cut_off=True)
 
 
-def _step(station: _Station, entry: Entry, payload: bytes, tolerance: float) -> Difference | None:
-    inputs, station.inputs, context = station.inputs, None, station.config.context
+def _step(replayed: _Replayed, entry: Entry, payload: bytes, tolerance: float) -> Difference | None:
+    inputs, replayed.inputs, context = replayed.inputs, None, replayed.config.context
     if inputs is None:
         raise WireError("outputs come without their inputs")
     now, names = inputs.measurement.time_ns, context.spacecraft
     failed = payload.decode(errors="replace") if entry == Entry.FAILURE else None
-    recorded_ns, wanted_ns = station.next_times_ns
+    recorded_ns, wanted_ns = replayed.next_times_ns
     if now == recorded_ns < wanted_ns:  # within the tolerance, but a burn would not yet be due
         inputs.measurement = carried_to(context.model, inputs.measurement, wanted_ns)
     try:
-        cycle = station.computer.step(inputs)
+        cycle = replayed.computer.step(inputs)
     except LinkError:
         raise
     except FlightError as error:
         return None if failed else Difference(now / NS_PER_S, names[0], "failure", None, str(error))
-    station.computer.drain_events()
+    replayed.computer.drain_events()
     if failed:
         return Difference(now / NS_PER_S, names[0], "failure", failed, None)
-    before = payloads.read_cycle(Reader(payload), context, len(station.channels), now)
-    station.next_times_ns = before.next_time_ns, cycle.next_time_ns
-    today = dict(_fields(cycle, [each.name for each in station.computer.channels]))
-    for field, old in _fields(before, station.channels):
+    before = payloads.read_cycle(Reader(payload), context, len(replayed.channels), now)
+    replayed.next_times_ns = before.next_time_ns, cycle.next_time_ns
+    today = dict(_fields(cycle, [each.name for each in replayed.computer.channels]))
+    for field, old in _fields(before, replayed.channels):
         new = today.get(field)
         if not isinstance(old, np.ndarray) or not isinstance(new, np.ndarray):
             if type(old) is not type(new) or old != new:

@@ -12,7 +12,7 @@ from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers
 from gnc.numerics.compiling import in_place, inlined
 from gnc.numerics.dense import copy
 from gnc.numerics.integrator import DONE, Stepper, advance
-from gnc.numerics.triples import at, length, mix
+from gnc.numerics.vectors import norm, vector_at
 
 STEP_RAD = 0.2
 MOST_KNOTS = 200_000
@@ -94,9 +94,9 @@ def _walk(
 def local_rate(equations: Equations, time_s: float, rows: Array, lead: int) -> float:
     """How quickly relative motion turns near that row of a fleet, in rad/s."""
     gravity, tide = equations.forces.gravity, 0.0
-    position = mix(1.0, at(rows[0], 0), 1.0 if lead else 0.0, at(rows[lead], 0))
+    position = vector_at(rows[0], 0) + (1.0 if lead else 0.0) * vector_at(rows[lead], 0)
     for b, body in enumerate(gravity.bodies):
-        distance = length(mix(1.0, position, -1.0, gravity.centre(b, time_s, 0)))
+        distance = norm(position - gravity.centre(b, time_s, 0))
         tide += body["mu"] / max(distance, body["radius"] / 2) ** 3
     return math.sqrt(tide) if tide > 0.0 else 1e-9
 

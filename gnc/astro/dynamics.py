@@ -17,6 +17,7 @@ from gnc.numerics import integrator
 from gnc.numerics.arrays import Array, norms, skew
 from gnc.numerics.compiling import unchecked
 from gnc.numerics.table import evaluate
+from gnc.numerics.vectors import Vector
 
 Environment = Literal["two-body", "hill", "cr3bp", "ephemeris"]
 ENVIRONMENTS: tuple[Environment, ...] = ("two-body", "hill", "cr3bp", "ephemeris")
@@ -105,7 +106,9 @@ class Dynamics:
         """The model as the compiled kernels read it."""
         x, y, z = (self.rate_radps**2 * tide for tide in _TIDES.get(self.environment, (0.0,) * 3))
         rate = float(self.rate_radps) * (self.environment in _TIDES)
-        return Equations(rate, (x, y, z), Forces.of(self), self.sky.line if self.sky else None)
+        return Equations(
+            rate, Vector(x, y, z), Forces.of(self), self.sky.line if self.sky else None
+        )
 
     @cached_property
     def oblateness(self) -> Oblateness:

@@ -18,14 +18,13 @@ from gnc.astro.forces.term import Loads, absolute
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import in_place, inlined, kernel, with_kernels
 from gnc.numerics.table import Table
-from gnc.numerics.triples import Matrix, Triple, at, put
-from gnc.numerics.vectors import ZERO, Vector, dot, norm, vector_at
+from gnc.numerics.vectors import ZERO, Matrix, Vector, dot, norm, put, vector_at
 
 
 @with_kernels
 class Equations(NamedTuple):
     rate_radps: float
-    tide: Triple
+    tide: Vector
     forces: Forces
     line: Table | None = None
     """The sky's, which turns the ephemeris model's relative frame."""
@@ -35,7 +34,11 @@ class Equations(NamedTuple):
         """A fleet's time derivative. With `linear`, offsets follow the variational equations."""
         coriolis, tide = 2.0 * self.rate_radps, self.tide
         for n in range(len(fleet)):
-            r, v, thrust = at(fleet[n], 0), at(fleet[n], 3), at(loads.thrust_mps2[n], 0)
+            r, v, thrust = (
+                vector_at(fleet[n], 0),
+                vector_at(fleet[n], 3),
+                vector_at(loads.thrust_mps2[n], 0),
+            )
             out[n, 0], out[n, 1], out[n, 2] = v
             out[n, 3] = tide[0] * r[0] + thrust[0] + coriolis * v[1]
             out[n, 4] = tide[1] * r[1] + thrust[1] - coriolis * v[0]
@@ -134,19 +137,20 @@ def state_rates(equations: Equations, times_s: Array, states: Array) -> Array:
 
 
 @in_place
-def potential_gradient(equations: Equations, time_s: float, r: Triple) -> Matrix:
+def potential_gradient(equations: Equations, time_s: float, r: Vector) -> Matrix:
     """d(acceleration)/d(position), the centrifugal part included."""
     there, (x, y, z) = vector_at(r, 0), equations.tide
-    a, b, c = _gradient(equations, time_s, there, 0, Vector(x, 0.0, 0.0))
-    d, e, f = _gradient(equations, time_s, there, 1, Vector(0.0, y, 0.0))
-    g, h, i = _gradient(equations, time_s, there, 2, Vector(0.0, 0.0, z))
-    return (a, b, c), (d, e, f), (g, h, i)
+    return (
+        _gradient(equations, time_s, there, 0, Vector(x, 0.0, 0.0)),
+        _gradient(equations, time_s, there, 1, Vector(0.0, y, 0.0)),
+        _gradient(equations, time_s, there, 2, Vector(0.0, 0.0, z)),
+    )
 
 
 @kernel
 def potential_gradients(equations: Equations, times_s: Array, states: Array) -> Array:
     gradients = np.empty((len(states), 3, 3))
     for n in range(len(states)):
-        for i, row in enumerate(potential_gradient(equations, times_s[n], at(states[n], 0))):
+        for i, row in enumerate(potential_gradient(equations, times_s[n], vector_at(states[n], 0))):
             put(gradients[n, i], 0, row)
     return gradients

@@ -14,39 +14,37 @@ from gnc.astro.forces.term import Loads
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import in_place, inlined, kernel
 from gnc.numerics.table import Table
-from gnc.numerics.triples import (
+from gnc.numerics.vectors import (
     ZERO,
     Matrix,
-    Triple,
-    at,
-    axis,
+    Vector,
     cross,
     dot,
     from_axes,
-    length,
-    mix,
+    norm,
     put,
     rows_of,
-    scaled,
     to_axes,
+    unit_vector,
+    vector_at,
 )
 
 RTN, OFFSETS, ABSOLUTE, SYNODIC = 0, 1, 2, 3
 
 
 @inlined
-def _led_by(position: Triple, velocity: Triple, acceleration: Triple) -> tuple[Matrix, Triple]:
+def _led_by(position: Vector, velocity: Vector, acceleration: Vector) -> tuple[Matrix, Vector]:
     """A leader's axes, and their angular velocity in those axes."""
     momentum = cross(position, velocity)
-    r, h = length(position), length(momentum)
-    radial, normal = scaled(1.0 / r, position), scaled(1.0 / h, momentum)
+    r, h = norm(position), norm(momentum)
+    radial, normal = 1.0 / r * position, 1.0 / h * momentum
     # A force out of the plane, such as J2, rolls the frame about the radial axis.
     roll = r / h * dot(acceleration, normal)
-    return (radial, cross(normal, radial), normal), (roll, 0.0, h / (r * r))
+    return (radial, cross(normal, radial), normal), Vector(roll, 0.0, h / (r * r))
 
 
 @inlined
-def _rtn(position: Triple, velocity: Triple, acceleration: Triple, axes: Array) -> Triple:
+def _rtn(position: Vector, velocity: Vector, acceleration: Vector, axes: Array) -> Vector:
     """Fill in a leader's axes, and give their angular velocity."""
     rows, spin = _led_by(position, velocity, acceleration)
     for i in range(3):
@@ -55,9 +53,9 @@ def _rtn(position: Triple, velocity: Triple, acceleration: Triple, axes: Array) 
 
 
 @inlined
-def _synodic(line: Table | None, time_s: float, axes: Array) -> Triple:
+def _synodic(line: Table | None, time_s: float, axes: Array) -> Vector:
     if line is None:  # which is known when compiling
-        return math.nan, math.nan, math.nan
+        return Vector(math.nan, math.nan, math.nan)
     r, v, a = line.vector(0, time_s, 0), line.vector(0, time_s, 1), line.vector(0, time_s, 2)
     return _rtn(r, v, a, axes)
 
@@ -67,20 +65,24 @@ def rtn_frames(leaders: Array, rates: Array) -> tuple[Array, Array]:
     """For each leader's state, the matrix from inertial to RTN axes and the frame's rate in RTN."""
     axes, spin = np.empty((len(leaders), 3, 3)), np.zeros((len(leaders), 3))
     for n, leader in enumerate(leaders):
-        put(spin[n], 0, _rtn(at(leader, 0), at(leader, 3), at(rates[n], 3), axes[n]))
+        put(
+            spin[n],
+            0,
+            _rtn(vector_at(leader, 0), vector_at(leader, 3), vector_at(rates[n], 3), axes[n]),
+        )
     return axes, spin
 
 
 @in_place
 def _seen_turning(
-    gradient: Matrix, r: Triple, v: Triple, a: Triple, jerk: Triple
-) -> tuple[Matrix, Triple]:
+    gradient: Matrix, r: Vector, v: Vector, a: Vector, jerk: Vector
+) -> tuple[Matrix, Vector]:
     """d(acceleration)/d(position) in the frame of a leader that moves so, and that frame's spin."""
     axes, spin = _led_by(r, v, a)
     (radial, along, _), forwards, (roll, _, turn) = to_axes(axes, v), dot(axes[1], a), spin
     along_rate = forwards - radial * turn
     roll_rate = (dot(axes[2], jerk) - roll * (forwards + along_rate)) / along
-    quickening = roll_rate, 0.0, (along_rate - turn * radial) / length(r)
+    quickening = Vector(roll_rate, 0.0, (along_rate - turn * radial) / norm(r))
     return (
         _apparent(gradient, axes, spin, quickening, 0),
         _apparent(gradient, axes, spin, quickening, 1),
@@ -89,21 +91,21 @@ def _seen_turning(
 
 
 @inlined
-def _apparent(gradient: Matrix, axes: Matrix, spin: Triple, quickening: Triple, i: int) -> Triple:
+def _apparent(gradient: Matrix, axes: Matrix, spin: Vector, quickening: Vector, i: int) -> Vector:
     """Row `i` of the turned gradient, with the centrifugal and Euler forces."""
-    centrifugal = mix(dot(spin, spin), axis(i), -spin[i], spin)
-    inertial = mix(1.0, centrifugal, -1.0, cross(axis(i), quickening))
-    return mix(1.0, to_axes(axes, from_axes(gradient, axes[i])), 1.0, inertial)
+    centrifugal = dot(spin, spin) * unit_vector(i) - spin[i] * spin
+    inertial = centrifugal - cross(unit_vector(i), quickening)
+    return to_axes(axes, from_axes(gradient, axes[i])) + inertial
 
 
 @inlined
 def rotating_forces(
-    equations: Equations, line: Table | None, time_s: float, r: Triple
-) -> tuple[Matrix, Triple]:
+    equations: Equations, line: Table | None, time_s: float, r: Vector
+) -> tuple[Matrix, Vector]:
     """d(acceleration)/d(position) in a three-body model's rotating frame, and the frame's spin."""
     gradient = potential_gradient(equations, time_s, r)
     if line is None:
-        return gradient, (0.0, 0.0, equations.rate_radps)
+        return gradient, Vector(0.0, 0.0, equations.rate_radps)
     leader, velocity = line.vector(0, time_s, 0), line.vector(0, time_s, 1)
     acceleration, jerk = line.vector(0, time_s, 2), line.vector(0, time_s, 3)
     return _seen_turning(gradient, leader, velocity, acceleration, jerk)
@@ -117,16 +119,18 @@ def turning_forces(
     by_r, by_v = np.empty((len(states), 3, 3)), np.empty((len(states), 3, 3))
     rates, loads = np.empty((1, 6)), no_loads(1)
     for n, time_s in enumerate(times_s):
-        r, v = at(states[n], 0), at(states[n], 3)
+        r, v = vector_at(states[n], 0), vector_at(states[n], 3)
         if form == RTN:
             coasting_rates(equations, time_s, states[n : n + 1], loads, rates)
             gradient = potential_gradient(equations, time_s, r)
-            potential, spin = _seen_turning(gradient, r, v, at(rates[0], 3), to_axes(gradient, v))
+            potential, spin = _seen_turning(
+                gradient, r, v, vector_at(rates[0], 3), to_axes(gradient, v)
+            )
         else:
             potential, spin = rotating_forces(equations, equations.line, time_s, r)
         for i in range(3):
             put(by_r[n, i], 0, potential[i])
-            put(by_v[n, i], 0, scaled(2.0, cross(spin, axis(i))))
+            put(by_v[n, i], 0, 2.0 * cross(spin, unit_vector(i)))
     return by_r, by_v
 
 
@@ -153,12 +157,12 @@ class View(NamedTuple):
 
 
 @inlined
-def _turning(equations: Equations, time_s: float, fleet: Array, loads: Loads, view: View) -> Triple:
+def _turning(equations: Equations, time_s: float, fleet: Array, loads: Loads, view: View) -> Vector:
     """Fill in the relative frame's axes, and give its spin. The view's first row is lost."""
     form, rtn, states = view
     if form == RTN:
         coasting_rates(equations, time_s, fleet, loads, states)
-        return _rtn(at(fleet[0], 0), at(fleet[0], 3), at(states[0], 3), rtn)
+        return _rtn(vector_at(fleet[0], 0), vector_at(fleet[0], 3), vector_at(states[0], 3), rtn)
     return _synodic(equations.line, time_s, rtn) if form == SYNODIC else ZERO
 
 
@@ -170,21 +174,21 @@ def to_offsets(
     view = View(form, np.empty((3, 3)), np.empty((1, 6)))
     spin = _turning(equations, time_s, reference, no_loads(1), view)
     for state in states:
-        r = at(state, 0)
-        v = mix(1.0, at(state, 3), 1.0, cross(spin, r))
+        r = vector_at(state, 0)
+        v = vector_at(state, 3) + cross(spin, r)
         put(state, 0, from_axes(rows_of(view.rtn), r))
         put(state, 3, from_axes(rows_of(view.rtn), v))
 
 
 @inlined
-def turned(axes: Matrix, spin: Triple, r: Triple, v: Triple) -> tuple[Triple, Triple]:
+def turned(axes: Matrix, spin: Vector, r: Vector, v: Vector) -> tuple[Vector, Vector]:
     """An offset, as seen from a turning frame."""
     seen = to_axes(axes, r)
-    return seen, mix(1.0, to_axes(axes, v), -1.0, cross(spin, seen))
+    return seen, to_axes(axes, v) - cross(spin, seen)
 
 
 @in_place
-def look(equations: Equations, time_s: float, fleet: Array, loads: Loads, view: View) -> Triple:
+def look(equations: Equations, time_s: float, fleet: Array, loads: Loads, view: View) -> Vector:
     """Bring the view up to date. Returns the relative frame's spin, if it is RTN or SYNODIC."""
     form, rtn, states = view
     count, spin = len(fleet) - 1, _turning(equations, time_s, fleet, loads, view)
@@ -197,7 +201,7 @@ def look(equations: Equations, time_s: float, fleet: Array, loads: Loads, view: 
             states[n, i] = fleet[0, i] + offset[i]
             relative[i] = offset[i] if form == OFFSETS else states[n, i]
         if form in (RTN, SYNODIC):
-            r, v = turned(axes, spin, at(offset, 0), at(offset, 3))
+            r, v = turned(axes, spin, vector_at(offset, 0), vector_at(offset, 3))
             put(relative, 0, r)
             put(relative, 3, v)
     return spin

@@ -10,9 +10,9 @@ from gnc.astro.dynamics import Dynamics
 from gnc.astro.forces.oblateness import Oblateness
 from gnc.numerics.arrays import Array, Vector3, norms
 from gnc.numerics.compiling import in_place, inlined, kernel
-from gnc.numerics.triples import ZERO, Triple, at, cross, dot, length, mix, put, scaled
+from gnc.numerics.vectors import ZERO, Vector, cross, dot, norm, put, vector_at
 
-Orbit = tuple[Triple, Triple]
+Orbit = tuple[Vector, Vector]
 _NODES, _WEIGHTS = (np.ascontiguousarray(part) for part in np.polynomial.legendre.leggauss(20))
 _ANGLES = math.pi * (1.0 + _NODES)
 _COSINES, _SINES = np.cos(_ANGLES), np.sin(_ANGLES)
@@ -34,7 +34,7 @@ class Planet(NamedTuple):
 @inlined
 def halves(row: Array) -> Orbit:
     """An orbit's l and A, or a state's position and velocity."""
-    return at(row, 0), at(row, 3)
+    return vector_at(row, 0), vector_at(row, 3)
 
 
 @inlined
@@ -44,9 +44,9 @@ def put_halves(row: Array, orbit: Orbit) -> None:
 
 
 @inlined
-def integrals_of(mu: float, r: Triple, v: Triple) -> Orbit:
+def integrals_of(mu: float, r: Vector, v: Vector) -> Orbit:
     momentum = cross(r, v)
-    return momentum, mix(1.0, cross(v, momentum), -mu / length(r), r)
+    return momentum, cross(v, momentum) - mu / norm(r) * r
 
 
 def osculating(mu: float, states: Array) -> Array:
@@ -55,41 +55,41 @@ def osculating(mu: float, states: Array) -> Array:
 
 
 @in_place
-def mean_orbit(planet: Planet, r: Triple, v: Triple) -> Orbit:
+def mean_orbit(planet: Planet, r: Vector, v: Vector) -> Orbit:
     """To first order, a mean is the present value plus the integral over one orbit of its rate
     times (1/2 - t/T). No element appears in that, so nothing is singular."""
     mu = planet.mu
     mean_l, mean_a = momentum, laplace = integrals_of(mu, r, v)
     if not planet.j2.factor or dot(laplace, laplace) >= mu * mu:
         return momentum, laplace
-    size, first = length(momentum), scaled(1.0 / length(r), r)
+    size, first = norm(momentum), 1.0 / norm(r) * r
     second, start_lag = (
-        cross(momentum, scaled(1.0 / size, first)),
+        cross(momentum, 1.0 / size * first),
         _lag(mu, momentum, laplace, first),
     )
     for k, angle in enumerate(_ANGLES):
-        out = mix(_COSINES[k], first, _SINES[k], second)
+        out = _COSINES[k] * first + _SINES[k] * second
         place, velocity = state_towards(mu, (momentum, laplace), out)
         push = planet.j2.acceleration(place)
         torque = cross(place, push)
-        turn = mix(1.0, cross(push, momentum), 1.0, cross(velocity, torque))
+        turn = cross(push, momentum) + cross(velocity, torque)
         elapsed = (angle - _lag(mu, momentum, laplace, out) + start_lag) / math.tau
         weight = (0.5 - elapsed) * math.pi * _WEIGHTS[k] * dot(place, place) / size
-        mean_l, mean_a = mix(1.0, mean_l, weight, torque), mix(1.0, mean_a, weight, turn)
+        mean_l, mean_a = mean_l + weight * torque, mean_a + weight * turn
     return mean_l, mean_a
 
 
 @inlined
-def state_towards(mu: float, orbit: Orbit, out: Triple) -> tuple[Triple, Triple]:
+def state_towards(mu: float, orbit: Orbit, out: Vector) -> tuple[Vector, Vector]:
     """The position and velocity where the orbit crosses a unit vector in its plane."""
     (momentum, laplace), square = orbit, dot(orbit[0], orbit[0])
-    velocity = cross(momentum, mix(1.0 / square, laplace, mu / square, out))
-    return scaled(square / (mu + dot(laplace, out)), out), velocity
+    velocity = cross(momentum, 1.0 / square * laplace + mu / square * out)
+    return square / (mu + dot(laplace, out)) * out, velocity
 
 
 @inlined
-def _lag(mu: float, momentum: Triple, laplace: Triple, out: Triple) -> float:
-    e_sin = dot(cross(laplace, out), momentum) / (mu * length(momentum))
+def _lag(mu: float, momentum: Vector, laplace: Vector, out: Vector) -> float:
+    e_sin = dot(cross(laplace, out), momentum) / (mu * norm(momentum))
     return true_less_mean(dot(laplace, out) / mu, e_sin)
 
 
@@ -110,7 +110,7 @@ def mean_orbits(dynamics: Dynamics, states: Array) -> Array:
 def _mean_orbits(planet: Planet, states: Array) -> Array:
     orbits = np.empty_like(states)
     for n, state in enumerate(states):
-        put_halves(orbits[n], mean_orbit(planet, at(state, 0), at(state, 3)))
+        put_halves(orbits[n], mean_orbit(planet, vector_at(state, 0), vector_at(state, 3)))
     return orbits
 
 
@@ -124,9 +124,9 @@ def size_of(mu: float, orbit: Orbit) -> float:
 def worst_miss(mu: float, orbit: Orbit, target: Orbit, tolerances: Array) -> float:
     """The largest error, in tolerances: of semi-major axis, eccentricity vector or plane."""
     size = abs(size_of(mu, orbit) - size_of(mu, target))
-    shape = length(mix(1.0 / mu, orbit[1], -1.0 / mu, target[1]))
-    turn = mix(1.0 / length(orbit[0]), orbit[0], -1.0 / length(target[0]), target[0])
-    angle = 2.0 * math.asin(min(1.0, length(turn) / 2))
+    shape = norm(1.0 / mu * orbit[1] - 1.0 / mu * target[1])
+    turn = 1.0 / norm(orbit[0]) * orbit[0] - 1.0 / norm(target[0]) * target[0]
+    angle = 2.0 * math.asin(min(1.0, norm(turn) / 2))
     return float(max(size / tolerances[0], shape / tolerances[1], angle / tolerances[2]))
 
 
@@ -148,7 +148,7 @@ def size_and_shape(mu: float, orbits: Array) -> tuple[Array, Array]:
 @inlined
 def secular_rates(planet: Planet, orbit: Orbit) -> tuple[float, float]:
     """How fast J2 turns the node and the periapsis."""
-    mu, momentum = planet.mu, length(orbit[0])
+    mu, momentum = planet.mu, norm(orbit[0])
     cosine, motion = (
         dot(orbit[0], planet.j2.pole) / momentum,
         math.sqrt(mu / size_of(mu, orbit) ** 3),
@@ -158,29 +158,31 @@ def secular_rates(planet: Planet, orbit: Orbit) -> tuple[float, float]:
 
 
 @inlined
-def precess(orbit: Orbit, node_rad: float, apse_rad: float, pole: Triple) -> Orbit:
+def precess(orbit: Orbit, node_rad: float, apse_rad: float, pole: Vector) -> Orbit:
     """The orbit with its node and its periapsis turned on by these angles."""
     momentum, laplace = orbit
-    ahead = scaled(1.0 / length(momentum), cross(momentum, laplace))
-    laplace = mix(math.cos(apse_rad), laplace, math.sin(apse_rad), ahead)
+    ahead = 1.0 / norm(momentum) * cross(momentum, laplace)
+    laplace = math.cos(apse_rad) * laplace + math.sin(apse_rad) * ahead
     return _turned(momentum, pole, node_rad), _turned(laplace, pole, node_rad)
 
 
 @inlined
-def _turned(vector: Triple, about: Triple, angle: float) -> Triple:
+def _turned(vector: Vector, about: Vector, angle: float) -> Vector:
     cosine = math.cos(angle)
-    swung = mix(cosine, vector, math.sin(angle), cross(about, vector))
-    return mix(1.0, swung, (1.0 - cosine) * dot(about, vector), about)
+    swung = cosine * vector + math.sin(angle) * cross(about, vector)
+    return swung + (1.0 - cosine) * dot(about, vector) * about
 
 
 def precessed(orbits: Array, rates: Array, times_s: ArrayLike, pole: Vector3) -> Array:
     """The orbits at each time, if their nodes and periapses turn at these rates from time 0."""
     times = np.array(times_s, np.float64)
-    return _precessed(orbits, rates, times.ravel(), pole).reshape(times.shape + orbits.shape)
+    return _precessed(orbits, rates, times.ravel(), Vector(*pole)).reshape(
+        times.shape + orbits.shape
+    )
 
 
 @kernel
-def _precessed(orbits: Array, rates: Array, times_s: Array, pole: Triple) -> Array:
+def _precessed(orbits: Array, rates: Array, times_s: Array, pole: Vector) -> Array:
     result = np.empty((len(times_s), len(orbits), 6))
     for t, time_s in enumerate(times_s):
         for n, orbit in enumerate(orbits):

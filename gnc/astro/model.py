@@ -197,4 +197,4 @@ class Model:
     def sunlit(self, time_s: float, states: Array) -> Array:
         """How much of the Sun each absolute state sees past the bodies nearby."""
         light = self.equations.forces.sunlight
-        return np.array([light.seen_at(float(time_s), tuple(r)) for r in states[:, :3].tolist()])
+        return np.array([light.seen_at(float(time_s), Vector(*r)) for r in states[:, :3].tolist()])

@@ -20,7 +20,7 @@ from gnc.astro.model import Model
 from gnc.errors import SetupError
 from gnc.numerics.arrays import Array, apply, unit
 from gnc.numerics.compiling import kernel
-from gnc.numerics.triples import at, cross, dot, mix, scaled
+from gnc.numerics.vectors import Vector, cross, dot, vector_at
 from gnc.params import Params
 
 NAMES = ("da", "dl", "dex", "dey", "dix", "diy")
@@ -107,13 +107,13 @@ class ElementMap:
 
 @kernel
 def _osculating(mu: float, state: Array) -> _Six:
-    r, v = at(state, 0), at(state, 3)
+    r, v = vector_at(state, 0), vector_at(state, 3)
     momentum, distance = cross(r, v), math.sqrt(dot(r, r))
     size, node_rad = math.sqrt(dot(momentum, momentum)), math.atan2(momentum[0], -momentum[1])
     node = math.cos(node_rad), math.sin(node_rad), 0.0
     ahead, shape = (
-        scaled(1 / size, cross(momentum, node)),
-        mix(1 / mu, cross(v, momentum), -1 / distance, r),
+        1 / size * cross(momentum, node),
+        1 / mu * cross(v, momentum) - 1 / distance * r,
     )
     ex, ey, latitude = dot(shape, node), dot(shape, ahead), math.atan2(dot(r, ahead), dot(r, node))
     e_cos, e_sin = size**2 / (mu * distance) - 1.0, size * dot(r, v) / (mu * distance)
@@ -170,15 +170,12 @@ def _place(mu: float, elements: _Six, out: Array) -> None:
     a, mean_latitude, ex, ey, tilt, node_rad = elements
     e, w = math.hypot(ex, ey), math.atan2(ey, ex)
     latitude, p = w + _anomaly(mean_latitude - w, e), a * (1.0 - e * e)
-    cos, sin, node = (
-        math.cos(latitude),
-        math.sin(latitude),
-        (math.cos(node_rad), math.sin(node_rad), 0.0),
-    )
-    ahead = -node[1] * math.cos(tilt), node[0] * math.cos(tilt), math.sin(tilt)
+    cos, sin = math.cos(latitude), math.sin(latitude)
+    node = Vector(math.cos(node_rad), math.sin(node_rad), 0.0)
+    ahead = Vector(-node[1] * math.cos(tilt), node[0] * math.cos(tilt), math.sin(tilt))
     distance, speed = p / (1.0 + ex * cos + ey * sin), math.sqrt(mu / p)
-    out[0], out[1], out[2] = mix(distance * cos, node, distance * sin, ahead)
-    out[3], out[4], out[5] = mix(-speed * (sin + ey), node, speed * (cos + ex), ahead)
+    out[0], out[1], out[2] = distance * cos * node + distance * sin * ahead
+    out[3], out[4], out[5] = -speed * (sin + ey) * node + speed * (cos + ex) * ahead
 
 
 @kernel
@@ -201,7 +198,8 @@ def _differences(mu: float, bulge: float, chiefs: Array, deputies: Array) -> Arr
 
 @kernel
 def _plus(one: _Six, other: _Six, share: float) -> _Six:
-    first, last = mix(1.0, one[:3], share, other[:3]), mix(1.0, one[3:], share, other[3:])
+    first = vector_at(one, 0) + share * vector_at(other, 0)
+    last = vector_at(one, 3) + share * vector_at(other, 3)
     return first[0], first[1], first[2], last[0], last[1], last[2]
 
 

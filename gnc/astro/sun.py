@@ -8,7 +8,7 @@ import numpy as np
 from gnc.astro.bodies import AU_M, BODIES
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import kernel
-from gnc.numerics.triples import Triple, dot
+from gnc.numerics.vectors import Vector, dot
 
 PRESSURE_AT_1_AU_PA = 1361.0 / 299_792_458.0
 
@@ -38,7 +38,7 @@ class Sun:
 
 
 @kernel
-def sunlit(r: Triple, radius: float, towards_sun: Triple, sun_radius: float) -> float:
+def sunlit(r: Vector, radius: float, towards_sun: Vector, sun_radius: float) -> float:
     """The visible fraction of the Sun's disc, from this far off a body's centre.
 
     The penumbra is a smooth step between the right contacts, which an integrator can cross.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gnc.astro.sky import Air
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import in_place, inlined
-from gnc.numerics.triples import Triple
+from gnc.numerics.vectors import Vector
 
 LATITUDES, HOURS, LONGITUDES, HEIGHTS = 14, 11, 5, 26
 SHAPE = LATITUDES, HOURS, LONGITUDES, HEIGHTS + 2
@@ -70,7 +70,7 @@ def _waves(angle: float, out: Array) -> None:
 
 
 @inlined
-def geodetic(r: Triple) -> tuple[float, float]:
+def geodetic(r: Vector) -> tuple[float, float]:
     """Latitude and height, by one step of Bowring's method: a millimetre, where there is air."""
     across, squared = math.hypot(r[0], r[1]), _FLATTENING * (2.0 - _FLATTENING)
     reduced = math.atan2(r[2], (1.0 - _FLATTENING) * across)
@@ -82,7 +82,7 @@ def geodetic(r: Triple) -> tuple[float, float]:
 
 
 @in_place
-def tabulated_density(air: Air, time_s: float, r: Triple, work: Array) -> float:
+def tabulated_density(air: Air, time_s: float, r: Vector, work: Array) -> float:
     """In kg/m^3, at a place in the Earth's own axes. `work` has room for the waves."""
     (latitude, height_m), longitude = geodetic(r), math.atan2(r[1], r[0])
     if not math.isfinite(height_m):

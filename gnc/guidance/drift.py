@@ -9,7 +9,7 @@ from gnc.astro.orbit_geometry import APSE, NODE, adapt, rough_delta_v, turn_rad
 from gnc.guidance.orbits import Stage
 from gnc.numerics.arrays import Array, Mask, Records
 from gnc.numerics.compiling import in_place, inlined
-from gnc.numerics.triples import cross, dot, length, mix, scaled
+from gnc.numerics.vectors import cross, dot, norm
 
 _FREE_ANGLES, _FREE_NODE = (False, False, False, True, True), (False, False, False, True, False)
 _DUTY, _NEARLY_PARALLEL = 0.6, math.radians(0.5)
@@ -54,16 +54,16 @@ def lead(
     Their drifts differ only until its size, shape and inclination are the goal's.
     """
     mu, pole = planet.mu, planet.j2.pole
-    circular = length(goal[1]) < 1e-9 * mu  # so it has no periapsis to lead
+    circular = norm(goal[1]) < 1e-9 * mu  # so it has no periapsis to lead
     if (free[NODE] and (free[APSE] or circular)) or rates[0] == rates[1] == 0.0:
         return goal
     aligned = adapt(mu, goal, flown, _FREE_ANGLES, pole)
     left_s = rough_delta_v(mu, flown, aligned) / thrust_mps2
     # The speed changes evenly on the way, so half-way l is the harmonic mean.
-    size = 2.0 / (1.0 / length(flown[0]) + 1.0 / length(aligned[0]))
-    momentum = mix(0.5, flown[0], 0.5, aligned[0])
-    momentum = scaled(size / max(length(momentum), 1e-9 * size), momentum)
-    middle = secular_rates(planet, (momentum, mix(0.5, flown[1], 0.5, aligned[1])))
+    size = 2.0 / (1.0 / norm(flown[0]) + 1.0 / norm(aligned[0]))
+    momentum = 0.5 * flown[0] + 0.5 * aligned[0]
+    momentum = size / max(norm(momentum), 1e-09 * size) * momentum
+    middle = secular_rates(planet, (momentum, 0.5 * flown[1] + 0.5 * aligned[1]))
     first, last = secular_rates(planet, flown), secular_rates(planet, aligned)
     node_rad = (rates[0] - (first[0] + 4 * middle[0] + last[0]) / 6) * left_s
     apse_rad = (rates[1] - (first[1] + 4 * middle[1] + last[1]) / 6) * left_s
@@ -82,7 +82,7 @@ def _by_height(
     own_m, goal_m = size_of(mu, flown), size_of(mu, goal)
     own_node, goal_node = cross(pole, flown[0]), cross(pole, goal[0])
     behind = math.atan2(dot(cross(pole, own_node), goal_node), dot(own_node, goal_node))
-    speed, sine = math.sqrt(mu / goal_m), length(goal_node) / length(goal[0])
+    speed, sine = math.sqrt(mu / goal_m), norm(goal_node) / norm(goal[0])
     steering_radps = 2.0 * thrust_mps2 / (math.pi * speed * max(sine, 1e-9))
     gain = -3.5 * node_radps / goal_m  # of the node's rate, for a metre of height
     climb_mps = 2.0 * _DUTY * thrust_mps2 * goal_m / speed
@@ -91,8 +91,8 @@ def _by_height(
     quicker |= abs(gain * (own_m - goal_m)) > steering_radps
     aim = adapt(mu, goal, flown, _FREE_NODE, pole)
     height_m = math.sqrt(2.0 * climb_mps * abs(behind) / max(abs(gain), 1e-300))
-    lowest_m = min(goal_m, _LOWEST * planet.radius_m / (1.0 - length(goal[1]) / mu))
+    lowest_m = min(goal_m, _LOWEST * planet.radius_m / (1.0 - norm(goal[1]) / mu))
     size_m = min(max(goal_m + math.copysign(height_m, behind * gain), lowest_m), _HIGHEST * goal_m)
     # A difference of inclination adds a drift of its own, which height might not overcome.
     drifting = quicker and turn_rad(aim, flown) < _NEARLY_PARALLEL
-    return drifting, (scaled(math.sqrt(size_m / goal_m), aim[0]), aim[1])
+    return drifting, (math.sqrt(size_m / goal_m) * aim[0], aim[1])

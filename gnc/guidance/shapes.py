@@ -13,7 +13,7 @@ from gnc.errors import SetupError
 from gnc.goals import FormationGoal
 from gnc.numerics.arrays import Array, Integers, Mask, unit
 from gnc.numerics.compiling import kernel, unchecked, with_kernels
-from gnc.numerics.triples import ZERO, Triple, at, cross, mix, put
+from gnc.numerics.vectors import ZERO, Vector, cross, put, vector_at
 
 _QUADRATURE = (0.0, -math.pi / 2, 0.0)
 
@@ -144,15 +144,15 @@ class Slots(NamedTuple):
     pose: Array
     """Each axis, and then their angular velocity."""
 
-    def slot(self, k: int, time_s: float) -> tuple[Triple, Triple]:
+    def slot(self, k: int, time_s: float) -> tuple[Vector, Vector]:
         r, v = ZERO, ZERO
         for i in range(3):
-            amplitude, frequency, phase = at(self.waves[k, i], 0)
+            amplitude, frequency, phase = vector_at(self.waves[k, i], 0)
             if amplitude:
-                angle, axis = frequency * time_s + phase, at(self.pose[i], 0)
-                r = mix(1.0, r, amplitude * math.cos(angle), axis)
-                v = mix(1.0, v, -amplitude * frequency * math.sin(angle), axis)
-        return r, mix(1.0, v, 1.0, cross(at(self.pose[3], 0), r))
+                angle, axis = frequency * time_s + phase, vector_at(self.pose[i], 0)
+                r = r + amplitude * math.cos(angle) * axis
+                v = v - amplitude * frequency * math.sin(angle) * axis
+        return r, v + cross(vector_at(self.pose[3], 0), r)
 
 
 @unchecked

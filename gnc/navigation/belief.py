@@ -20,7 +20,7 @@ from gnc.navigation.square_root import Root, add_error, error_of, product, trans
 from gnc.numerics import integrator
 from gnc.numerics.arrays import NS_PER_S, Array, Records, to_ns
 from gnc.numerics.compiling import in_place, inlined
-from gnc.numerics.triples import ZERO, Triple, at, axis, length, mix, rows_of, scaled
+from gnc.numerics.vectors import ZERO, Vector, norm, rows_of, unit_vector, vector_at
 
 _STEPS_PER_ORBIT, _TRANSITION_TOLERANCE = 100, 1e-9
 _FAR_M, _INTEGRATION_ERROR = 1e6, 1e-9  # the latter as a share of the relative speed, in a step
@@ -136,33 +136,33 @@ def _spread(
     """The root over one step. New errors are kicks, moved back to its start to join the rest."""
     count, span_s, far = len(rows) - 1, (end_ns - start_ns) / NS_PER_S, False
     for n in range(count):
-        far |= doubts.unstable and length(at(rows[1 + n], 0)) > _FAR_M
+        far |= doubts.unstable and norm(vector_at(rows[1 + n], 0)) > _FAR_M
         for k in range(len(firings)):
             burn = firings[k, n]
             # A long burn's variance is shared among the steps that it spans.
-            fired = scaled(math.sqrt(share_within(burn, start_ns, end_ns)), delta_v(burn))
+            fired = math.sqrt(share_within(burn, start_ns, end_ns)) * delta_v(burn)
             if fired != ZERO:
                 first, last = max(burn["start_ns"], start_ns), min(burn["end_ns"], end_ns)
                 delay_s = (first - start_ns + (last - first) / 2) / NS_PER_S
                 magnitude, pointing = doubts.burn_errors[n, 0], doubts.burn_errors[n, 1]
-                line, size = scaled(1.0 / length(fired), fired), length(fired)
+                line, size = 1.0 / norm(fired) * fired, norm(fired)
                 _kick(root, n, delay_s, pointing * size, (magnitude - pointing) * size, line)
     for n, density in enumerate(doubts.noise):
         for share in _GAUSS:  # two kicks at Gauss points have white noise's exact effect
             _kick(root, n, share * span_s, math.sqrt(density * span_s / 2), 0.0, ZERO)
     # An unstable orbit squeezes the covariance until the integrator's own error shows.
     for n in range(count if far else 0):
-        _kick(root, n, 0.0, _INTEGRATION_ERROR * length(at(rows[1 + n], 3)), 0.0, ZERO)
+        _kick(root, n, 0.0, _INTEGRATION_ERROR * norm(vector_at(rows[1 + n], 3)), 0.0, ZERO)
     _carry(root, transitions, count)
 
 
 @in_place
-def _kick(root: Root, n: int, delay_s: float, sigma: float, more: float, line: Triple) -> None:
+def _kick(root: Root, n: int, delay_s: float, sigma: float, more: float, line: Vector) -> None:
     """A later error in velocity, of `sigma` on every axis and `more` along a line."""
     if sigma or more:
         for i in range(3):
-            kick = mix(sigma, axis(i), more * line[i], line)
-            add_error(root, 6 * n, scaled(-delay_s, kick), kick)
+            kick = sigma * unit_vector(i) + more * line[i] * line
+            add_error(root, 6 * n, -delay_s * kick, kick)
 
 
 @inlined

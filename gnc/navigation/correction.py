@@ -7,9 +7,8 @@ import numpy as np
 
 from gnc.context import Context
 from gnc.navigation.square_root import Root, absorb, add, add_error, clear, error_of, whiten
-from gnc.numerics.arrays import NS_PER_S, Array, Integers, Records
+from gnc.numerics.arrays import NS_PER_S, Array, Integers, Records, Vector3
 from gnc.numerics.compiling import in_place, inlined
-from gnc.numerics.triples import Triple
 from gnc.numerics.vectors import ZERO, Vector, cross, dot, norm, unit_vector, vector_at
 from gnc.sensors.built_in import kernel_code
 from gnc.sensors.observations import (
@@ -129,7 +128,7 @@ def seen_state(sensor: Any, rows: Array, hidden: bool) -> tuple[Vector, Vector]:
 
 
 @inlined
-def _spreads(sensor: Any, root: Root, r: Vector) -> Triple:
+def _spreads(sensor: Any, root: Root, r: Vector) -> Vector3:
     line, own, other = 1.0 / norm(r) * r, 6 * sensor["row"], 6 * max(0, sensor["target"])
     along, across, drift, sign = 0.0, 0.0, 0.0, -1.0 if sensor["target"] >= 0 else 0.0
     for j in range(root.width[0]):

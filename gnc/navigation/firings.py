@@ -9,7 +9,7 @@ from gnc.messages import Command
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, Records, to_ns
 from gnc.numerics.compiling import in_place, inlined, unchecked
 from gnc.numerics.sealing import most
-from gnc.numerics.triples import ZERO, Triple, at, scaled
+from gnc.numerics.vectors import ZERO, Vector, vector_at
 
 _BURN = np.dtype([("start_ns", np.int64), ("end_ns", np.int64), *((name, float) for name in "xyz")])
 _UNUSED = np.array((-1, -1, *ZERO), _BURN)
@@ -81,8 +81,8 @@ class Firings:
 
 
 @inlined
-def delta_v(burn: Any) -> Triple:
-    return burn["x"], burn["y"], burn["z"]
+def delta_v(burn: Any) -> Vector:
+    return Vector(burn["x"], burn["y"], burn["z"])
 
 
 @inlined
@@ -105,7 +105,7 @@ def _enter(
     for n, new in enumerate(table[spare]):
         new["start_ns"] = times_ns[n] if len(times_ns) else now
         new["end_ns"] = new["start_ns"] + int(np.rint(spans_s[n] * NS_PER_S if len(spans_s) else 0))
-        new["x"], new["y"], new["z"] = at(asked[n], 0)
+        new["x"], new["y"], new["z"] = vector_at(asked[n], 0)
         for k in range(len(table)):
             if k != spare and table[k, n]["start_ns"] <= new["start_ns"]:
                 _cut(table[k, n], new)
@@ -128,6 +128,6 @@ def _spare_row(table: Records, since_ns: int) -> int:
 @inlined
 def _cut(burn: Any, by: Any) -> None:
     if by["start_ns"] < burn["end_ns"] and delta_v(by) != ZERO:
-        flown = scaled(share_within(burn, burn["start_ns"], by["start_ns"]), delta_v(burn))
+        flown = share_within(burn, burn["start_ns"], by["start_ns"]) * delta_v(burn)
         burn["x"], burn["y"], burn["z"] = flown
         burn["end_ns"] = by["start_ns"]

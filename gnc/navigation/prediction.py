@@ -8,13 +8,13 @@ from gnc.astro.equations import Equations
 from gnc.astro.fleet import Fleet
 from gnc.astro.forces.term import Loads
 from gnc.astro.model import Model
-from gnc.messages import Command, Estimate, Measurement, Readings
-from gnc.navigation.firings import Firings, delta_v
+from gnc.messages import Command, Estimate
+from gnc.navigation.firings import Firings, Unfinished, delta_v
 from gnc.numerics.arrays import NS_PER_S, Array, Integers, Records, apply
 from gnc.numerics.compiling import in_place, inlined
 from gnc.numerics.integrator import DONE, Stepper, advance
 from gnc.numerics.sealing import most
-from gnc.numerics.triples import ZERO, at, mix, put
+from gnc.numerics.vectors import ZERO, put, vector_at
 
 
 def relative_axes(model: Model, estimate: Estimate, times_ns: Integers | int) -> Array:
@@ -104,10 +104,10 @@ def _ignite(firings: Records, now: int, until: int, offsets: Array, thrust: Arra
             if start > now:
                 until = min(until, start)
             elif end > now:
-                push = mix(1.0, push, NS_PER_S / (end - start), delta_v(burn))
+                push = push + NS_PER_S / (end - start) * delta_v(burn)
                 until = min(until, end)
             elif start == now:
-                put(offsets[n], 3, mix(1.0, at(offsets[n], 3), 1.0, delta_v(burn)))
+                put(offsets[n], 3, vector_at(offsets[n], 3) + delta_v(burn))
         put(thrust[n], 0, push)
     return until
 
@@ -136,11 +136,19 @@ class Forecast:
         return self._estimate.model_copy(update={"time_ns": time_ns, "covariance": None, **moved})
 
 
-def carried_to(model: Model, given: Measurement | Readings, time_ns: int) -> Measurement | Readings:
-    """For a cycle a little after its own. A reading keeps its time, and true states coast on."""
-    if isinstance(given, Readings):
-        return given.model_copy(update={"time_ns": time_ns})
-    fleet = Fleet(model, given.time_ns, given.reference, given.relative)
-    fleet.advance(time_ns)
-    states = {name: getattr(fleet, name) for name in ("reference", "absolute", "relative")}
-    return given.model_copy(update={"time_ns": time_ns, **states})
+class Propagator:
+    """Carries estimates forward through the on-board model and the burns that it is told of."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._commands = model, Unfinished()
+
+    def expect(self, command: Command) -> None:
+        """Tell it of a command, as a navigator's `commanded` hears them."""
+        self._commands.add(command)
+
+    def carry(self, estimate: Estimate, time_ns: int) -> Estimate:
+        """That estimate at a later time, with no covariance. It forgets burns older than it."""
+        if time_ns < estimate.time_ns:
+            raise ValueError("an estimate can only be carried forward in time")
+        self._commands.forget(estimate.time_ns)
+        return Forecast(self._model, estimate, self._commands.all).at(time_ns)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, inlined, summing
-from gnc.numerics.triples import Triple, at
+from gnc.numerics.vectors import Vector, vector_at
 
 _ROOM = 3  # columns for each row. With more, compacting is rarer and all else slower
 
@@ -50,13 +50,13 @@ def clear(row: Array, width: int) -> None:
 
 
 @inlined
-def error_of(root: Root, first: int, j: int) -> Triple:
+def error_of(root: Root, first: int, j: int) -> Vector:
     """Three rows of a column."""
-    return root.matrix[first, j], root.matrix[first + 1, j], root.matrix[first + 2, j]
+    return Vector(root.matrix[first, j], root.matrix[first + 1, j], root.matrix[first + 2, j])
 
 
 @in_place
-def add_error(root: Root, first: int, position: Triple, velocity: Triple) -> None:
+def add_error(root: Root, first: int, position: Vector, velocity: Vector) -> None:
     """A new error, of that standard deviation, in the six rows from `first`."""
     matrix, width = root.matrix, root.width
     if width[0] == matrix.shape[1]:
@@ -88,7 +88,7 @@ def _compact(matrix: Array) -> None:
 def transform(into: Array, matrix: Array, rows: Array, width: int) -> None:
     """`into += matrix @ rows`, where `rows` are six."""
     for i in range(len(matrix)):
-        (a, b, c), (d, e, f) = at(matrix[i], 0), at(matrix[i], 3)
+        (a, b, c), (d, e, f) = vector_at(matrix[i], 0), vector_at(matrix[i], 3)
         for j in range(width):
             by_position = a * rows[0, j] + b * rows[1, j] + c * rows[2, j]
             into[i, j] += by_position + d * rows[3, j] + e * rows[4, j] + f * rows[5, j]

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils as _cgutils
 from numba.extending import intrinsic, register_jitable
 
-from gnc.numerics.triples import Triple
+from gnc.numerics.vectors import Vector
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # These parts of numba have no annotations.
@@ -34,7 +34,7 @@ def compile_plain(function: _Function) -> _Function:
     return function
 
 
-def compile_callback(function: Callable[[Any], Triple]) -> Any:
+def compile_callback(function: Callable[[Any], Vector]) -> Any:
     """An object whose `address` serves `call_at` for as long as the object lives."""
     compiled = compile_plain(function)
 
@@ -57,5 +57,5 @@ def _call_at(_typing: Any, address: Any, arguments: Any) -> Any:
     return types.UniTuple(types.float64, 3)(address, arguments), generate
 
 
-call_at = cast(Callable[[int, tuple[Any, ...]], Triple], intrinsic(_call_at))
+call_at = cast(Callable[[int, tuple[Any, ...]], Vector], intrinsic(_call_at))
 """In a kernel, calls the callback at that address. The tuple may nest, but holds only doubles."""

@@ -13,7 +13,7 @@ from numba.extending import overload, register_jitable
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, inlined, kernel
-from gnc.numerics.triples import at, dot, scaled
+from gnc.numerics.vectors import dot, vector_at
 
 _FULL, _BRIEF = 0, 1  # the two methods
 _STAGES, _SUMS, _MOST_TERMS = (12, 7), (12, 6), 9  # the brief one's last stage is at its result
@@ -71,7 +71,7 @@ def _constant_tableau() -> Callable[[], tuple[Integers, Array, Array]]:
 
 @inlined
 def _square(row: Array, first: int, scale: float) -> float:
-    part = scaled(scale, at(row, first))
+    part = scale * vector_at(row, first)
     return dot(part, part)
 
 

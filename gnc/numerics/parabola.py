@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import inlined, with_kernels
-from gnc.numerics.triples import Triple, at, dot, length, mix
+from gnc.numerics.vectors import Vector, dot, norm, vector_at
 
 # Newton's method starts from a guess that is exact for a straight line, so this many suffice.
 _ROUNDS = 4
@@ -19,17 +19,17 @@ _SETTLED = 1e-9
 
 @with_kernels
 class Parabola(NamedTuple):
-    initial: Triple
-    departure: Triple
+    initial: Vector
+    departure: Vector
     """The velocity at the start, per span."""
-    bend: Triple
+    bend: Vector
 
-    def position_at(self, s: float) -> Triple:
-        return mix(1.0, mix(1.0, self.initial, s, self.departure), s * s, self.bend)
+    def position_at(self, s: float) -> Vector:
+        return self.initial + s * self.departure + s * s * self.bend
 
     def shortest(self) -> tuple[float, float]:
         """The least length, and the s at which it comes."""
-        chord = mix(1.0, self.departure, 1.0, self.bend)
+        chord = self.departure + self.bend
         guess = -dot(self.initial, chord) / max(dot(chord, chord), 1e-300)
         return self.extreme_length(min(1.0, max(0.0, guess)), 1.0)
 
@@ -43,7 +43,7 @@ class Parabola(NamedTuple):
         first, last = sign * dot(self.initial, self.initial), sign * dot(end, end)
         best, where = (first, 0.0) if first < last else (last, 1.0)
         for _ in range(_ROUNDS):
-            place, rate = self.position_at(s), mix(1.0, self.departure, 2.0 * s, self.bend)
+            place, rate = self.position_at(s), self.departure + 2.0 * s * self.bend
             if sign * dot(place, place) < best:
                 best, where = sign * dot(place, place), s
             slope, curvature = dot(place, rate), dot(rate, rate) + 2.0 * dot(place, self.bend)
@@ -62,24 +62,24 @@ class Parabola(NamedTuple):
 
     def bulge(self) -> float:
         """How far it departs from its chord."""
-        return length(self.bend) / 4.0
+        return norm(self.bend) / 4.0
 
 
 @inlined
-def parabola(start: Triple, end: Triple, arrival: Triple) -> Parabola:
+def parabola(start: Vector, end: Vector, arrival: Vector) -> Parabola:
     """The one through both ends that arrives with that velocity, per span.
 
     The velocity at the start is no use, since an impulse may have followed it.
     """
-    chord = mix(1.0, end, -1.0, start)
-    return Parabola(start, mix(2.0, chord, -1.0, arrival), mix(1.0, arrival, -1.0, chord))
+    chord = end - start
+    return Parabola(start, 2.0 * chord - arrival, arrival - chord)
 
 
 @inlined
 def offset_parabola(before: Array, now: Array, span_s: float, n: int, m: int) -> Parabola:
     """That of row n's position less row m's, from two tables of states that are a span apart."""
     return parabola(
-        mix(1.0, at(before[n], 0), -1.0, at(before[m], 0)),
-        mix(1.0, at(now[n], 0), -1.0, at(now[m], 0)),
-        mix(span_s, at(now[n], 3), -span_s, at(now[m], 3)),
+        vector_at(before[n], 0) - vector_at(before[m], 0),
+        vector_at(now[n], 0) - vector_at(now[m], 0),
+        span_s * vector_at(now[n], 3) - span_s * vector_at(now[m], 3),
     )

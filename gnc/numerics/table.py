@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import kernel, with_kernels
-from gnc.numerics.triples import ZERO, Triple, at, mix, scaled
+from gnc.numerics.vectors import ZERO, Vector, vector_at
 
 TERMS = 14
 
@@ -44,19 +44,19 @@ class Table(NamedTuple):
     def end_s(self) -> float:
         return self.start_s + self.piece_s * len(self.powers)
 
-    def vector(self, which: int, time_s: float, order: int) -> Triple:
+    def vector(self, which: int, time_s: float, order: int) -> Vector:
         """That derivative of one vector. It is NaN outside the table, never a guess."""
         place, pieces = (time_s - self.start_s) / self.piece_s, len(self.powers)
         if not -1e-9 <= place <= pieces + 1e-9:
-            return math.nan, math.nan, math.nan
+            return Vector(math.nan, math.nan, math.nan)
         piece = min(int(place), pieces - 1)
         x, total = 2.0 * (place - piece) - 1.0, ZERO
         for k in range(TERMS - 1, order - 1, -1):
             factor = 1.0
             for j in range(order):
                 factor *= k - j
-            total = mix(x, total, factor, at(self.powers[piece, which, k], 0))
-        return scaled((2.0 / self.piece_s) ** order, total)
+            total = x * total + factor * vector_at(self.powers[piece, which, k], 0)
+        return (2.0 / self.piece_s) ** order * total
 
 
 def evaluate(table: Table, times_s: ArrayLike, order: int = 0) -> Array:

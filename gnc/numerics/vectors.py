@@ -5,10 +5,8 @@ import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from gnc.numerics.arrays import Array, Vector3
 from gnc.numerics.compiling import compile_operator, inlined
-from gnc.numerics.triples import Triple, dot
-
-__all__ = ["ZERO", "Vector", "cross", "dot", "norm", "unit_vector", "vector_at"]
 
 
 class Vector(NamedTuple):
@@ -18,10 +16,10 @@ class Vector(NamedTuple):
     y: float
     z: float
 
-    def __add__(self, other: Triple) -> "Vector":  # type: ignore[override]
+    def __add__(self, other: Vector3) -> "Vector":  # type: ignore[override]
         return Vector(self[0] + other[0], self[1] + other[1], self[2] + other[2])
 
-    def __sub__(self, other: Triple) -> "Vector":
+    def __sub__(self, other: Vector3) -> "Vector":
         return Vector(self[0] - other[0], self[1] - other[1], self[2] - other[2])
 
     def __neg__(self) -> "Vector":
@@ -40,6 +38,8 @@ class Vector(NamedTuple):
 # Without this, a NumPy number times a Vector would be an array.
 Vector.__array_ufunc__ = None  # type: ignore[attr-defined]
 ZERO = Vector(0.0, 0.0, 0.0)
+Matrix = tuple[Vector, Vector, Vector]
+"""By rows."""
 
 
 def _number_times(self: float, vector: Vector) -> Vector:
@@ -63,12 +63,17 @@ for _operator, _place, _implementation in _OPERATORS:
 
 
 @inlined
-def cross(a: Triple, b: Triple) -> Vector:
+def dot(a: Vector3, b: Vector3) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def cross(a: Vector3, b: Vector3) -> Vector:
     return Vector(a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
 
 
 @inlined
-def norm(a: Triple) -> float:
+def norm(a: Vector3) -> float:
     return math.sqrt(dot(a, a))
 
 
@@ -81,3 +86,26 @@ def vector_at(values: Any, first: int) -> Vector:
 @inlined
 def unit_vector(axis: int) -> Vector:
     return Vector(1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
+
+
+@inlined
+def put(row: Array, first: int, a: Vector3) -> None:
+    """Write it into an array, from that place on."""
+    row[first], row[first + 1], row[first + 2] = a
+
+
+@inlined
+def rows_of(matrix: Array) -> Matrix:
+    return vector_at(matrix[0], 0), vector_at(matrix[1], 0), vector_at(matrix[2], 0)
+
+
+@inlined
+def to_axes(axes: Matrix, vector: Vector3) -> Vector:
+    """`axes @ vector`."""
+    return Vector(dot(axes[0], vector), dot(axes[1], vector), dot(axes[2], vector))
+
+
+@inlined
+def from_axes(axes: Matrix, vector: Vector3) -> Vector:
+    """`vector @ axes`."""
+    return vector[0] * axes[0] + vector[1] * axes[1] + vector[2] * axes[2]

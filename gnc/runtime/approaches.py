@@ -8,7 +8,7 @@ import numpy as np
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, inlined, kernel
 from gnc.numerics.parabola import offset_parabola
-from gnc.numerics.triples import at, dot, length, mix, put
+from gnc.numerics.vectors import dot, norm, put, vector_at
 
 _FIRST, _END, _RIGHT, _PARENT = range(4)
 """A node's columns: its span of the spacecraft's order, its second child or 0, and its parent."""
@@ -92,7 +92,7 @@ def _among_neighbours(before: Array, states: Array, spans_s: Array, found: _Foun
                 if not tree[node, _RIGHT]:
                     n, leeway = order[tree[node, _FIRST]], min(leeway, _LEEWAY * loneliest[node])
                     nearest[t, n] = loneliest[node]
-                    put(listed_at[n], 0, at(now[n], 0))
+                    put(listed_at[n], 0, vector_at(now[n], 0))
             listed, slow = 0, _WORTH_LISTING * _farthest(paths, listed_at) < leeway < math.inf
             if slow and t + _WORTH_LISTING < instants:
                 _widen(now, forest, others[t], leeway)
@@ -176,14 +176,14 @@ def _farthest(paths: Array, places: Array) -> float:
     farthest = 0.0
     for n, place in enumerate(places):
         for first in (0, 3, 6):
-            away = mix(1.0, at(paths[n], first), -1.0, at(place, 0))
+            away = vector_at(paths[n], first) - vector_at(place, 0)
             farthest = max(farthest, dot(away, away))
     return math.sqrt(farthest)
 
 
 @inlined
 def _apart(now: Array, n: int, m: int) -> float:
-    return length(mix(1.0, at(now[n], 0), -1.0, at(now[m], 0)))
+    return norm(vector_at(now[n], 0) - vector_at(now[m], 0))
 
 
 @inlined

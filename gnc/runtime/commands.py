@@ -14,7 +14,7 @@ from gnc.goals import Goal, Idle
 from gnc.guidance.aims import NoGuidance
 from gnc.numerics.arrays import NS_PER_S
 from gnc.params import Find
-from gnc.runtime.computer import Crew, FlightConfig, GroundCommand, Slot
+from gnc.runtime.computer import FlightConfig, GoalLaws, GroundCommand, Slot
 from gnc.runtime.contracts import diagnose
 
 _WITHDRAWN = Idle().model_copy(update={"spacecraft": ()})
@@ -30,12 +30,12 @@ def after_command(
         goal: Goal = Idle(spacecraft=command.spacecraft, start_s=time_ns / NS_PER_S)
         periods_ns = config.guidance.period_ns, config.controller.period_ns
         slots = zip((NoGuidance, Coast), periods_ns, strict=True)
-        crew = Crew(*(Slot(cls, cls.Params(), period_ns) for cls, period_ns in slots))
+        laws = GoalLaws(*(Slot(cls, cls.Params(), period_ns) for cls, period_ns in slots))
         replaced_until_ns = config.context.duration_ns
     else:
         assert command.goal is not None
         goal = command.goal.starting_at(time_ns / NS_PER_S)
-        crew = Crew(_guidance_for(goal, config, find), command.controller or config.controller)
+        laws = GoalLaws(_guidance_for(goal, config, find), command.controller or config.controller)
         replaced_until_ns = max(goal.start_ns + 1, goal.due_ns)
     fleet = config.context.fleet
     taken = {fleet[row] for row in goal.rows(fleet)}
@@ -48,23 +48,23 @@ def after_command(
         left = tuple(name for name in names if name not in taken)
         return old.model_copy(update={"spacecraft": left}) if left else _WITHDRAWN
 
-    return _with_goals(config, [*map(what_is_left, config.context.goals), goal], crew)
+    return _with_goals(config, [*map(what_is_left, config.context.goals), goal], laws)
 
 
 def after_rejection(config: FlightConfig, command: GroundCommand) -> FlightConfig:
     if command.action == "set":
         return config
-    crew = Crew(config.guidance, config.controller)
-    return _with_goals(config, [*config.context.goals, _WITHDRAWN], crew)
+    laws = GoalLaws(config.guidance, config.controller)
+    return _with_goals(config, [*config.context.goals, _WITHDRAWN], laws)
 
 
-def _with_goals(config: FlightConfig, goals: list[Goal], last_crew: Crew) -> FlightConfig:
+def _with_goals(config: FlightConfig, goals: list[Goal], last_laws: GoalLaws) -> FlightConfig:
     """The last of the goals is new."""
-    usual = Crew(config.guidance, config.controller)
-    crews = (*(config.crews or (usual,) * (len(goals) - 1)), last_crew)
-    in_phases = any(crew != usual for crew in crews)
+    usual = GoalLaws(config.guidance, config.controller)
+    goal_laws = (*(config.goal_laws or (usual,) * (len(goals) - 1)), last_laws)
+    in_phases = any(laws != usual for laws in goal_laws)
     context = replace(config.context, goals=tuple(goals))
-    return replace(config, context=context, crews=crews if in_phases else ())
+    return replace(config, context=context, goal_laws=goal_laws if in_phases else ())
 
 
 def _guidance_for(goal: Goal, config: FlightConfig, find: Find) -> Slot:
@@ -75,7 +75,7 @@ def _guidance_for(goal: Goal, config: FlightConfig, find: Find) -> Slot:
 
 
 def _retuned(config: FlightConfig, command: GroundCommand) -> FlightConfig:
-    slots = [config.controller, *(crew.controller for crew in config.crews)]
+    slots = [config.controller, *(laws.controller for laws in config.goal_laws)]
     if all(slot.component.name != command.tuned for slot in slots):
         raise SetupError(f"no controller named {command.tuned!r} is flying")
 
@@ -89,5 +89,7 @@ def _retuned(config: FlightConfig, command: GroundCommand) -> FlightConfig:
             raise SetupError(diagnose(error)[0]) from None
         return replace(slot, params=params)
 
-    crews = tuple(replace(crew, controller=retuned(crew.controller)) for crew in config.crews)
-    return replace(config, controller=retuned(config.controller), crews=crews)
+    goal_laws = tuple(
+        replace(laws, controller=retuned(laws.controller)) for laws in config.goal_laws
+    )
+    return replace(config, controller=retuned(config.controller), goal_laws=goal_laws)

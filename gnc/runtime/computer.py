@@ -24,8 +24,8 @@ class Slot:
 
 
 @dataclass(frozen=True)
-class Crew:
-    """The components that fly one goal."""
+class GoalLaws:
+    """The guidance and the controller that fly one goal."""
 
     guidance: Slot
     controller: Slot
@@ -39,13 +39,13 @@ class FlightConfig:
     controller: Slot
     fallback: Slot | None = None
     protection: Protection | None = None
-    sabotage: tuple[tuple[str, int, int], ...] = ()
+    injected_faults: tuple[tuple[str, int, int], ...] = ()
     """A role, and the span of nanoseconds in which its component is made to throw."""
-    crews: tuple[Crew, ...] = ()
+    goal_laws: tuple[GoalLaws, ...] = ()
     """One for each goal, unless `guidance` and `controller` fly them all."""
 
     def controller_for(self, goal: int) -> Slot:
-        return self.crews[goal].controller if self.crews else self.controller
+        return self.goal_laws[goal].controller if self.goal_laws else self.controller
 
 
 @dataclass(frozen=True)

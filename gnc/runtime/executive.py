@@ -26,7 +26,7 @@ from gnc.runtime.tasks.navigation import Navigation
 from gnc.runtime.tasks.protection import Protecting
 from gnc.runtime.tasks.sharing import Sharing
 from gnc.runtime.tasks.uplink import Uplink
-from gnc.runtime.wiring import build, sabotage
+from gnc.runtime.wiring import build, inject_faults
 
 _MODE = Channel("protection.mode", "Mode", "Protection", tuple(mode.name.lower() for mode in Mode))
 
@@ -42,7 +42,7 @@ class Executive:
         context = self.context = config.context
         log = self._log = EventLog()
         navigator, laws = build(config.navigator, context, log), laws_of(config, log)
-        sabotage(navigator, config.sabotage)
+        inject_faults(navigator, config.injected_faults)
 
         modulator, supervisor, sharing = None, None, None
         additions: dict[str, Callable[[Inputs], Any]] = {}

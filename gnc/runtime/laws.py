@@ -8,7 +8,7 @@ from gnc.guidance.hold import HoldSetpoint, hold_reference
 from gnc.messages import Setpoint
 from gnc.runtime.computer import FlightConfig
 from gnc.runtime.mission import FALLBACK, controller_of, guidance_of, preview
-from gnc.runtime.wiring import check_controller, sabotage
+from gnc.runtime.wiring import check_controller, inject_faults
 
 
 class Laws(NamedTuple):
@@ -31,7 +31,7 @@ def laws_of(config: FlightConfig, log: EventLog) -> Laws:
     )
     check_controller(controller, setpoints)
     for component in (guidance, controller):
-        sabotage(component, config.sabotage)
+        inject_faults(component, config.injected_faults)
     if config.protection is None or config.fallback is None:
         return Laws(guidance, controller, setpoints[0])
     fallback = controller_of(config, log, config.fallback)

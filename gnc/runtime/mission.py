@@ -58,14 +58,16 @@ class _Relay(Component):
         self, config: FlightConfig, log: EventLog, slot: Slot, stand_in: bool = False
     ) -> None:
         self._phases = phases_of(config)
-        slots = [slot if stand_in else getattr(each.crew, self.role) for each in self._phases]
+        slots = [slot if stand_in else getattr(each.laws, self.role) for each in self._phases]
         self._members = [
             build(own, self._context_of(phase), log, self._place(phase))
             for own, phase in zip(slots, self._phases, strict=True)
         ]
         vars(self)["name"] = "mission"  # other components have this, and `channels`, on their class
         # Those of every goal, so that all computers of a fleet have the same.
-        kinds = [slot if stand_in else getattr(crew, self.role) for crew in config.crews] + slots
+        kinds = [
+            slot if stand_in else getattr(laws, self.role) for laws in config.goal_laws
+        ] + slots
         vars(self)["channels"] = {
             name: title for own in kinds for name, title in own.component.channels.items()
         }
@@ -150,10 +152,10 @@ class _PhasedController(_Relay, Controller):
     def __init__(self, config: FlightConfig, log: EventLog, stand_in: Slot | None) -> None:
         self._standing_in, self._timelines = stand_in is not None, timelines_of(config.context)
         super().__init__(config, log, stand_in or config.controller, stand_in is not None)
-        goals, crews = config.context.goals, config.crews
+        goals, goal_laws = config.context.goals, config.goal_laws
         labels = [
-            f"{goal.kind}, by {crew.controller.component.name}"
-            for goal, crew in zip(goals, crews, strict=True)
+            f"{goal.kind}, by {laws.controller.component.name}"
+            for goal, laws in zip(goals, goal_laws, strict=True)
         ]
         self._starts_ns = [goal.start_ns for goal in goals]
         self.labels = tuple(dict.fromkeys(labels))
@@ -231,14 +233,14 @@ def _narrowed(estimate: Estimate, phase: Phase) -> Estimate:
 def guidance_of(config: FlightConfig, log: EventLog) -> Guidance:
     guidance: Guidance = (
         _PhasedGuidance(config, log)
-        if config.crews
+        if config.goal_laws
         else build(config.guidance, config.context, log)
     )
     return guidance
 
 
 def controller_of(config: FlightConfig, log: EventLog, fallback: Slot | None = None) -> Controller:
-    if config.crews:
+    if config.goal_laws:
         return _PhasedController(config, log, fallback)
     controller: Controller = build(
         fallback or config.controller, config.context, log, FALLBACK if fallback else ""
@@ -250,7 +252,7 @@ def preview(config: FlightConfig) -> list[Setpoint]:
     for index, goal in enumerate(config.context.goals):
         if goal.spacecraft != ():  # which a withdrawn goal has
             check_goals(
-                (config.crews[index] if config.crews else config).guidance.component, [goal]
+                (config.goal_laws[index] if config.goal_laws else config).guidance.component, [goal]
             )
     return setpoints_of(guidance_of(config, EventLog()))
 

@@ -23,7 +23,7 @@ from gnc.numerics.arrays import (
 )
 from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.sealing import Slate
-from gnc.numerics.triples import ZERO, at, length, mix, put, scaled
+from gnc.numerics.vectors import ZERO, norm, put, vector_at
 
 _ACCOUNT = [("spent_mps", float), ("free_ns", np.int64), ("short", bool), ("was_short", bool)]
 _command = builder(Command)
@@ -107,12 +107,12 @@ def _shape(
         spread |= span_s > 0.0
     for n, account in enumerate(pulses.accounts):
         sheet, spent_mps, planned = pulses.sheets[n], account["spent_mps"], until_ns[n] == NEVER_NS
-        wanted = mix(1.0, at(asked[n], 0), 1.0, at(pulses.carry_mps[n], 0))
-        size = length(wanted) if at(asked[n], 0) != ZERO else 0.0
+        wanted = vector_at(asked[n], 0) + vector_at(pulses.carry_mps[n], 0)
+        size = norm(wanted) if vector_at(asked[n], 0) != ZERO else 0.0
         start_ns = max(account["free_ns"], now)
         room_s = LONGEST_BURN_S if planned else (until_ns[n] - start_ns) / NS_PER_S
         fired, duration_s = firable(sheet, size, spent_mps, room_s)
-        pulse = scaled(fired / max(size, 1e-300), wanted)
+        pulse = fired / max(size, 1e-300) * wanted
 
         most = sheet["thrust_n"] / mass_after(sheet, spent_mps) * max(room_s, 1e-300)
         account["short"] = size > 1.001 * most
@@ -120,7 +120,7 @@ def _shape(
         account["was_short"] |= account["short"]
         account["spent_mps"] = spent_mps + fired
         dropped = account["short"] or account["spent_mps"] >= sheet["capacity_mps"]
-        put(pulses.carry_mps[n], 0, ZERO if dropped else mix(1.0, wanted, -1.0, pulse))
+        put(pulses.carry_mps[n], 0, ZERO if dropped else wanted - pulse)
 
         if fired and len(spans_s):
             duration_s = max(duration_s, min(spans_s[n], room_s))

@@ -12,14 +12,14 @@ from gnc.guidance.orbits import OrbitGuidance
 from gnc.guidance.targets import TargetGuidance
 from gnc.guidance.timeline import about_goal
 from gnc.numerics.arrays import NEVER_NS
-from gnc.runtime.computer import Crew, FlightConfig
+from gnc.runtime.computer import FlightConfig, GoalLaws
 
 _BLANK = Goal(kind="later")
 
 
 @dataclass(frozen=True, eq=False)
 class Phase:
-    crew: Crew
+    laws: GoalLaws
     start_ns: int
     end_ns: int
     goal: int
@@ -51,41 +51,42 @@ def timelines_of(context: Context) -> list[list[int]]:
 
 def phases_of(config: FlightConfig) -> list[Phase]:
     """In order of time. A spacecraft's first phase starts at 0, and one with no goal has none."""
-    context, crews = config.context, (*config.crews, Crew(config.guidance, config.controller))
+    context = config.context
+    goal_laws = (*config.goal_laws, GoalLaws(config.guidance, config.controller))
     # Guidance that reads no goal, such as `hold`, flies those that a ground command has left alone.
     needs_no_goal = not any(map(config.guidance.component.reads, context.goals))
     needs_no_goal &= not config.guidance.component.goals
     groups: dict[tuple[int, int, int], list[int]] = defaultdict(list)
     firsts: dict[tuple[int, int, int], int] = {}
     for own_row, timeline in enumerate(timelines_of(context)):
-        runs = itertools.groupby(timeline, key=lambda index: crews.index(crews[index]))
-        leaders = [(crew, next(indices)) for crew, indices in runs]
+        runs = itertools.groupby(timeline, key=lambda index: goal_laws.index(goal_laws[index]))
+        leaders = [(laws, next(indices)) for laws, indices in runs]
         if needs_no_goal and not (timeline and context.goals[timeline[0]].start_ns == 0):
-            leaders.insert(0, (len(crews) - 1, 0))
+            leaders.insert(0, (len(goal_laws) - 1, 0))
         edges = [0, *(context.goals[index].start_ns for _, index in leaders[1:]), NEVER_NS]
-        for (crew, index), (start_ns, end_ns) in zip(
+        for (laws, index), (start_ns, end_ns) in zip(
             leaders, itertools.pairwise(edges), strict=False
         ):
             if start_ns < min(end_ns, context.duration_ns):
-                groups[start_ns, end_ns, crew].append(own_row)
-                firsts.setdefault((start_ns, end_ns, crew), index)
+                groups[start_ns, end_ns, laws].append(own_row)
+                firsts.setdefault((start_ns, end_ns, laws), index)
     starts_ns, phases = [goal.start_ns for goal in context.goals], []
     fresh_starts_ns: dict[type, list[int]] = {
         FormationGuidance: _fleet_starts_ns(context, FormationGoal),
         OrbitGuidance: _fleet_starts_ns(context, OrbitGoal),
         TargetGuidance: sorted({0, *starts_ns}),
     }
-    for (start_ns, end_ns, crew), rows in sorted(groups.items()):
+    for (start_ns, end_ns, laws), rows in sorted(groups.items()):
         own = context.serving(tuple(context.spacecraft[row] for row in rows))
         own = replace(own, duration_ns=min(end_ns, context.duration_ns))
-        guidance = crews[crew].guidance.component
+        guidance = goal_laws[laws].guidance.component
         fresh_ns = next(
             (own for cls, own in fresh_starts_ns.items() if issubclass(guidance, cls)), [0]
         )
         since_ns = fresh_ns[bisect.bisect_right(fresh_ns, start_ns) - 1]
         briefs = (_briefed(own, starts_ns, from_ns, end_ns) for from_ns in (0, since_ns))
-        first = firsts[start_ns, end_ns, crew]
-        phases.append(Phase(crews[crew], start_ns, end_ns, first, rows, context.rows, *briefs))
+        first = firsts[start_ns, end_ns, laws]
+        phases.append(Phase(goal_laws[laws], start_ns, end_ns, first, rows, context.rows, *briefs))
     return phases
 
 

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.messages import Command, Estimate, Measurement, Readings, Setpoint, Shared
-from gnc.navigation.prediction import carried_to
 from gnc.numerics.arrays import Array, Integers
 from gnc.params import Find
 from gnc.runtime import stored
 from gnc.runtime.computer import FlightConfig, GroundCommand, Inputs
 from gnc.runtime.executive import Executive
+from gnc.runtime.jitter import carried_to
 from gnc.runtime.plugins import Plugin, Registry
 
 FORMAT = 1

@@ -23,7 +23,7 @@ from gnc.messages import Estimate
 from gnc.numerics.arrays import to_ns
 from gnc.params import Find, StoredSyntax
 from gnc.quantities import LONGEST_S
-from gnc.runtime.computer import Crew, FlightConfig, GroundCommand, Slot
+from gnc.runtime.computer import FlightConfig, GoalLaws, GroundCommand, Slot
 from gnc.runtime.contracts import diagnose
 from gnc.runtime.protection.settings import Monitor, Protection
 from gnc.runtime.stored_model import SentModel, Strict, packed
@@ -36,7 +36,9 @@ _NEWER_KEYS = {
     Knowledge: ("of",),
     Monitor: ("latch",),
 }
-_NEWER_PARTS = ("sky", "track", "crews", "forces", "seed")
+_NEWER_PARTS = ("sky", "track", "goal_laws", "forces", "seed")
+_STORED_KEYS = {"goal_laws": "crews", "injected_faults": "sabotage"}
+"""The fields that the protocol knows by other names."""
 _Nanoseconds = Annotated[int, Field(ge=1000, le=to_ns(LONGEST_S))]
 _Names = Annotated[tuple[str, ...], Field(min_length=1, max_length=10_000)]
 
@@ -81,7 +83,7 @@ class _Slot(Strict):
             ) from None
 
 
-class _Crew(Strict):
+class _GoalLaws(Strict):
     guidance: _Slot
     controller: _Slot
 
@@ -94,12 +96,12 @@ class _Config(Strict):
     fallback: _Slot | None
     protection: Protection | None
     sabotage: tuple[tuple[Literal["navigator", "guidance", "controller"], int, int], ...]
-    crews: tuple[_Crew, ...] = ()
+    crews: tuple[_GoalLaws, ...] = ()
 
     @model_validator(mode="after")
-    def _a_crew_for_each_goal(self) -> Self:
+    def _laws_for_each_goal(self) -> Self:
         if self.crews and len(self.crews) != len(self.context.goals):
-            raise ValueError("needs a crew for each goal, or none")
+            raise ValueError("`crews` needs an entry for each goal, or none")
         return self
 
 
@@ -133,7 +135,8 @@ def _plain(value: Any) -> Any:
         own = {field.name: getattr(value, field.name) for field in fields(value)}
         if isinstance(value, Sky | Track):
             return {name: packed(each) for name, each in own.items()}
-        return {name: each for name, each in own.items() if name not in _NEWER_PARTS or each}
+        kept = {name: each for name, each in own.items() if name not in _NEWER_PARTS or each}
+        return {_STORED_KEYS.get(name, name): each for name, each in kept.items()}
     return np.asarray(value).tolist()
 
 
@@ -178,7 +181,7 @@ def read_config(data: Any, find: Find) -> FlightConfig:
         read.protection,
         read.sabotage,
         tuple(
-            Crew(own.guidance.built("guidance", find), own.controller.built("controller", find))
+            GoalLaws(own.guidance.built("guidance", find), own.controller.built("controller", find))
             for own in read.crews
         ),
     )

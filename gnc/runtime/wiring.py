@@ -79,7 +79,7 @@ def _with_article(noun: str) -> str:
     return f"{'an' if noun[0] in 'AEIOU' else 'a'} {noun}"
 
 
-def sabotage(component: Any, spans: Sequence[tuple[str, int, int]]) -> None:
+def inject_faults(component: Any, spans: Sequence[tuple[str, int, int]]) -> None:
     """Make a component throw during the spans for its role, to exercise protection."""
     own, step = (
         [(start, end) for role, start, end in spans if role == component.role],

@@ -26,9 +26,9 @@ from sim.report.page import Page, Section
 from sim.report.rendezvous import rendezvous_section
 from sim.results.formatting import quantity
 from sim.results.tables import Table
+from sim.scenario.feasibility import plan_preview
 from sim.scenario.load import Source, load_for_analysis
 from sim.scenario.loaded import Scenario
-from sim.scenario.prospects import plan_preview
 
 _PAIR_NODES, _MOST_DRAWN = 100, 6
 

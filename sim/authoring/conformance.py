@@ -1,6 +1,6 @@
 """A check that plugin authors call from their own tests."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,29 +8,12 @@ import numpy as np
 
 from gnc.components import Component
 from gnc.messages import Message, Readings
-from gnc.runtime.wiring import CRASHED
-from sim.basics.errors import InputError
-from sim.flight.runner import run
-from sim.scenario.load import Source, load
+from sim.authoring import trials
+from sim.authoring.model_checks import MODEL_ROLES, check_model
+from sim.authoring.trials import ConformanceError
+from sim.scenario.load import Source
 from sim.scenario.loaded import Scenario
 
-FLEET_SIZES = (1, 3, 7)
-
-_HALO = {
-    "environment": {"model": "hill"},
-    "reference": {"state": [0.77192401, 0, 0.135, 0, -0.65271977, 0], "period": 3.07811871},
-}
-_CISLUNAR = {
-    "environment": {"model": "cr3bp", "system": "earth-moon"},
-    "reference": {
-        "state": [1.1761177773, 0, 0.0654870865, 0, -0.176590694, 0],
-        "period": 3.37963571,
-    },
-}
-_LOW_ORBIT = {
-    "environment": {"model": "two-body"},
-    "reference": {"elements": {"a": "7200 km", "e": 0.01, "i": "50 deg"}},
-}
 _CIRCLE = {"kind": "formation", "radius": "1 km", "period": "0.2 orbit", "normal": [1, 0, 0]}
 _GOALS: list[list[dict[str, Any]]] = [
     [],
@@ -41,66 +24,50 @@ _GOALS: list[list[dict[str, Any]]] = [
 ]
 
 
-class ConformanceError(AssertionError):
-    pass
-
-
 def check_component(
-    component: type[Component],
+    component: type,
     params: Mapping[str, Any] | None = None,
     *,
     scenario: Source | None = None,
+    plugins: Iterable[type] = (),
 ) -> None:
-    """Raise AssertionError unless the component gives valid messages for any fleet size, gives
-    the same outputs for the same inputs, and forgets everything on `reset`.
+    """Raise AssertionError unless a plugin of any role keeps that role's promises.
 
-    `params` are written as in a scenario. The component flies every short trial that it accepts,
-    or with `scenario`, that one alone.
+    A navigator, guidance or controller must give valid messages for any fleet size, give the same
+    outputs for the same inputs, and forget everything on `reset`. A goal, sensor, force or metric
+    must keep no state, and its derivatives must agree with its values.
+
+    `params` are written as in a scenario. The plugin flies every short trial that it accepts, or
+    with `scenario`, that one alone. `plugins` are any other classes that the scenario needs.
     """
+    classes = [component, *plugins]
+    if getattr(component, "role", None) in MODEL_ROLES:
+        check_model(component, dict(params or {}), scenario, classes)
+        return
     role, name = getattr(component, "role", "controller"), getattr(component, "name", "unnamed")
     choice = {f"flight.{role}": {"name": name, **(params or {})}}
-    refusals, flown = [], 0
-    for sizes in (
-        [[scenario]]
-        if scenario is not None
-        else _trials(getattr(component, "reads", None) is Readings)
-    ):
-        accepted = []
-        for document in sizes:
-            try:
-                accepted.append(load(document, overrides=choice, plugins=[component]))
-            except InputError as error:
-                if CRASHED in str(error):
-                    raise ConformanceError(str(error)) from error
-                refusals.append(str(error))
+    sensing = getattr(component, "reads", None) is Readings
+    refusals, flown = list[str](), 0
+    for sizes in [[scenario]] if scenario is not None else _trials(sensing):
+        accepted = trials.accepted(sizes, classes, choice, refusals)
         if 0 < len(accepted) < len(sizes):
             raise ConformanceError(f"{name!r} refuses some fleet sizes: {refusals[-1]}")
         for each in accepted:
             _check(component, each)
         flown += len(accepted)
     if not flown:
-        reasons = "\n".join(list(dict.fromkeys(refusals))[:4])
-        raise ConformanceError(
-            f"{name!r} accepted no trial; give `params` or `scenario`:\n{reasons}"
-        )
+        raise trials.none_accepted(name, refusals)
 
 
 def _trials(sensing: bool) -> Iterator[list[Source]]:
-    craft: dict[str, Any] = {"name": "sc", "start": {"scatter": {"position": "200 m"}}}
+    """For each world and set of goals, a trial of each fleet size."""
+    craft: dict[str, Any] = {}
     if sensing:
         craft["sensors"] = [{"kind": "relative-position", "noise": "1 m"}]
         craft["knowledge"] = {"position": "10 m", "velocity": "1 mm/s"}
-    for world in (_LOW_ORBIT, _HALO, _CISLUNAR):
+    for world in trials.WORLDS:
         for goals in _GOALS:
-            flight = {"period": "0.002 orbit", "controller": "none"}
-            shared = {
-                "format": 2,
-                "duration": "0.04 orbit",
-                "flight": flight,
-                "goal": goals,
-                **world,
-            }
-            yield [shared | {"spacecraft": [craft | {"count": n}]} for n in FLEET_SIZES]
+            yield [trials.trial(world, n, **craft) | {"goal": goals} for n in trials.FLEET_SIZES]
 
 
 def _check(component: type[Component], scenario: Scenario) -> None:
@@ -121,10 +88,8 @@ def _check(component: type[Component], scenario: Scenario) -> None:
         slot,
         component=type(component.__name__, (component,), {"step": step, "commanded": commanded}),
     )
-    result = run(replace(scenario, computers=(replace(first, **{component.role: spy}), *others)))
-    where = f"with {len(scenario.spacecraft)} spacecraft in {scenario.model.dynamics.environment}"
-    if result.status == "aborted":
-        raise ConformanceError(f"{where}, {result.summary['abort_reason']}")
+    trials.flown(replace(scenario, computers=(replace(first, **{component.role: spy}), *others)))
+    where = trials.described(scenario)
 
     fresh: Any = component(slot.params, first.context, slot.period_ns)
     for fault in (

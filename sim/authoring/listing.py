@@ -1,4 +1,4 @@
-"""What is available: bundled scenarios, and components with their parameters."""
+"""What is available: bundled scenarios, and plugins with their parameters."""
 
 import inspect
 from collections.abc import Iterable
@@ -8,8 +8,9 @@ from pydantic.fields import FieldInfo
 
 from gnc.components import ROLES
 from gnc.errors import SetupError
+from gnc.goals import Goal
 from gnc.params import Params, choices, split_unit
-from gnc.runtime.plugins import Plugin, Registry
+from gnc.runtime.plugins import PLUGIN_ROLES, Plugin, Registry
 from sim.scenario.document import bundled_scenarios, read_document
 from sim.scenario.flight import as_setting, registry_of
 
@@ -31,7 +32,10 @@ TOPICS = {
 
 
 def catalogue(plugins: Iterable[Plugin] = ()) -> dict[str, list[dict[str, Any]]]:
-    """The bundled scenarios and every component that can be named, as plain data."""
+    """The bundled scenarios and every plugin that can be named, as plain data.
+
+    `models` are the goals, sensors, forces and metrics.
+    """
     registry = registry_of(plugins)
     topics = {name: topic for topic, names in TOPICS.items() for name in names.split()}
     return {
@@ -44,12 +48,18 @@ def catalogue(plugins: Iterable[Plugin] = ()) -> dict[str, list[dict[str, Any]]]
             for name, path in bundled_scenarios().items()
         ],
         "components": [
-            _component(registry, role, name) for role in ROLES for name in registry.names(role)
+            _plugin(registry, role, name) for role in ROLES for name in registry.names(role)
+        ],
+        "models": [
+            _plugin(registry, role, name)
+            for role in PLUGIN_ROLES
+            for name in registry.names(role)
+            if role not in ROLES
         ],
     }
 
 
-def _component(registry: Registry, role: str, name: str) -> dict[str, Any]:
+def _plugin(registry: Registry, role: str, name: str) -> dict[str, Any]:
     entry: dict[str, Any] = {"role": role, "name": name, "environments": [], "parameters": []}
     try:
         cls = registry.find(role, name)
@@ -57,13 +67,15 @@ def _component(registry: Registry, role: str, name: str) -> dict[str, Any]:
         return entry | {"description": f"BROKEN: {error}"}
     return entry | {
         "description": inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].replace("\n", " "),
-        "environments": list(cls.environments),
-        "parameters": _parameters(cls.Params),
+        "environments": list(getattr(cls, "environments", ())),
+        "parameters": _parameters(cls.Params if role in ROLES else cls),
     }
 
 
 def _parameters(params: type[Params]) -> list[dict[str, Any]]:
-    return [_parameter(name, field) for name, field in params.model_fields.items()]
+    fields = params.model_fields.items()
+    shared = Goal.model_fields if issubclass(params, Goal) else {}
+    return [_parameter(name, field) for name, field in fields if name not in shared]
 
 
 def _parameter(name: str, field: FieldInfo) -> dict[str, Any]:

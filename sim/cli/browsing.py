@@ -10,9 +10,25 @@ import typer
 import sim
 from sim.cli import terminal as t
 
+_KINDS = "controller, navigator, guidance, goal, sensor, force, metric or scenario"
+_TRIAL_RUNS = {
+    "controller": "halo-formation --controller NAME",
+    "navigator": "halo-formation --set flight.navigator=NAME",
+    "guidance": 'halo-formation --set flight.guidance=NAME --controller none --set "goal=[]" '
+    '--set "require=[]"',
+    "goal": "halo-formation --controller tracking "
+    """--set "goal=[{kind='NAME', start='20 d'}]" --set "require=[]\"""",
+    "sensor": "halo-formation-realistic "
+    """--set "spacecraft[0].sensors=[{kind='relative-position', noise='1 m'}, """
+    """{kind='NAME', noise='1 cm'}]\"""",
+    "force": """halo-formation-realistic --set "environment.perturbations=['srp', 'NAME']\"""",
+    "metric": "halo-formation",
+}
+"""For each role, the arguments of `gnc run` that put a new plugin to work."""
+
 
 def list_all(plugins: t.Plugins = None, as_json: t.Json = False) -> None:
-    """Show the bundled scenarios, and each component with its parameters."""
+    """Show the bundled scenarios, and each plugin with its parameters."""
     with t.working(as_json):
         from sim.authoring.listing import TOPICS
         from sim.results.tables import Table
@@ -25,9 +41,9 @@ def list_all(plugins: t.Plugins = None, as_json: t.Json = False) -> None:
         own = (each for each in found["scenarios"] if each["topic"] == topic)
         if rows := [[each["name"], each["description"]] for each in own]:
             t.show(Table([topic, ""], rows))
-    for component in found["components"]:
+    for component in (*found["components"], *found["models"]):
         where = ", ".join(component["environments"])
-        t.say(f"{component['role']} {component['name']} ({where})", "bold")
+        t.say(f"{component['role']} {component['name']}{f' ({where})' * bool(where)}", "bold")
         t.say(_wrapped(component["description"], "  "))
         for parameter in component["parameters"]:
             t.say(_wrapped(_describe(parameter), "    "))
@@ -47,7 +63,7 @@ def _wrapped(text: str, indent: str) -> str:
 
 
 def new(
-    kind: Annotated[str, typer.Argument(help="controller, navigator, guidance or scenario")],
+    kind: Annotated[str, typer.Argument(help=_KINDS)],
     name: Annotated[str, typer.Argument(help="Lower case, such as my-law.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path(),
     like: Annotated[
@@ -55,7 +71,7 @@ def new(
     ] = None,
     as_json: t.Json = False,
 ) -> None:
-    """Write a small working component with its test, or a scenario."""
+    """Write a small working plugin with its test, or a scenario."""
     with t.working(as_json):
         paths = sim.scaffold(kind, name, out, like=like)
     if as_json:
@@ -65,8 +81,5 @@ def new(
     if len(paths) == 1:
         t.say(f"  gnc run {paths[0]}")
         return
-    choice = f"--controller {name}" if kind == "controller" else f"--set flight.{kind}={name}"
-    if kind == "guidance":
-        choice += ' --controller none --set "goal=[]" --set "require=[]"'
-    t.say(f"  gnc run halo-formation --plugin {paths[0]} {choice}")
+    t.say(f"  gnc run {_TRIAL_RUNS[kind].replace('NAME', name)} --plugin {paths[0]}")
     t.say(f"  python -m pytest {paths[1]}")

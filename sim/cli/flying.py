@@ -147,7 +147,7 @@ def check(
         from sim.results.formatting import quantity
 
         loaded = t.load_scenario(scenario, settings, plugins, controller=controller)
-    slots = [crew.controller for crew in loaded.flight.crews] or [loaded.flight.controller]
+    slots = [laws.controller for laws in loaded.flight.goal_laws] or [loaded.flight.controller]
     flown_by = ", ".join(dict.fromkeys(slot.component.name for slot in slots))
     if as_json:
         t.show_json(

@@ -10,9 +10,9 @@ from gnc.numerics.arrays import NS_PER_S, to_ns
 from gnc.runtime.computer import Slot
 from sim.flight.fault_blame import ORDINARY_ERROR, could_explain
 from sim.results.formatting import quantity
-from sim.scenario.cautions import in_words, unknown_forces
 from sim.scenario.document import resolve
 from sim.scenario.loaded import Scenario
+from sim.scenario.setting_warnings import in_words, unknown_forces
 from sim.world.fault_effects import FaultEffect
 
 Verdict = Mapping[str, Any]

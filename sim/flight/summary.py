@@ -81,10 +81,10 @@ def _phased(flight: FlightConfig) -> dict[str, Any]:
     return {
         role: {
             "name": ", ".join(
-                dict.fromkeys(getattr(crew, role).component.name for crew in flight.crews)
+                dict.fromkeys(getattr(laws, role).component.name for laws in flight.goal_laws)
             ),
             "period_s": getattr(flight, role).period_ns / NS_PER_S,
         }
         for role in ("guidance", "controller")
-        if flight.crews
+        if flight.goal_laws
     }

@@ -7,7 +7,7 @@ from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import Timeline
 from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.numerics.compiling import in_place
-from gnc.numerics.triples import at, cross, dot, length, mix
+from gnc.numerics.vectors import cross, dot, norm, vector_at
 from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Observer, SpanStatistics
 from sim.observers.lengths import lengths_of
@@ -64,13 +64,13 @@ class Circles(Observer):
 def _measure(states: Array, planes: Array, radii_m: Array, errors: Array) -> None:
     """Each of `planes` is a normal, and then the plane's angular velocity."""
     for t in range(len(planes)):
-        normal = at(planes[t], 0)
-        turning = cross(at(planes[t], 3), normal)
+        normal = vector_at(planes[t], 0)
+        turning = cross(vector_at(planes[t], 3), normal)
         for n, radius_m in enumerate(radii_m):
-            r, v = at(states[t, n], 0), at(states[t, n], 3)
-            distance, height = max(length(r), 1e-300), dot(r, normal)
+            r, v = vector_at(states[t, n], 0), vector_at(states[t, n], 3)
+            distance, height = max(norm(r), 1e-300), dot(r, normal)
             outwards, climb = dot(r, v) / distance, dot(v, normal) + dot(r, turning)
-            level = length(mix(1.0, r, -height, normal))
+            level = norm(r - height * normal)
             errors[0, t, n, 0], errors[0, t, n, 3] = distance - radius_m, outwards
             errors[1, t, n, 0] = radius_m * np.arctan2(height, level)
             errors[1, t, n, 3] = (

@@ -21,7 +21,7 @@ import numpy as np
 from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from gnc.numerics.compiling import in_place, inlined
 from gnc.numerics.parabola import Parabola, offset_parabola, parabola
-from gnc.numerics.triples import ZERO, Triple, at, length, mix, scaled
+from gnc.numerics.vectors import ZERO, Vector, norm, vector_at
 from sim.observers.base import Block, SpanStatistics
 
 
@@ -100,13 +100,9 @@ def _measure_errors(times_s: Array, states: Array, spent_mps: Array, errors_m: A
         for n in range(1, states.shape[1]):
             own = _misfit(states[t - 1, n], states[t, n], span_s)
             burn_reach_m = (spent_mps[t, n] - spent_mps[t - 1, n]) * span_s
-            apart_m = _error_m(length(own), burn_reach_m) + _error_m(
-                length(first), first_burn_reach_m
-            )
+            apart_m = _error_m(norm(own), burn_reach_m) + _error_m(norm(first), first_burn_reach_m)
             # What both share, such as the curve of their orbit, is no error in their offset.
-            together_m = (
-                0.5 * length(mix(1.0, own, -1.0, first)) + burn_reach_m + first_burn_reach_m
-            )
+            together_m = 0.5 * norm(own - first) + burn_reach_m + first_burn_reach_m
             largest_m = max(largest_m, min(apart_m, together_m))
         errors_m[t] = largest_m
 
@@ -121,9 +117,9 @@ def _measure(
         for n in range(offsets.shape[1]):
             burn_reach_m = (spent_mps[t, n] - spent_mps[before, n]) * span_s
             path, error_m, smooth = _fitted(offsets[before, n], offsets[t, n], span_s, burn_reach_m)
-            now = length(at(offsets[t, n], 0))
+            now = norm(vector_at(offsets[t, n], 0))
             if may_jump and not smooth:
-                path, error_m = Parabola(at(offsets[before, n], 0), ZERO, ZERO), 0.0
+                path, error_m = Parabola(vector_at(offsets[before, n], 0), ZERO, ZERO), 0.0
             (least, least_share), (greatest, greatest_share) = path.shortest(), path.longest()
             least, least_share = (least, least_share) if least <= now else (now, 1.0)
             greatest, greatest_share = (greatest, greatest_share) if greatest >= now else (now, 1.0)
@@ -148,11 +144,11 @@ def _measure_speeds(
         for n in range(offsets.shape[1]):
             burn_reach_m = (spent_mps[t, n] - spent_mps[before, n]) * span_s
             path, _, smooth = _fitted(offsets[before, n], offsets[t, n], span_s, burn_reach_m)
-            arriving = at(offsets[t, n], 3)
-            leaving = scaled(1.0 / span_s, path.departure) if smooth and span_s else arriving
-            velocity = Parabola(leaving, mix(1.0, arriving, -1.0, leaving), ZERO)
+            arriving = vector_at(offsets[t, n], 3)
+            leaving = 1.0 / span_s * path.departure if smooth and span_s else arriving
+            velocity = Parabola(leaving, arriving - leaving, ZERO)
             least[t, n] = velocity.shortest()[0]
-            greatest[t, n] = max(length(leaving), length(arriving))
+            greatest[t, n] = max(norm(leaving), norm(arriving))
             mean_square[t, n] = velocity.mean_squared_length()
 
 
@@ -161,15 +157,15 @@ def _fitted(
     before: Array, now: Array, span_s: float, burn_reach_m: float
 ) -> tuple[Parabola, float, bool]:
     """The parabola, how far it may be off, and whether the two states fit one smooth path."""
-    path = parabola(at(before, 0), at(now, 0), scaled(span_s, at(now, 3)))
-    misfit_m = length(_misfit(before, now, span_s))
+    path = parabola(vector_at(before, 0), vector_at(now, 0), span_s * vector_at(now, 3))
+    misfit_m = norm(_misfit(before, now, span_s))
     return path, _error_m(misfit_m, burn_reach_m), 0.5 * (misfit_m - burn_reach_m) <= path.bulge()
 
 
 @inlined
-def _misfit(before: Array, now: Array, span_s: float) -> Triple:
-    path = parabola(at(before, 0), at(now, 0), scaled(span_s, at(now, 3)))
-    return mix(1.0, path.departure, -span_s, at(before, 3))
+def _misfit(before: Array, now: Array, span_s: float) -> Vector:
+    path = parabola(vector_at(before, 0), vector_at(now, 0), span_s * vector_at(now, 3))
+    return path.departure - span_s * vector_at(before, 3)
 
 
 @inlined

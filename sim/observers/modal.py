@@ -10,7 +10,7 @@ from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.numerics.arrays import NS_PER_S, Array, to_ns
 from gnc.numerics.compiling import kernel
-from gnc.numerics.triples import at, dot
+from gnc.numerics.vectors import dot, vector_at
 from gnc.params import split_unit
 from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Observer
@@ -66,9 +66,11 @@ def _apply(matrices: Array, states: Array, first: int, out: Array) -> None:
     """Each matrix times the states at its instant, counted from `first`, a row of `out` each."""
     for t, matrix in enumerate(matrices):
         for i in range(6):
-            by_r, by_v = at(matrix[i], 0), at(matrix[i], 3)
+            by_r, by_v = vector_at(matrix[i], 0), vector_at(matrix[i], 3)
             for n, state in enumerate(states[first + t]):
-                out[i, first + t, n] = dot(by_r, at(state, 0)) + dot(by_v, at(state, 3))
+                out[i, first + t, n] = dot(by_r, vector_at(state, 0)) + dot(
+                    by_v, vector_at(state, 3)
+                )
 
 
 class Coordinates(Observer):

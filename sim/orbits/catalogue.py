@@ -103,9 +103,9 @@ def catalogue_orbit(
     entry, system = read_entry(Path(path), row, id), system_of(dynamics)
     if dynamics.environment == "cr3bp" and (constants := entry.constants(system)):
         dynamics = Dynamics.cr3bp(system, **constants)
-    orbit, cautions = entry.orbit(dynamics)
-    for caution in cautions:
-        warnings.warn(f"{path}: {caution}", stacklevel=2)
+    orbit, doubts = entry.orbit(dynamics)
+    for doubt in doubts:
+        warnings.warn(f"{path}: {doubt}", stacklevel=2)
     return orbit
 
 

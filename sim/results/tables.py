@@ -206,7 +206,8 @@ def _share_of_tolerance(goal: Mapping[str, Any]) -> float:
 def _beside_its_tolerance(goal: Mapping[str, Any]) -> list[str]:
     """An orbit's errors are of several kinds, so they are counted in its own tolerances."""
     texts = (quantity(goal[key], goal["unit"], 3) for key in ("miss", "tolerance"))
-    return [text if goal["unit"] or text == "n/a" else f"{text}×" for text in texts]
+    in_tolerances = not goal["unit"] and goal["tolerance"] == 1.0
+    return [f"{text}×" if in_tolerances and text != "n/a" else text for text in texts]
 
 
 def requirement_name(requirement: Mapping[str, Any], duration_s: float) -> str:

@@ -14,20 +14,20 @@ from hil import pacing
 from sim.basics.randomness import stream
 from sim.observers.metrics import TOTALS, Requirement, available_metrics
 from sim.scenario import flight, safety
-from sim.scenario.cautions import cautions, environment_cautions
 from sim.scenario.commands import CommandReader
 from sim.scenario.computers import check_faults, split
 from sim.scenario.dispersions import Dispersion, read_dispersions
 from sim.scenario.document import Document
+from sim.scenario.feasibility import check_feasibility
 from sim.scenario.forces import anchor_data_files, onboard_model, world_model
 from sim.scenario.ineffective import ineffective_settings, surprises
 from sim.scenario.limits import check_size, expand_fleet
 from sim.scenario.loaded import Scenario
 from sim.scenario.migration import element_tables, migrate
 from sim.scenario.names import respell
-from sim.scenario.prospects import foresee
 from sim.scenario.requirements import plugin_metrics, read_requirements, self_graded
 from sim.scenario.schema import ScenarioFile, Spacecraft
+from sim.scenario.setting_warnings import environment_warnings, setting_warnings
 from sim.scenario.sources import keeping_sources
 from sim.scenario.start import ElementFrames, starting_states, told_start
 from sim.scenario.truth import Description, moves_the_reference, true_description
@@ -62,7 +62,7 @@ def build(
 
     with validator.noting():
         config = flight.flight_config(file, chosen, _brief_flight_side(nominal, onboard))
-        config = flight.with_crews(config, file, named, registry)
+        config = flight.with_goal_laws(config, file, named, registry)
     validator.raise_problems()
     config = _seeded(config, file)
     config, start = _place_fleet(nominal, true, config, validator)
@@ -105,12 +105,12 @@ def build(
     validator.raise_problems()
     validator.warnings += [
         *migration.warnings(validator),
-        *environment_cautions(true.world.environment, true.model),
-        *cautions(config, true.model, start, document),
+        *environment_warnings(true.world.environment, true.model),
+        *setting_warnings(config, true.model, start, document),
         *ineffective_settings(nominal, true, config, criteria, scenario.rules, len(computers)),
     ]
     requirements = _requirements(scenario, validator, flying)
-    prospects = foresee(config, start, validator) if flying else {}
+    infeasible = check_feasibility(config, start, validator) if flying else {}
     validator.raise_problems()
     restore_sources()
     dispersions = _complete_document(document, true, chosen, validator)
@@ -119,7 +119,7 @@ def build(
         scenario,
         requirements=requirements,
         dispersions=dispersions,
-        prospects=prospects,
+        prospects=infeasible,
         surprises=surprises(nominal, true, validator.warnings),
         warnings=tuple(dict.fromkeys([*validator.warnings, *warnings])),
         notes=notes,
@@ -167,8 +167,8 @@ def _brief_flight_side(nominal: Description, onboard: Model) -> Context:
 
 def _seeded(config: FlightConfig, file: ScenarioFile) -> FlightConfig:
     """Only components that draw are given a seed, and it says nothing of the world's own."""
-    crews = (slot for crew in config.crews for slot in (crew.guidance, crew.controller))
-    slots = (config.navigator, config.guidance, config.controller, config.fallback, *crews)
+    goal_laws = (slot for laws in config.goal_laws for slot in (laws.guidance, laws.controller))
+    slots = (config.navigator, config.guidance, config.controller, config.fallback, *goal_laws)
     commanding = any(each.goal and each.goal.controller for each in file.command)
     if not (commanding or any(slot and slot.component.stochastic for slot in slots)):
         return config
@@ -207,8 +207,8 @@ def _place_fleet(
 def _coasting(config: FlightConfig, registry: Registry) -> FlightConfig:
     none = registry.find("controller", "none")
     coast = Slot(none, none.Params(), config.controller.period_ns)
-    crews = tuple(replace(crew, controller=coast) for crew in config.crews)
-    return replace(config, controller=coast, crews=crews)
+    goal_laws = tuple(replace(laws, controller=coast) for laws in config.goal_laws)
+    return replace(config, controller=coast, goal_laws=goal_laws)
 
 
 def _pole(nominal: Description, validator: Validator) -> Vector3:
@@ -236,7 +236,9 @@ def _requirements(
     if not flying:
         return ()
     requirements = read_requirements(scenario.file, scenario.spacecraft, metrics, validator)
-    validator.warnings += self_graded(requirements, metrics, scenario.flight)
+    validator.warnings += self_graded(
+        requirements, metrics, scenario.flight, scenario.registry.find
+    )
     return requirements
 
 

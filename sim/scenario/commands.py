@@ -111,7 +111,7 @@ class CommandReader:
 
     def _tuned(self, table: CommandTable, place: str, validator: Validator) -> Slot:
         """The controller that is named; or else the first that has all of those parameters."""
-        slots = [self.flight.controller, *(crew.controller for crew in self.flight.crews)]
+        slots = [self.flight.controller, *(laws.controller for laws in self.flight.goal_laws)]
         names = [slot.component.name for slot in slots]
         if table.controller is None:
             keys = set(table.parameters or ())

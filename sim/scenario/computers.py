@@ -51,7 +51,7 @@ def split(
             for fault in file.fault
             if fault.component and set(fault.spacecraft or names) & set(group)
         ]
-        configs.append(replace(whole, context=context, sabotage=tuple(throws)))
+        configs.append(replace(whole, context=context, injected_faults=tuple(throws)))
         _check_sensors(configs[-1], dead_reckoning, validator)
     validator.raise_problems()
     return tuple(configs)

@@ -13,7 +13,7 @@ from gnc.errors import SetupError
 from gnc.goals import AnyGoal, LineGoal
 from gnc.numerics.arrays import NS_PER_S, to_ns
 from gnc.params import Params, split_unit
-from gnc.runtime.computer import Crew, FlightConfig, Slot
+from gnc.runtime.computer import FlightConfig, GoalLaws, Slot
 from gnc.runtime.plugins import (
     DEFAULT_FILTER,
     DEFAULT_GUIDANCE,
@@ -214,7 +214,7 @@ def named_controller(
     return None
 
 
-def with_crews(
+def with_goal_laws(
     config: FlightConfig, file: ScenarioFile, named: Sequence[Slot | None], registry: Registry
 ) -> FlightConfig:
     """With components for each goal, if goals name their own or need different guidance."""
@@ -223,16 +223,16 @@ def with_crews(
     reads = config.guidance.component.reads
     if not any(goal.controller for goal in goals) and len(set(map(reads, goals))) < 2:
         return config
-    crews = []
+    goal_laws = []
     for goal, controller in zip(goals, named, strict=True):
         guidance = config.guidance
         if not reads(goal):
             cls = registry.find("guidance", goal.guidance)
             guidance = Slot(cls, cls.Params(), guidance.period_ns)
-        crews.append(Crew(guidance, controller or config.controller))
-    if all(crew == crews[0] for crew in crews):
-        return replace(config, guidance=crews[0].guidance, controller=crews[0].controller)
-    return replace(config, crews=tuple(crews))
+        goal_laws.append(GoalLaws(guidance, controller or config.controller))
+    if all(laws == goal_laws[0] for laws in goal_laws):
+        return replace(config, guidance=goal_laws[0].guidance, controller=goal_laws[0].controller)
+    return replace(config, goal_laws=tuple(goal_laws))
 
 
 def with_starts(

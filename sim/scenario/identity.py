@@ -27,7 +27,7 @@ def fingerprint(document: Document, plugins: Iterable[Path]) -> str:
 def component_classes(flight: FlightConfig) -> dict[str, str]:
     """Which class each installed component's name stands for. A plugin file speaks for its own."""
     slots = [flight.navigator, flight.guidance, flight.controller, flight.fallback]
-    slots += [slot for crew in flight.crews for slot in (crew.guidance, crew.controller)]
+    slots += [slot for laws in flight.goal_laws for slot in (laws.guidance, laws.controller)]
     return {
         f"{cls.role} {cls.name}": f"{cls.__module__}:{cls.__qualname__}"
         for cls in (slot.component for slot in slots if slot)
@@ -57,7 +57,7 @@ def difference(folder: Path, summary: dict[str, Any], scenario: Scenario) -> str
     return f"another version of {changed}" if changed else None
 
 
-def cautions(folder: Path, scenario: Scenario, case: int) -> list[str]:
+def replay_warnings(folder: Path, scenario: Scenario, case: int) -> list[str]:
     """Why flying this case may not give the campaign's row for it."""
     summary = Campaign(folder).summary
     if case >= summary["cases"]:

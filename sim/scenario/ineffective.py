@@ -199,7 +199,7 @@ def _goals_and_rules(
     for key, kinds in (("radius", {"keep_out", "passive_safety"}), ("corridor", {"corridor"})):
         if key in written and not judged & kinds and not file.require:
             yield f"safety.{key} is only drawn and measured; to judge by it, use [flight.safety]"
-    slots = [flight.controller, *(crew.controller for crew in flight.crews)]
+    slots = [flight.controller, *(laws.controller for laws in flight.goal_laws)]
     apart = any("separation" in own_rules(slot.component, slot.params) for slot in slots)
     if (apart or file.flight.safety.separation_m) and len(nominal.fleet) < 2:
         yield "`separation` does nothing for one spacecraft; `keep_out` keeps it from the reference"

@@ -18,7 +18,7 @@ from sim.scenario.building import build, build_truth
 from sim.scenario.dispersions import MOST_CASES, draw_case
 from sim.scenario.document import Document, locate, read_document, set_value
 from sim.scenario.flight import as_plugins
-from sim.scenario.identity import cautions
+from sim.scenario.identity import replay_warnings
 from sim.scenario.loaded import Scenario
 from sim.scenario.schema import ScenarioFile, Spacecraft
 from sim.scenario.validation import Validator
@@ -54,7 +54,7 @@ def load(
     flown = at_case(nominal, case)
     if isinstance(scenario, Mapping) or not os.path.isfile(user_path(scenario) / CAMPAIGN):
         return flown
-    differences = cautions(user_path(scenario), nominal, case)
+    differences = replay_warnings(user_path(scenario), nominal, case)
     return replace(flown, warnings=(*flown.warnings, *differences))
 
 

@@ -22,7 +22,7 @@ from sim.scenario import safety
 from sim.scenario.commands import CommandReader, Timed
 from sim.scenario.dispersions import Dispersion
 from sim.scenario.document import Document
-from sim.scenario.prospects import Prospects
+from sim.scenario.feasibility import Infeasibilities
 from sim.scenario.reference import Reference
 from sim.scenario.schema import ScenarioFile, Spacecraft
 
@@ -56,7 +56,7 @@ class Scenario:
     notes: tuple[str, ...]
     plugins: tuple[Plugin, ...]
     dispersions: tuple[Dispersion, ...]
-    prospects: Prospects = field(default_factory=dict)
+    prospects: Infeasibilities = field(default_factory=dict)
     rules: tuple[Rule, ...] = ()
     surprises: tuple[str, ...] = ()
     """The paths in [truth] that make a difference."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from gnc.judging import Metric as PluginMetric
 from gnc.numerics.arrays import to_ns
-from gnc.params import split_unit
+from gnc.params import Find, split_unit
 from gnc.runtime.computer import FlightConfig
 from hil.configuration import is_external
 from sim.basics.errors import quote, suggest
@@ -66,11 +66,19 @@ def read_requirements(
 
 
 def self_graded(
-    requirements: Sequence[Requirement], metrics: Mapping[str, Metric], flight: FlightConfig
+    requirements: Sequence[Requirement],
+    metrics: Mapping[str, Metric],
+    flight: FlightConfig,
+    find: Find,
 ) -> Iterator[str]:
     """Warnings for requirements that are measured from a state which the user's code chooses."""
-    slots = [flight.guidance, *(crew.guidance for crew in flight.crews)]
-    own_guidance = any(not slot.component.__module__.startswith("gnc.") for slot in slots)
+    goals = flight.context.goals
+    slots = [laws.guidance for laws in flight.goal_laws] or [flight.guidance] * len(goals)
+    # The guidance that a goal names wants what the goal does. Any other may want something else.
+    own_guidance = any(
+        slot.component.step is not find("guidance", goal.guidance).step
+        for goal, slot in zip(goals, slots, strict=True)
+    )
     has_goals = "goal_error_m" in metrics
     if not (is_external(flight) or (own_guidance and has_goals)):
         return

@@ -124,11 +124,11 @@ def _controllers_rules(
 ) -> Iterator[tuple[Settings, Scope]]:
     """Each controller's own rules, with the spacecraft and the time that it flies."""
     everyone = range(len(flight.context.fleet))
-    if not flight.crews:
+    if not flight.goal_laws:
         slot = flight.controller
         yield own_rules(slot.component, slot.params), Scope(tuple(everyone), 0, NEVER_NS)
         return
     yield {}, Scope(tuple(goalless), 0, NEVER_NS)
     for phase in phases_of(flight):
-        slot, scope = phase.crew.controller, Scope(tuple(phase.rows), phase.start_ns, phase.end_ns)
+        slot, scope = phase.laws.controller, Scope(tuple(phase.rows), phase.start_ns, phase.end_ns)
         yield own_rules(slot.component, slot.params), scope

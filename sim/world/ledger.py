@@ -7,7 +7,7 @@ import numpy as np
 
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Records
 from gnc.numerics.compiling import with_kernels
-from gnc.numerics.triples import Triple, at, dot, mix, scaled
+from gnc.numerics.vectors import Vector, dot, rows_of, vector_at
 
 BURN_COLUMNS = ("time_s", "row", "dv_x_mps", "dv_y_mps", "dv_z_mps", "duration_s")
 """A table of burns has a row for each of these. Delta-v is in the absolute frame's axes."""
@@ -49,17 +49,17 @@ class Ledger(NamedTuple):
 
     def start(self, now: int, order: Order, offsets: Array, thrust: Array) -> None:
         """An impulse changes its offset's velocity, and a longer burn its thrust."""
-        x, y, z = at(order.axes[0], 0), at(order.axes[1], 0), at(order.axes[2], 0)
+        x, y, z = rows_of(order.axes)
         for n in range(len(order.delta_v_mps)):
-            a, b, c = at(order.delta_v_mps[n], 0)
+            a, b, c = vector_at(order.delta_v_mps[n], 0)
             if a == b == c == 0.0:
                 continue
-            account, burn = self.accounts[n], mix(1.0, mix(a, x, b, y), c, z)
+            account, burn = self.accounts[n], a * x + b * y + c * z
             account["burns"] += 1.0
             span = int(np.rint(order.durations_s[n] * NS_PER_S))
             if span:
                 account["started_ns"], account["ends_ns"] = now, now + min(span, NEVER_NS - 1 - now)
-                thrust[n, 0], thrust[n, 1], thrust[n, 2] = scaled(NS_PER_S / span, burn)
+                thrust[n, 0], thrust[n, 1], thrust[n, 2] = NS_PER_S / span * burn
             else:
                 for i in range(3):
                     offsets[n, 3 + i] += burn[i]
@@ -70,19 +70,20 @@ class Ledger(NamedTuple):
         for n, account in enumerate(self.accounts):
             burning_mps = 0.0
             if account["ends_ns"] != NEVER_NS:
-                push, took_s = at(thrust[n], 0), (now - account["started_ns"]) / NS_PER_S
+                push, took_s = vector_at(thrust[n], 0), (now - account["started_ns"]) / NS_PER_S
                 if account["ends_ns"] > now:
                     burning_mps = math.sqrt(dot(push, push)) * took_s
                 else:
                     if took_s:
-                        self.enter(n, account["started_ns"], scaled(took_s, push), took_s)
+                        self.enter(n, account["started_ns"], took_s * push, took_s)
                     thrust[n, 0] = thrust[n, 1] = thrust[n, 2] = 0.0
                     account["ends_ns"] = NEVER_NS
             self.totals[0, n] = account["spent_mps"] + burning_mps
             self.totals[1, n] = account["burns"]
 
-    def enter(self, n: int, start_ns: int, burn: Triple, took_s: float) -> None:
-        for column, value in enumerate((start_ns / NS_PER_S, float(n), *burn, took_s)):
+    def enter(self, n: int, start_ns: int, burn: Vector, took_s: float) -> None:
+        entry = start_ns / NS_PER_S, float(n), burn.x, burn.y, burn.z, took_s
+        for column, value in enumerate(entry):
             self.log[column, self.logged[0]] = value
         self.logged[0] += 1
         self.accounts[n]["spent_mps"] += math.sqrt(dot(burn, burn))

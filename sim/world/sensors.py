@@ -14,8 +14,7 @@ from gnc.hardware import SensorSheet
 from gnc.messages import Readings, builder
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, Records, to_ns
 from gnc.numerics.compiling import in_place, inlined, unchecked
-from gnc.numerics.triples import put
-from gnc.numerics.vectors import ZERO, Vector, norm, vector_at
+from gnc.numerics.vectors import ZERO, Vector, norm, put, vector_at
 from gnc.runtime.plugins import explain
 from gnc.sensors.base import Sensor, Sight
 from gnc.sensors.built_in import kernel_code

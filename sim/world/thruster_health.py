@@ -6,7 +6,7 @@ from structlog.typing import FilteringBoundLogger
 from gnc.hardware import Valves
 from gnc.numerics.arrays import Array, Integers, Records, unit
 from gnc.numerics.compiling import in_place, unchecked
-from gnc.numerics.triples import at, dot, length, mix, put, scaled
+from gnc.numerics.vectors import dot, norm, put, vector_at
 from sim.basics.randomness import stream
 from sim.scenario.loaded import Scenario
 from sim.world.fault_effects import FaultEffect
@@ -103,11 +103,11 @@ def _scatter(
     delta_v: Array, shares: Array, errors: Array, draws: Draws, sheets: Records, accounts: Records
 ) -> None:
     for n, burn in enumerate(delta_v):
-        size = length(at(burn, 0))
+        size = norm(vector_at(burn, 0))
         if size:
-            line, noise = scaled(1.0 / size, at(burn, 0)), draws.draw(n)
-            across = mix(1.0, noise[1:], -dot(line, noise[1:]), line)
-            aim = mix(1.0, line, errors[n, 1], across)
+            line, noise = 1.0 / size * vector_at(burn, 0), draws.draw(n)
+            across = vector_at(noise, 1) - dot(line, noise[1:]) * line
+            aim = line + errors[n, 1] * across
             size *= shares[n] * max(0.0, 1.0 + errors[n, 0] * noise[0])
             left_mps = max(0.0, sheets[n]["capacity_mps"] - accounts[n]["spent_mps"])
-            put(burn, 0, scaled(min(size, left_mps) / length(aim), aim))
+            put(burn, 0, min(size, left_mps) / norm(aim) * aim)

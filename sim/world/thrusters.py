@@ -23,7 +23,7 @@ from gnc.numerics.arrays import (
 )
 from gnc.numerics.compiling import in_place, unchecked
 from gnc.numerics.sealing import most
-from gnc.numerics.triples import ZERO, at, length, put, scaled
+from gnc.numerics.vectors import ZERO, norm, put, vector_at
 from sim.scenario.loaded import Scenario
 from sim.world.fault_effects import FaultEffect
 from sim.world.impulses import Impulses
@@ -209,11 +209,11 @@ def _limit(
 ) -> None:
     """Fill in the delta-v and durations that the thrusters can give, for those that are wanted."""
     for n, sheet in enumerate(sheets):
-        burn = at(wanted[0][n], 0)
-        size = 0.0 if stuck[n] else length(burn)
+        burn = vector_at(wanted[0][n], 0)
+        size = 0.0 if stuck[n] else norm(burn)
         given, duration_s = firable(sheet, size, accounts[n]["spent_mps"], LONGEST_BURN_S)
         share = given / max(size, 1e-300)
-        put(fired[0][n], 0, scaled(share, burn))
+        put(fired[0][n], 0, share * burn)
         fired[1][n] = max(duration_s, share * wanted[1][n])
 
 
@@ -223,6 +223,6 @@ def _replaced(delta_v: Array, stuck: Mask, accounts: Records, replaced: Mask) ->
     count = 0
     for n, account in enumerate(accounts):
         busy = account["ends_ns"] != NEVER_NS and not stuck[n]
-        replaced[n] = busy and at(delta_v[n], 0) != ZERO
+        replaced[n] = busy and vector_at(delta_v[n], 0) != ZERO
         count += int(replaced[n])
     return count

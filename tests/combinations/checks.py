@@ -2,6 +2,8 @@
 
 import copy
 from collections import Counter
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +20,15 @@ _SAME = 2e-3
 _CLOSE, _OF_THE_PATH = 1e-3, 1e-5
 # An RMS is not refined as an extreme is, so the manual promises only this share of it.
 _CLOSE_RMS = 3e-3
+PLUGINS = [Path(__file__).with_name("plugins.py")]
+_run = partial(sim.run, plugins=PLUGINS)
 
 
 def check(choice, seed, folder):
     """Raises AssertionError for a draw that goes wrong. Returns counts of what was checked."""
     document = scenario(choice, seed, folder)
     try:
-        loaded = sim.load(document)
+        loaded = sim.load(document, plugins=PLUGINS)
     except sim.InputError as refusal:
         assert OUR_BUG not in str(refusal)  # noqa: PT017
         return Counter({"refused": 1, f"refused: {refusal.problems[0]}"[:150]: 1})
@@ -36,20 +40,35 @@ def check(choice, seed, folder):
     counts.update(f"rule kept: {each['kept']}" for each in result.rules)
 
     period_s = loaded.file.flight.period_s
-    sampled = sim.run(document, overrides={"telemetry.period": f"{period_s / 3.7} s"})
+    sampled = _run(document, overrides={"telemetry.period": f"{period_s / 3.7} s"})
     identical_results(result, sampled)
     samples_lie_within_the_extremes(sampled)
     if len(document["spacecraft"]) > 1 and not _gives_way_in_order(choice):
         reordered = copy.deepcopy(document)
         reordered["spacecraft"].reverse()
-        counts[same_in_another_order(document, result, sim.run(reordered))] += 1
+        counts[same_in_another_order(document, result, _run(reordered))] += 1
     if choice["link"] != "none":
-        identical_results(result, sim.run(document, link=choice["link"]))
+        identical_results(result, _run(document, link=choice["link"]))
         counts["linked"] += 1
+    if choice["loop"] == "stepped":
+        identical_results(result, stepped_and_forked(loaded))
+        counts["stepped"] += 1
+    counts.update(
+        f"command accepted: {each['accepted']}" for each in result.summary.get("commands", ())
+    )
     if can_fly(loaded) and result.status != "aborted":
         agrees_with_scipy(loaded, result)
         counts["flown again by SciPy"] += 1
     return counts
+
+
+def stepped_and_forked(loaded):
+    with sim.Simulation(loaded) as flight:
+        while not flight.done and flight.time_s < 0.4 * loaded.duration_s:
+            with suppress(RuntimeError):  # a navigator that fails has no estimate
+                assert flight.estimate.time_ns == flight.truth.time_ns
+                flight.step()
+        return flight.finish() if flight.done else flight.fork().finish()
 
 
 def _gives_way_in_order(choice):
@@ -105,7 +124,7 @@ def same_in_another_order(document, result, reordered):
         name, craft = result.spacecraft[0], document["spacecraft"][0]
         mass = {f"spacecraft.{name}.mass": f"{float(craft['mass'].split()[0]) * (1 + 1e-11)} kg"}
         with pytest.raises(AssertionError):
-            same_results(result, sim.run(document, overrides=mass))
+            same_results(result, _run(document, overrides=mass))
         return "too sensitive to rounding to be reordered"
     return "reordered"
 
@@ -178,6 +197,8 @@ def agrees_with_scipy(loaded, result):
         for verdict in (own for own in result.rules if own["spacecraft"] == name):
             _check_rule(verdict, loaded.file.flight.safety, flown, row, close)
         for verdict in (own for own in result.goals if own["spacecraft"] == name):
+            if loaded.commands:  # they change the goals, and have tests of their own
+                continue
             goal = goals[verdict["goal"]]
             if goal.kind == "state" and verdict["unit"] == "m":
                 later = [own.start_ns / 1e9 for own in goals if name in own.spacecraft]

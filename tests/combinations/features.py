@@ -12,6 +12,8 @@ ORBITING = ("earth", "moon", "mars")
 NEAR_A_HALO = ("hill", "cr3bp", "ephemeris")
 TARGETS = ("state", "modes", "relative-orbit", "line")
 SENSING = ("relative", "fixes", "range-and-bearing")
+TUNINGS = {"tracking": "response", "impulsive-planner": "threshold"}
+"""For some controllers, a key that a command sets."""
 FEATURES = {
     "body": ORBITING + NEAR_A_HALO,
     "forces": ("none", "j2", "srp", "drag", "gravity", "third-bodies", "all"),
@@ -49,6 +51,9 @@ FEATURES = {
     "truth": ("nominal", "mass", "forces", "start", "sensor"),
     "link": ("none", "process"),
     "format": (1, 2),
+    "command": ("none", "goal", "set", "abort"),
+    "plugin": ("none", "sensor", "force", "metric", "goal"),
+    "loop": ("run", "stepped"),
 }
 _WITH_A_REFERENCE = ("circular", "eccentric", "state", "file", "halo")
 _SEVERAL = ("two", "one-idle")
@@ -79,6 +84,10 @@ NEEDS = [
     ("fault", ("thruster-stuck",), "thrusters", ("limited", "erring", "quantized")),
     ("fault", ("crosslink-loss",), "computers", ("each",)),
     ("truth", ("sensor",), "sensors", SENSING),
+    ("command", ("goal",), "reference", _WITH_A_REFERENCE),
+    ("command", ("set",), "controller", tuple(TUNINGS)),
+    ("plugin", ("sensor",), "sensors", ("relative", "range-and-bearing")),
+    ("plugin", ("goal",), "reference", _WITH_A_REFERENCE),
 ]
 # A link takes seconds to start, so it is drawn only as often as the pairs need.
 _SLOW = {("link", "process"), ("body", "ephemeris")}

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gnc.astro import Dynamics, Elements
-from tests.combinations.features import NEAR_A_HALO, SENSING
+from tests.combinations.features import NEAR_A_HALO, SENSING, TUNINGS
 from tests.support import HALO_PERIOD, HALO_STATE, OMEGA
 
 EPOCH = "2024-05-08T00:00:00 UTC"
@@ -57,6 +57,8 @@ class _Writer:
         self.document["goal"] = self._goals()
         self.document["fault"] = self._faults()
         self.document["require"] = [{"metric": "rms_range", "max": "1e6 km"}]
+        self.document["command"] = self._commands()
+        self._plugin()
         self._truth()
 
     def _at(self, share):
@@ -270,6 +272,40 @@ class _Writer:
             },
         }
         return [fault | keys.get(kind, {})]
+
+    def _commands(self):
+        kind, share = self.choice["command"], float(self.random.uniform(0.2, 0.7))
+        if kind == "none":
+            return []
+        keys = {}
+        if kind == "goal":
+            goal = self._goal("state", ["a"], share, 0.97)[0]
+            keys = {"goal": goal | {"controller": "tracking"}}
+        elif kind == "set":
+            values = {"response": f"{8 * self.period_s} s", "threshold": f"{self.size_m / 200} m"}
+            key = TUNINGS[self.choice["controller"]]
+            keys = {"parameters": {key: values[key]}}
+        elif self.random.random() < 0.5:
+            keys = {"spacecraft": ["a"]}
+        return [{"at": self._at(share), "do": kind} | keys]
+
+    def _plugin(self):
+        kind, document, craft = self.choice["plugin"], self.document, self.document["spacecraft"][0]
+        if kind == "sensor":
+            craft["sensors"].append({"kind": "sideways", "noise": f"{self.size_m * 1e-3} m"})
+        elif kind == "force":
+            environment = document["environment"]
+            environment["perturbations"] = [*environment["perturbations"], "lift"]
+            environment["forces"] = {
+                "lift": {"size": f"{0.1 * self.speed_mps / self.orbit_s} m/s^2"}
+            }
+            craft["area"] = "1 m^2"
+        elif kind == "metric":
+            document["require"].append({"metric": "max_height", "max": "1e6 km"})
+        elif kind == "goal":
+            place = {"place": _vector(self._place(-1.3), "m"), "tolerance": f"{self.size_m} m"}
+            own = {"start": self._at(0.985), "spacecraft": ["a"], "controller": "tracking"}
+            document["goal"].append({"kind": "abreast"} | own | place)
 
     def _truth(self):
         kind, truth, craft = (

@@ -12,8 +12,7 @@ from gnc.astro.thermosphere import HOURS, LONGITUDES, SHAPE, tabulated_density
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import with_kernels
 from gnc.numerics.table import Table
-from gnc.numerics.triples import Matrix, Triple, to_axes
-from gnc.numerics.vectors import ZERO, Vector, cross, norm
+from gnc.numerics.vectors import ZERO, Matrix, Vector, cross, norm, to_axes
 
 
 @with_kernels
@@ -21,7 +20,7 @@ class ExponentialAir(NamedTuple):
     """Air whose density depends on height alone."""
 
     radius_m: float
-    pole: Triple
+    pole: Vector
 
     def earth_axes(self, time_s: float) -> Matrix:
         """By rows. Only the last, which is the pole, matters to this model."""

@@ -16,8 +16,7 @@ from gnc.astro.sky import Field
 from gnc.numerics.arrays import Array, aligned
 from gnc.numerics.compiling import summing, with_kernels
 from gnc.numerics.table import Table
-from gnc.numerics.triples import ZERO, Triple, at, dot, from_axes, to_axes
-from gnc.numerics.vectors import Vector, norm, unit_vector, vector_at
+from gnc.numerics.vectors import ZERO, Vector, dot, from_axes, norm, to_axes, unit_vector, vector_at
 
 _GRADIENT_DEGREE = 8  # what lies above it is a thousandth of J2's gradient, or less
 _NUDGE = 1e-5  # of the distance, for that gradient's central difference
@@ -92,7 +91,9 @@ class Harmonics(NamedTuple):
         if self.degree:
             axes, reference = axes_at(self.axes, time_s), ZERO
             for n in range(len(fleet)):
-                if n and at(fleet[n], 0) == ZERO:  # as the first spacecraft is, with no chief
+                if (
+                    n and vector_at(fleet[n], 0) == ZERO
+                ):  # as the first spacecraft is, with no chief
                     continue
                 r = to_axes(axes, absolute(fleet, n, 0))
                 own = from_axes(axes, pull(self.series, r, self.degree))
@@ -126,7 +127,7 @@ class Harmonics(NamedTuple):
 
 
 @summing
-def pull(series: Series, r: Triple, degree: int) -> Triple:
+def pull(series: Series, r: Vector, degree: int) -> Vector:
     """The acceleration in the body's axes, with every term up to that degree, and some above."""
     ratio, scale = series.radius_m / math.sqrt(dot(r, r)), series.radius_m / dot(r, r)
     if ratio < 0.9:
@@ -151,8 +152,8 @@ def pull(series: Series, r: Triple, degree: int) -> Triple:
 
 
 @summing
-def _with_term(total: Triple, weights: Array, k: int, real: float, imaginary: float) -> Triple:
-    return (
+def _with_term(total: Vector, weights: Array, k: int, real: float, imaginary: float) -> Vector:
+    return Vector(
         total[0] + weights[0, k] * real + weights[1, k] * imaginary,
         total[1] + weights[2, k] * real + weights[3, k] * imaginary,
         total[2] + weights[4, k] * real + weights[5, k] * imaginary,

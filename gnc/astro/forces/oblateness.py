@@ -6,7 +6,6 @@ from typing import NamedTuple
 from gnc.astro.forces.term import Loads, World, absolute, push
 from gnc.numerics.arrays import Array
 from gnc.numerics.compiling import with_kernels
-from gnc.numerics.triples import Triple
 from gnc.numerics.vectors import Vector, dot, unit_vector, vector_at
 
 
@@ -14,19 +13,18 @@ from gnc.numerics.vectors import Vector, dot, unit_vector, vector_at
 class Oblateness(NamedTuple):
     factor: float
     """3 J2 mu R^2 / 2."""
-    pole: Triple
+    pole: Vector
 
     @classmethod
     def of(cls, world: World) -> "Oblateness":
-        body, (x, y, z) = world.bodies[0], map(float, world.pole)
-        return cls(1.5 * world.j2 * body.mu_m3_per_s2 * body.radius_m**2, (x, y, z))
+        body, pole = world.bodies[0], Vector(*map(float, world.pole))
+        return cls(1.5 * world.j2 * body.mu_m3_per_s2 * body.radius_m**2, pole)
 
-    def acceleration(self, position: Triple) -> Triple:
+    def acceleration(self, position: Vector) -> Vector:
         r, pole = vector_at(position, 0), vector_at(self.pole, 0)
         r2, height = dot(r, r), dot(r, pole)
         scale = -self.factor / (r2 * r2 * math.sqrt(r2))
-        x, y, z = scale * (1.0 - 5.0 * height * height / r2) * r + 2.0 * scale * height * pole
-        return x, y, z
+        return scale * (1.0 - 5.0 * height * height / r2) * r + 2.0 * scale * height * pole
 
     def accelerate(self, time_s: float, fleet: Array, loads: Loads, rates: Array) -> None:
         if self.factor:

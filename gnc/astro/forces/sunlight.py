@@ -11,7 +11,6 @@ from gnc.astro.forces.term import Loads, World, absolute, push
 from gnc.astro.sun import sunlit
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, with_kernels
-from gnc.numerics.triples import Triple
 from gnc.numerics.vectors import ZERO, Vector, dot, norm, vector_at
 
 _SUN_RADIUS_M = BODIES["sun"].radius_m
@@ -100,7 +99,7 @@ class Sunlight(NamedTuple):
         near = [b for b, body in enumerate(world.bodies) if body.sun_distance_m == home_m != 0.0]
         return cls(RealSun(Gravity.of(world), names.index("sun"), np.array(near, dtype=np.int64)))
 
-    def seen_at(self, time_s: float, r: Triple) -> float:
+    def seen_at(self, time_s: float, r: Vector) -> float:
         """The share of the Sun's disc that shows there."""
         return self.sun.light_at(time_s, self.sun.whereabouts(time_s), vector_at(r, 0)).seen
 

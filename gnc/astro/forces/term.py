@@ -10,11 +10,10 @@ import numpy as np
 
 from gnc.astro.bodies import Body
 from gnc.astro.sky import Sky
-from gnc.numerics.arrays import Array
+from gnc.numerics.arrays import Array, Vector3
 from gnc.numerics.compiling import in_place, inlined
 from gnc.numerics.table import Table
-from gnc.numerics.triples import Matrix, Triple
-from gnc.numerics.vectors import Vector, vector_at
+from gnc.numerics.vectors import Matrix, Vector, vector_at
 
 
 class World(Protocol):
@@ -27,7 +26,7 @@ class World(Protocol):
     @property
     def j2(self) -> float: ...
     @property
-    def pole(self) -> Triple: ...
+    def pole(self) -> Vector3: ...
     @property
     def sky(self) -> Sky | None: ...
 
@@ -76,7 +75,7 @@ def add_to(rates: Array, n: int, acceleration: Vector) -> None:
 
 
 @inlined
-def push(rates: Array, n: int, own: Triple, reference: Triple) -> None:
+def push(rates: Array, n: int, own: Vector, reference: Vector) -> None:
     """Add row `n`'s acceleration, less the reference's if the row is an offset."""
     for i in range(3):
         rates[n, 3 + i] += own[i] - reference[i] if n else own[i]

@@ -8,9 +8,9 @@ from gnc.astro.equations import Equations
 from gnc.astro.frames import rotating_forces
 from gnc.control.feedback.law import FeedbackLaw
 from gnc.guidance.shapes import Slots
-from gnc.numerics.arrays import Array, Integers
+from gnc.numerics.arrays import Array, Integers, Vector3
 from gnc.numerics.compiling import in_place, inlined
-from gnc.numerics.triples import Triple, at, cross, dot, length, mix, put, rows_of, to_axes
+from gnc.numerics.vectors import Vector, cross, dot, norm, put, rows_of, to_axes, vector_at
 
 _NO_SLOTS = Slots(np.zeros((0, 3, 3)), np.zeros((4, 3)))
 THRUST, ENERGY = range(2)
@@ -55,38 +55,38 @@ def fire_pulse(
     pulses: Pulses,
     reference: Array,
     states: Array,
-    times_s: Triple,
-    copied: Triple,
+    times_s: Vector3,
+    copied: Vector,
 ) -> None:
     """Add the thrust that is owed from the first of `times_s` to the last. The middle one is now.
 
     `copied` is the reference's own delta-v over that span, which the formation must copy.
     """
     (since_s, time_s, until_s), potential, s = times_s, rows_of(loop.matrices[0]), loop.matrices[1]
-    natural, spin = rotating_forces(equations, equations.line, time_s, at(reference, 0))
-    turning = mix(1.0, (s[2, 1], s[0, 2], s[1, 0]), 2.0, spin)  # S, less the Coriolis force
+    natural, spin = rotating_forces(equations, equations.line, time_s, vector_at(reference, 0))
+    turning = Vector(s[2, 1], s[0, 2], s[1, 0]) + 2.0 * spin  # S, less the Coriolis force
     span_s, slots = until_s - since_s, loop.slots
     for k, row in enumerate(loop.rows):
-        r, so_far = at(states[row], 0), at(pulses.delta_v[row], 0)
-        before = mix(1.0, at(states[row], 3), 1.0, so_far)
-        v = slip = mix(1.0, before, 1.0, copied)
+        r, so_far = vector_at(states[row], 0), vector_at(pulses.delta_v[row], 0)
+        before = vector_at(states[row], 3) + so_far
+        v = slip = before + copied
         if len(slots.waves):
             place, pace = slots.slot(k, time_s)
-            carried = cross(at(slots.pose[3], 0), mix(1.0, r, -1.0, place))
-            slip = mix(1.0, v, -1.0, mix(1.0, pace, 1.0, carried))
-        on_r = mix(1.0, to_axes(potential, r), -1.0, to_axes(natural, r))
-        on_v = mix(1.0, cross(turning, v), -loop.drag, slip)
-        thrust = mix(1.0, mix(1.0, on_r, 1.0, on_v), 1.0, at(pulses.fed_forward[row], 0))
-        kick = mix(1.0, copied, span_s, _at_the_middle(thrust, turning, loop.drag, span_s))
-        put(pulses.delta_v[row], 0, mix(1.0, so_far, 1.0, kick))
+            carried = cross(vector_at(slots.pose[3], 0), r - place)
+            slip = v - (pace + carried)
+        on_r = to_axes(potential, r) - to_axes(natural, r)
+        on_v = cross(turning, v) - loop.drag * slip
+        thrust = on_r + on_v + vector_at(pulses.fed_forward[row], 0)
+        kick = copied + span_s * _at_the_middle(thrust, turning, loop.drag, span_s)
+        put(pulses.delta_v[row], 0, so_far + kick)
 
-        v = mix(1.0, before, (time_s - since_s) / span_s, kick)
-        pulses.readouts[THRUST, row] = length(kick) / abs(span_s)
+        v = before + (time_s - since_s) / span_s * kick
+        pulses.readouts[THRUST, row] = norm(kick) / abs(span_s)
         pulses.readouts[ENERGY, row] = (dot(v, v) - dot(r, to_axes(potential, r))) / 2  # Eq. 18
 
 
 @inlined
-def _at_the_middle(thrust: Triple, turning: Triple, drag: float, span_s: float) -> Triple:
+def _at_the_middle(thrust: Vector, turning: Vector, drag: float, span_s: float) -> Vector:
     """Solves  a = thrust + span / 2 (turning x a - drag a).
 
     With the velocity term taken at the middle of the kick, a gyroscopic gain turns the velocity
@@ -94,5 +94,5 @@ def _at_the_middle(thrust: Triple, turning: Triple, drag: float, span_s: float) 
     """
     c, half = 1.0 + span_s / 2 * drag, span_s / 2
     scale = 1.0 / (c**2 + half**2 * dot(turning, turning))
-    across = mix(scale * c, thrust, scale * half, cross(turning, thrust))
-    return mix(1.0, across, scale * half**2 * dot(turning, thrust) / c, turning)
+    across = scale * c * thrust + scale * half * cross(turning, thrust)
+    return across + scale * half**2 * dot(turning, thrust) / c * turning

@@ -22,7 +22,7 @@ from gnc.loop_design import LoopDesign
 from gnc.messages import Command, Estimate
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
 from gnc.numerics.compiling import unchecked
-from gnc.numerics.triples import ZERO
+from gnc.numerics.vectors import ZERO, Vector
 
 _DAMPING = 0.3
 
@@ -147,7 +147,7 @@ class PulsedFeedback(Controller):
         if self._manoeuvres:
             earlier, later = self._manoeuvres.pushed_mps([since_s, until_s])
             axes = self.context.model.frame_motion(time_s, reference)[0]
-            copied = tuple((axes @ (later - earlier)).tolist())
+            copied = Vector(*(axes @ (later - earlier)).tolist())
         if self._feeding:
             self._pulses.fed_forward[:] = self._fed_forward(estimate, states)
         times_s = since_s, time_s, until_s

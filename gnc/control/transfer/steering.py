@@ -10,7 +10,7 @@ from gnc.control.transfer import law
 from gnc.control.transfer.coupling import Coupling, pull
 from gnc.numerics.arrays import Array, Integers, Records
 from gnc.numerics.compiling import in_place, inlined
-from gnc.numerics.triples import ZERO, at, cross, dot, length, mix, put, scaled
+from gnc.numerics.vectors import ZERO, cross, dot, norm, put, vector_at
 
 _DEFAULT_THRUST, _MOST_ECCENTRIC = 0.005, 0.98
 STABLE_STEP = 2.0
@@ -79,7 +79,7 @@ def survey(
         r, v = halves(states[n])
         flown = mean_orbit(rules.planet, r, v)
         put_halves(cluster.flown[n], flown)
-        size_m = length(r) / max(2.0 - length(r) * dot(v, v) / mu, 0.01)
+        size_m = norm(r) / max(2.0 - norm(r) * dot(v, v) / mu, 0.01)
         rate = math.sqrt(mu / size_m**3)
         limit = own["thrust_n"] / masses_kg[own["place"]] if own["place"] >= 0 else math.inf
         limit, fastest = min(limit, rules.most_mps2), max(fastest, rate)
@@ -139,13 +139,15 @@ def steer(
         own["rise"] = own["fall"] = 0.0
     for n, own in enumerate(craft):
         # A long burn is aimed for where its middle will be.
-        r, v = law.ahead(mu, at(states[n], 0), at(states[n], 3), _burn_s(own, span_s) / 2)
+        r, v = law.ahead(
+            mu, vector_at(states[n], 0), vector_at(states[n], 3), _burn_s(own, span_s) / 2
+        )
         slopes = law.by_integrals(rules.form, cross(r, v), work[_PULLS, n])
         slope, pulse = law.by_velocity(r, v, slopes), ZERO
         able = own["thrusting"] and not own["dark"]
         if able and (not least or law.effectivity(mu, r, v, slopes) >= least):
-            thrust = min(own["gain"], own["limit_mps2"] / max(length(slope), 1e-300))
-            pulse = scaled(-span_s * thrust, slope)  # Eq. 67
+            thrust = min(own["gain"], own["limit_mps2"] / max(norm(slope), 1e-300))
+            pulse = -span_s * thrust * slope  # Eq. 67
         put_halves(work[_AIMED, n], (r, v))
         put(work[_PULSES, n], 0, pulse)
         craft[own["group"]]["fall"] -= dot(slope, pulse)
@@ -153,16 +155,16 @@ def steer(
     _weigh_overshoot(rules, cluster, aims)
     cut = False
     for n, own in enumerate(craft):
-        group, pulse = craft[own["group"]], at(work[_PULSES, n], 0)
+        group, pulse = craft[own["group"]], vector_at(work[_PULSES, n], 0)
         # Pulses that would carry V past its lowest and up again are cut to end at the lowest.
         if group["rise"] > (1.0 if rules.form.polar else STABLE_STEP) * group["fall"]:
-            pulse, cut = scaled(group["fall"] / max(group["rise"], 1e-300), pulse), True
+            pulse, cut = group["fall"] / max(group["rise"], 1e-300) * pulse, True
         if own["place"] >= 0:
             if own["floor_m"]:
                 r, v = halves(work[_AIMED, n])
                 pulse = law.kept_safe(mu, r, v, pulse, own["floor_m"], _MOST_ECCENTRIC)
             put(out[0][own["place"]], 0, pulse)
-            out[1][own["place"]], firing = length(pulse) / span_s, firing or own["thrusting"]
+            out[1][own["place"]], firing = norm(pulse) / span_s, firing or own["thrusting"]
     return value, firing, cut
 
 
@@ -174,7 +176,7 @@ def _weigh_overshoot(rules: Rules, cluster: Cluster, aims: Array) -> None:
     for n in range(len(craft)):
         (r, v), aim = halves(work[_AIMED, n]), halves(aims[n])
         before = law.error(rules.form, integrals_of(mu, r, v), aim)
-        v = mix(1.0, v, 1.0, at(work[_PULSES, n], 0))
+        v = v + vector_at(work[_PULSES, n], 0)
         for i, part in enumerate(law.error(rules.form, integrals_of(mu, r, v), aim)):
             changes[n, i] = part - before[i]
     pull(links, anchors, changes, pulls)

@@ -14,13 +14,22 @@ from numpy.typing import NDArray
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import kernel
-from gnc.numerics.triples import Triple, at, cross, dot, mix, scaled
+from gnc.numerics.vectors import (
+    ZERO,
+    Matrix,
+    Vector,
+    cross,
+    dot,
+    norm,
+    to_axes,
+    unit_vector,
+    vector_at,
+)
 from gnc.planning.drifts import Drifts
 
 _STRETCHES = (1e9, 3.0, 0.5, 0.1, 2e-2, 3e-3, 2e-4)
 _GOLDEN, _NARROWINGS = (math.sqrt(5.0) - 1.0) / 2, 22
 _MOST_PASSES = 4000  # that are returned; all count towards the clearance
-Matrix = tuple[Triple, Triple, Triple]
 
 
 class Losses(NamedTuple):
@@ -91,9 +100,9 @@ def _scan(
         within_m = max(reach_m, spread * least_m[loss])
         for i in range(len(times)):
             before, after = max(i - 1, 0), min(i + 1, len(times) - 1)
-            stride = mix(1.0, at(places[after], 0), -1.0, at(places[before], 0))
+            stride = vector_at(places[after], 0) - vector_at(places[before], 0)
             lowest = (values[i] < values[before] or i == 0) and values[i] <= values[after]
-            if not lowest or values[i] - math.sqrt(dot(stride, stride)) > within_m:
+            if not lowest or values[i] - norm(stride) > within_m:
                 continue
             when_s = _lowest_s(drifts, losses, loss, times[before], times[after], maps)
             if _look(drifts, losses, loss, when_s, maps, math.inf)[0] > values[i]:
@@ -136,7 +145,7 @@ def _lowest_s(
 @kernel
 def _look(
     drifts: Drifts, losses: Losses, loss: int, time_s: float, maps: Array, reach_m: float
-) -> tuple[float, Triple, Triple]:
+) -> tuple[float, Vector, Vector]:
     """A loss's clearance at one time, the normal that proves it, and a place on its drift."""
     k = _piece(drifts.times_s, time_s)
     span_s = max(drifts.times_s[k + 1] - drifts.times_s[k], 1e-9)
@@ -148,22 +157,22 @@ def _look(
             early = a * drifts.modes[k, i, j] + b * drifts.modes[k, 3 + i, j]
             maps[i, j] = early + c * drifts.modes[k + 1, i, j] + d * drifts.modes[k + 1, 3 + i, j]
 
-    def place(end: int) -> Triple:
+    def place(end: int) -> Vector:
         free, constants = drifts.free[losses.arcs[end, loss]], losses.constants[end, loss]
-        coast = mix(
-            1.0,
-            mix(a, at(free[k], 0), b, at(free[k], 3)),
-            1.0,
-            mix(c, at(free[k + 1], 0), d, at(free[k + 1], 3)),
+        coast = (
+            a * vector_at(free[k], 0)
+            + b * vector_at(free[k], 3)
+            + (c * vector_at(free[k + 1], 0) + d * vector_at(free[k + 1], 3))
         )
-        return mix(1.0, coast, 1.0, _moved(maps, constants))
+        position: Vector = coast + _moved(maps, constants)
+        return position
 
     end, spread = place(1), _spread(maps, losses.spreads[1, loss])
     start, start_spread = end, spread
     if losses.times_s[0, loss] != losses.times_s[1, loss]:
         start, start_spread = place(0), _spread(maps, losses.spreads[0, loss])
     size = spread[0][0] + spread[1][1] + spread[2][2]
-    best, normal = -math.inf, (1.0, 0.0, 0.0)
+    best, normal = -math.inf, unit_vector(0)
     for stretch in _STRETCHES:
         trial = _normal(start, end, spread, stretch * size if size else 1.0)
         value = min(_proven(trial, start, start_spread), _proven(trial, end, spread))
@@ -175,49 +184,40 @@ def _look(
 
 
 @kernel
-def _moved(maps: Array, constants: Array) -> Triple:
-    x = y = z = 0.0
+def _moved(maps: Array, constants: Array) -> Vector:
+    moved = ZERO
     for j in range(6):
-        x, y, z = (
-            x + maps[0, j] * constants[j],
-            y + maps[1, j] * constants[j],
-            z + maps[2, j] * constants[j],
-        )
-    return x, y, z
+        moved += constants[j] * Vector(maps[0, j], maps[1, j], maps[2, j])
+    return moved
 
 
 @kernel
 def _spread(maps: Array, covariance: Array) -> Matrix:
-    x = y = z = (0.0, 0.0, 0.0)
+    x = y = z = ZERO
     for j in range(6):
         column = _moved(maps, covariance[j])
         x, y, z = (
-            mix(1.0, x, maps[0, j], column),
-            mix(1.0, y, maps[1, j], column),
-            mix(1.0, z, maps[2, j], column),
+            x + maps[0, j] * column,
+            y + maps[1, j] * column,
+            z + maps[2, j] * column,
         )
     return x, y, z
 
 
 @kernel
-def _times(matrix: Matrix, vector: Triple) -> Triple:
-    return dot(matrix[0], vector), dot(matrix[1], vector), dot(matrix[2], vector)
-
-
-@kernel
-def _normal(start: Triple, end: Triple, spread: Matrix, k: float) -> Triple:
+def _normal(start: Vector, end: Vector, spread: Matrix, k: float) -> Vector:
     """(S + k I)^-1 times the segment's nearest point in that metric, as a unit vector."""
-    x = mix(1.0 / k, spread[0], 1.0, (1.0, 0.0, 0.0))
-    y = mix(1.0 / k, spread[1], 1.0, (0.0, 1.0, 0.0))
-    z = mix(1.0 / k, spread[2], 1.0, (0.0, 0.0, 1.0))
-    metric, chord = (cross(y, z), cross(z, x), cross(x, y)), mix(1.0, end, -1.0, start)
-    weighed = _times(metric, chord)
+    x = 1.0 / k * spread[0] + Vector(1.0, 0.0, 0.0)
+    y = 1.0 / k * spread[1] + Vector(0.0, 1.0, 0.0)
+    z = 1.0 / k * spread[2] + Vector(0.0, 0.0, 1.0)
+    metric, chord = (cross(y, z), cross(z, x), cross(x, y)), end - start
+    weighed = to_axes(metric, chord)
     share = min(1.0, max(0.0, -dot(weighed, start) / max(dot(weighed, chord), 1e-300)))
-    normal = _times(metric, mix(1.0, start, share, chord))
-    length = math.sqrt(dot(normal, normal))
-    return scaled(1.0 / length, normal) if length else (1.0, 0.0, 0.0)
+    normal = to_axes(metric, start + share * chord)
+    length = norm(normal)
+    return 1.0 / length * normal if length else unit_vector(0)
 
 
 @kernel
-def _proven(normal: Triple, place: Triple, spread: Matrix) -> float:
-    return dot(normal, place) - math.sqrt(max(0.0, dot(normal, _times(spread, normal))))
+def _proven(normal: Vector, place: Vector, spread: Matrix) -> float:
+    return dot(normal, place) - math.sqrt(max(0.0, dot(normal, to_axes(spread, normal))))

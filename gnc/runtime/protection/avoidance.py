@@ -6,7 +6,7 @@ import numpy as np
 
 from gnc.numerics.arrays import Array, Integers
 from gnc.numerics.compiling import in_place, inlined
-from gnc.numerics.triples import ZERO, Triple, at, axis, cross, dot, length, mix, put, scaled
+from gnc.numerics.vectors import ZERO, Vector, cross, dot, norm, put, unit_vector, vector_at
 from gnc.runtime.approaches import closest_approaches
 from gnc.runtime.protection.settings import CloseApproach
 
@@ -35,23 +35,23 @@ def _judge(
     ahead_s, warning_m, fatal_m, period_s = rules
     for n in range(len(distances)):
         own, other = states[n], states[nearest[n]]
-        apart = mix(1.0, at(own, 0), -1.0, at(other, 0))
-        closing = mix(1.0, at(own, 3), -1.0, at(other, 3))
+        apart = vector_at(own, 0) - vector_at(other, 0)
+        closing = vector_at(own, 3) - vector_at(other, 3)
         when_s = min(max(-dot(apart, closing) / max(dot(closing, closing), 1e-300), 0.0), ahead_s)
-        away = mix(1.0, apart, when_s, closing)
-        distances[n] = length(away) if nearest[n] >= 0 else math.inf
+        away = apart + when_s * closing
+        distances[n] = norm(away) if nearest[n] >= 0 else math.inf
         if distances[n] < fatal_m:
             if distances[n] < 1e-3 * fatal_m:  # head-on: the two pick opposite sides by one rule
-                away = _beside(closing if closing != ZERO else (float(n - nearest[n]), 0.0, 0.0))
-            away = scaled(1.0 / length(away), away)
+                away = _beside(closing if closing != ZERO else (n - nearest[n]) * unit_vector(0))
+            away = 1.0 / norm(away) * away
             time_s = max(when_s, 2.0 * period_s) if when_s else ahead_s
             needed = (1.1 * warning_m - distances[n]) / time_s - max(0.0, dot(closing, away))
-            put(burns[n], 0, scaled(max(0.0, needed), away))
+            put(burns[n], 0, max(0.0, needed) * away)
 
 
 @inlined
-def _beside(heading: Triple) -> Triple:
+def _beside(heading: Vector) -> Vector:
     x, y, z = abs(heading[0]), abs(heading[1]), abs(heading[2])
     return cross(
-        scaled(1.0 / (x + y + z), heading), axis(0 if x <= min(y, z) else 1 if y <= z else 2)
+        1.0 / (x + y + z) * heading, unit_vector(0 if x <= min(y, z) else 1 if y <= z else 2)
     )

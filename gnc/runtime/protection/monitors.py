@@ -10,7 +10,7 @@ from gnc.navigation.firings import Firings, delta_v, share_within
 from gnc.numerics.arrays import Array, Mask, Records
 from gnc.numerics.compiling import in_place, inlined, unchecked
 from gnc.numerics.sealing import most
-from gnc.numerics.triples import length
+from gnc.numerics.vectors import norm
 from gnc.runtime.protection.avoidance import threats
 from gnc.runtime.protection.settings import Protection
 
@@ -93,7 +93,7 @@ def _thrust_mismatch(
     own, firings = thrusters[0][n], thrusters[1]
     asked, given = 0.0, delivered_mps - own["given"]
     for burns in firings:
-        asked += length(delta_v(burns[n])) * share_within(burns[n], span_ns[0], span_ns[1])
+        asked += norm(delta_v(burns[n])) * share_within(burns[n], span_ns[0], span_ns[1])
     own["asked"], own["given"] = own["asked"] + asked, delivered_mps
     if max(asked, given) > 1e-9 * max(own["asked"], delivered_mps):
         own["recently_asked"] = _FORGETTING * own["recently_asked"] + asked

@@ -110,7 +110,7 @@ def test_protection_restarts_the_phase_that_was_flying():
 
 def test_the_controller_option_replaces_the_default_or_else_all():
     swapped = sim.load(mission(), controller="minimum-energy")
-    assert [crew.controller.component.name for crew in swapped.flight.crews] == [
+    assert [laws.controller.component.name for laws in swapped.flight.goal_laws] == [
         "minimum-energy",
         "tracking",
         "tracking",

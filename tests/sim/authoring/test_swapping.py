@@ -1,6 +1,7 @@
 import json
 import os
 import random
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -58,11 +59,16 @@ def test_the_conformance_check_catches_each_flaw(delta_v, words):
 
 
 @pytest.mark.slow
-def test_new_components_come_with_tests_that_pass():
-    for role in ("controller", "navigator", "guidance"):
-        assert gnc_command("new", role, f"my-{role}").exit_code == 0
+def test_new_plugins_come_with_tests_that_pass_and_a_command_that_flies():
+    for role in ("controller", "navigator", "guidance", "goal", "sensor", "force", "metric"):
+        made = gnc_command("new", role, f"my-{role}")
+        suggested = next(line for line in made.output.splitlines() if "gnc run" in line)
+        flown = gnc_command(*shlex.split(suggested)[1:], "--set", "require=[]")
+        assert flown.exit_code == 0 or "MISSED" in flown.output * (role == "controller"), (
+            flown.output
+        )
     output = subprocess.check_output([sys.executable, "-m", "pytest", "-q"], text=True)
-    assert "3 passed" in output
+    assert "7 passed" in output
     gnc_command("new", "scenario", "mine")
     assert (
         sim.run("mine.toml", controller="my-controller", plugins=["my_controller.py"]).status
@@ -78,6 +84,8 @@ def test_new_components_come_with_tests_that_pass():
         ("controller", "numpy"),
         ("controller", "../x"),
         ("filter", "x"),
+        ("force", "drag"),
+        ("goal", "state"),
     ],
 )
 def test_new_overwrites_and_shadows_nothing(arguments):

@@ -9,6 +9,7 @@ import gnc
 import sim
 from gnc.astro import Elements
 from gnc.numerics.parabola import parabola
+from gnc.numerics.vectors import Vector
 from tests.combinations.checks import identical_results
 from tests.combinations.reflight import Reflight
 from tests.support import CIRCLE, MU_EARTH, halo, lengths, leo, scipy_flow, two_body
@@ -21,7 +22,7 @@ def test_a_gentle_parabolas_extremes_and_mean_are_those_of_its_samples(start, en
     arrival = tuple(
         np.subtract(end, start) + 0.05 * np.linalg.norm(np.subtract(end, start)) * np.tanh(bend)
     )
-    path, shares = parabola(start, end, arrival), np.linspace(0, 1, 2001)
+    path, shares = parabola(Vector(*start), Vector(*end), Vector(*arrival)), np.linspace(0, 1, 2001)
     sizes = np.linalg.norm([path.position_at(each) for each in shares], axis=1)
     least, where = path.shortest()
     assert path.position_at(1.0) == pytest.approx(end, abs=1e-9)

@@ -24,7 +24,7 @@ from gnc.runtime.plugins import DEFAULT_PLANNER, Registry
 from sim.results.formatting import quantity
 from sim.scenario.validation import Validator
 
-Prospects = dict[tuple[int, str], str]
+Infeasibilities = dict[tuple[int, str], str]
 """By goal and spacecraft, why the goal cannot be met."""
 _Stages = dict[int, Stage]
 """Of the orbit goals, by when they start."""
@@ -32,10 +32,10 @@ _Stages = dict[int, Stage]
 _MOST_PLANNED, _MOST_WARNINGS = 12, 10
 
 
-def foresee(flight: FlightConfig, start: Array, validator: Validator) -> Prospects:
+def check_feasibility(flight: FlightConfig, start: Array, validator: Validator) -> Infeasibilities:
     """Singular burn times and unsafe goals are refused. A user may want to study the rest."""
-    context, found = flight.context, Prospects()
-    if not (flight.controller.component.thrusts or flight.crews):
+    context, found = flight.context, Infeasibilities()
+    if not (flight.controller.component.thrusts or flight.goal_laws):
         return found
     engines = [engine_of(vehicle) for vehicle in context.vehicles]
     limited = [
@@ -97,9 +97,9 @@ def starting_orbits(model: Model, start: Array) -> Array:
     return mean_orbits(model.dynamics, reference + model.origin.offsets(0.0, reference, start))
 
 
-def _late_starts(context: Context, start: Array) -> Prospects:
+def _late_starts(context: Context, start: Array) -> Infeasibilities:
     """A line whose window opens at once leaves no time to get there."""
-    found = Prospects()
+    found = Infeasibilities()
     if any(isinstance(goal, LineGoal) and not goal.window_s[0] for goal in context.goals):
         for name, targets, state in zip(context.fleet, target_lists(context), start, strict=True):
             for target in (own for own in targets[:1] if not own.end_ns):
@@ -112,9 +112,9 @@ def _late_starts(context: Context, start: Array) -> Prospects:
     return found
 
 
-def _slot_conflicts(context: Context, start: Array, stages: _Stages) -> Prospects:
+def _slot_conflicts(context: Context, start: Array, stages: _Stages) -> Infeasibilities:
     """A slot is kept only at its leader's size."""
-    model, found = context.model, Prospects()
+    model, found = context.model, Infeasibilities()
     for index, goal in enumerate(context.goals):
         if isinstance(goal, OrbitGoal) and isinstance(goal.slot, Slot):
             stage = stages[goal.start_ns]

@@ -7,13 +7,15 @@ from gnc.guidance.nominal import reference_at
 from gnc.messages import Command, Estimate, Measurement, Shared
 from gnc.numerics.arrays import NS_PER_S, Array, Integers
 from gnc.runtime.computer import FlightComputer, GroundCommand, Inputs, Telemetry
-from sim.flight.outlook import Outlook
+from sim.flight.frame_adapter import FrameAdapter
 from sim.scenario.loaded import Scenario
 from sim.world.sensors import Sensors
 from sim.world.truth import Truth
 
 
-class Station:
+class ComputerInterface:
+    """Gives one computer its inputs when its cycles are due, and passes its commands on."""
+
     def __init__(
         self, scenario: Scenario, context: Context, computer: FlightComputer, truth: Truth
     ) -> None:
@@ -23,7 +25,7 @@ class Station:
         self._computer, self._motion, self._thrusters = computer, truth.motion, truth.thrusters
         self._sensors = Sensors(scenario, context) if scenario.estimating else None
         apart = context.model.absolute_frame != scenario.model.absolute_frame
-        self._outlook = Outlook(scenario.model, context.model) if apart else None
+        self._adapter = FrameAdapter(scenario.model, context.model) if apart else None
         self._measure = self._in_onboard_frame if apart else truth.motion.measurement
         self._delivered_mps = truth.motion.delivered_mps
         self._inputs = Inputs(truth.motion.measurement(), self._delivered_mps)
@@ -76,7 +78,7 @@ class Station:
 
     def visit(self, now: int) -> Telemetry:
         """Do whatever is due at this instant."""
-        sensors, inputs, outlook = self._sensors, self._inputs, self._outlook
+        sensors, inputs, adapter = self._sensors, self._inputs, self._adapter
         # There is no cycle at the last instant: its command could not be flown.
         if now != self._cycle_ns or now == self._end_ns:
             if sensors is not None and now == sensors.next_time_ns:
@@ -91,7 +93,7 @@ class Station:
             if cycle.valves is not None:
                 self._thrusters.set_valves(self._rows, cycle.valves)
             if cycle.command is not None:
-                command = cycle.command if outlook is None else outlook.commanded(cycle.command)
+                command = cycle.command if adapter is None else adapter.commanded(cycle.command)
                 self._thrusters.accept(command, self._rows)
         self.next_time_ns = (
             self._cycle_ns if sensors is None else min(self._cycle_ns, sensors.next_time_ns)
@@ -99,12 +101,12 @@ class Station:
         return telemetry
 
     def _in_onboard_frame(self) -> Measurement:
-        assert self._outlook is not None
-        return self._outlook.measured(self._motion.measurement())
+        assert self._adapter is not None
+        return self._adapter.measured(self._motion.measurement())
 
     def _states(self) -> Array:
         """The reference, then each absolute state, then each relative one."""
-        if self._outlook is None:
+        if self._adapter is None:
             return self._motion.states
         truth = self._measure()
         return np.vstack([truth.reference, truth.absolute, truth.relative])

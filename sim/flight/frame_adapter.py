@@ -12,7 +12,9 @@ from gnc.numerics.arrays import NS_PER_S
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class FrameAdapter:
+    """Turns measurements into the on-board model's frame, and commands into the truth's."""
+
     truth: Model
     onboard: Model
 

@@ -20,7 +20,7 @@ from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.runtime.computer import FlightConfig
 from sim.results.formatting import quantity
 from sim.scenario.document import Document
-from sim.scenario.prospects import starting_orbits
+from sim.scenario.feasibility import starting_orbits
 from sim.sky.planets import PLANETS
 
 _UNLIKE = 0.3
@@ -30,7 +30,9 @@ _FAR_BETTER = 5.0
 _COSTLY = 1.25  # times the delta-v with those elements free
 
 
-def cautions(flight: FlightConfig, truth: Model, start: Array, document: Document) -> list[str]:
+def setting_warnings(
+    flight: FlightConfig, truth: Model, start: Array, document: Document
+) -> list[str]:
     return [
         *_beyond_influence(flight.context, truth, start),
         *_unlike_orbits(flight.context, truth),
@@ -142,7 +144,7 @@ def _forces(model: Model) -> set[str]:
     }
 
 
-def environment_cautions(environment: Any, truth: Model) -> Iterator[str]:
+def environment_warnings(environment: Any, truth: Model) -> Iterator[str]:
     given, forces, sky = environment.model_fields_set, environment.perturbations, truth.dynamics.sky
     if sky is None:
         return

@@ -1,0 +1,124 @@
+"""Commands from the ground: a new goal, new parameters, and an abort."""
+
+import numpy as np
+import pytest
+
+import sim
+from tests.support import gnc_command, leo, metric, refusal
+
+OUT = {"kind": "state", "window": ["0 s", "600 s"], "position": "[0, 400, 0] m"}
+BACK = {"kind": "state", "window": ["310 s", "900 s"], "position": "[0, -200, 0] m"}
+CIRCLE = {"kind": "formation", "radius": "100 m", "period": "1 h", "normal": [1, 0, 0]}
+TURN = {"at": "310 s", "do": "goal", "goal": BACK}
+ABORT = {"at": "205 s", "do": "abort"}
+SLOWER = {"at": "100 s", "do": "set", "parameters": {"response": "200 s"}}
+
+
+def mission(*commands, controller="impulsive-planner", **tables):
+    craft = [{"name": "alpha", "start": {"position": "[0, 200, 50] m"}}]
+    own = {"format": 2, "duration": "900 s", "spacecraft": craft, "command": list(commands)}
+    return leo(OUT, controller=controller, **own | tables)
+
+
+def answers(result):
+    heard = (each for each in result.events if each["event"].startswith("command_"))
+    return [(each["time_s"], each["event"].removeprefix("command_")) for each in heard]
+
+
+@pytest.mark.parametrize("controller", ["impulsive-planner", "tracking", "minimum-energy"])
+def test_a_new_goal_replaces_the_present_one_and_is_what_is_judged(controller):
+    result = sim.run(mission(TURN, controller=controller))
+    assert answers(result) == [(310, "accepted")]
+    assert result.relative[-1, 0, :3] == pytest.approx([0, -200, 0], abs=1)
+    assert [each["reached"] for each in result.goals] == [None, True]
+    assert result.status == "passed"
+
+
+def test_a_commanded_goal_that_is_missed_fails_the_run():
+    weak = [{"name": "alpha", "mass": "100 kg", "thrusters": {"max_thrust": "10 mN"}}]
+    result = sim.run(mission(TURN, controller="tracking", spacecraft=weak))
+    assert (result.goals[-1]["reached"], result.status) == (False, "failed")
+
+
+def test_send_is_the_same_as_the_table_and_the_folder_flies_again(tmp_path):
+    flight = sim.Simulation(mission(), tmp_path / "run", report=False)
+    flight.run_until(310)
+    flight.send({"do": "goal", "goal": BACK})
+    sent, written = flight.finish(), sim.run(mission(TURN))
+    assert (sent.metrics, sent.goals) == (written.metrics, written.goals)
+    assert sim.run(sent.folder).metrics == sent.metrics
+
+
+def test_an_abort_stops_a_burn_at_once_and_a_goal_starts_the_thrust_again():
+    craft = [{"name": "alpha", "mass": "100 kg", "thrusters": {"max_thrust": "0.5 N"}}]
+    back = {"at": "400 s", "do": "goal", "goal": CIRCLE}
+    result = sim.run(mission(ABORT, back, controller="tracking", spacecraft=craft, goal=[CIRCLE]))
+    starts_s, ends_s = result.burns["time_s"], result.burns["time_s"] + result.burns["duration_s"]
+    assert answers(result) == [(205, "accepted"), (400, "accepted")]
+    assert ends_s[starts_s < 400].max() == pytest.approx(205)
+    assert starts_s[starts_s >= 205].min() == pytest.approx(400)
+
+
+def test_an_abort_of_one_spacecraft_leaves_the_other_flying():
+    goals = [OUT | {"spacecraft": ["alpha"]}, BACK | {"spacecraft": ["beta"]}]
+    document = mission(ABORT | {"spacecraft": ["alpha"]}, goal=goals)
+    for computers in ("one", "each"):
+        fleet = {"spacecraft": leo()["spacecraft"], "flight.computers": computers}
+        result = sim.run(document, overrides=fleet)
+        reached = {each["spacecraft"]: each["reached"] for each in result.goals}
+        assert reached == {"alpha": None, "beta": True}
+
+
+def test_new_parameters_act_from_their_time_on():
+    plain, slower = (
+        sim.run(mission(*own, controller="tracking", goal=[CIRCLE])) for own in ([], [SLOWER])
+    )
+    early = plain.time_s <= 100
+    assert answers(slower) == [(100, "accepted")]
+    assert np.array_equal(plain.relative[early], slower.relative[early])
+    assert metric(plain, "delta_v_mps") != pytest.approx(metric(slower, "delta_v_mps"), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [BACK | {"window": ["0 s", "300 s"]}, {"kind": "orbit", "elements": {"a": "7100 km"}}],
+    ids=["too late", "not for this controller"],
+)
+def test_a_rejected_command_is_warned_of_and_changes_nothing(goal):
+    document = mission(TURN | {"goal": goal})
+    assert any("will be rejected" in each for each in sim.load(document).warnings)
+    result, plain = sim.run(document), sim.run(mission())
+    assert answers(result) == [(310, "rejected")]
+    assert np.array_equal(result.relative, plain.relative)
+    assert result.goals[0]["reached"]
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ({"at": "1 s", "do": "stop"}, "command[0].do"),
+        ({"at": "1 s", "do": "goal"}, "needs `goal`"),
+        (ABORT | {"spacecraft": ["alfa"]}, "alpha"),
+        (SLOWER | {"parameters": {"respones": "1 s"}}, "response"),
+        (TURN | {"goal": BACK | {"position": [0, 1, 0]}}, "command[0].goal.position"),
+    ],
+)
+def test_a_command_that_cannot_be_read_is_refused_by_key(command, words):
+    assert words in refusal(mission(command, controller="tracking"))
+
+
+def test_a_bad_send_leaves_the_run_as_it_was():
+    flight = sim.Simulation(mission())
+    with pytest.raises(sim.InputError, match="do"):
+        flight.send({"do": "stop"})
+    assert flight.finish().metrics == sim.run(mission()).metrics
+
+
+@pytest.mark.slow
+def test_commands_cross_a_link_and_are_recorded_and_replayed(tmp_path):
+    document = mission(SLOWER, ABORT, TURN, controller="tracking")
+    linked = sim.run(document, tmp_path / "run", link="process", record=True)
+    assert [answer for _, answer in answers(linked)] == ["accepted"] * 3
+    assert linked.metrics == sim.run(document).metrics
+    replayed = gnc_command("replay", linked.folder)
+    assert replayed.exit_code == 0, replayed.output
