@@ -15,7 +15,7 @@ import sim
 from tests.support import CIRCLE, ROOT, gnc_command, halo, leo
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-SLOW = ("links", "campaigns", "plugins", "tutorial", "missions", "safety", "tracking")
+SLOW = ("links", "campaigns", "plugins", "models", "tutorial", "missions", "safety", "tracking")
 
 
 def blocks(page):

@@ -64,7 +64,8 @@ def _with_goals(config: FlightConfig, goals: list[Goal], last_laws: GoalLaws) ->
     goal_laws = (*(config.goal_laws or (usual,) * (len(goals) - 1)), last_laws)
     in_phases = any(laws != usual for laws in goal_laws)
     context = replace(config.context, goals=tuple(goals))
-    return replace(config, context=context, goal_laws=goal_laws if in_phases else ())
+    goal_laws = goal_laws if in_phases else ()
+    return replace(config, context=context, goal_laws=goal_laws, first_labels=config.phase_labels())
 
 
 def _guidance_for(goal: Goal, config: FlightConfig, find: Find) -> Slot:

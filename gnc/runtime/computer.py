@@ -12,6 +12,9 @@ from gnc.numerics.arrays import Array, Integers
 from gnc.params import Params
 from gnc.runtime.protection.settings import Protection
 
+COMMANDED = "as commanded"
+"""The label of any phase that only a ground command has brought."""
+
 
 @dataclass(frozen=True)
 class Slot:
@@ -43,6 +46,18 @@ class FlightConfig:
     """A role, and the span of nanoseconds in which its component is made to throw."""
     goal_laws: tuple[GoalLaws, ...] = ()
     """One for each goal, unless `guidance` and `controller` fly them all."""
+    first_labels: tuple[str, ...] = ()
+    """The phases' labels as they stood before any command, since telemetry cannot change them."""
+
+    def phase_names(self) -> list[str]:
+        """One for each goal."""
+        controllers = map(self.controller_for, range(len(self.context.goals)))
+        pairs = zip(self.context.goals, controllers, strict=True)
+        return [f"{goal.kind}, by {slot.component.name}" for goal, slot in pairs]
+
+    def phase_labels(self) -> tuple[str, ...]:
+        """What the values of the channel `phase` stand for."""
+        return self.first_labels or (*dict.fromkeys(self.phase_names()), COMMANDED)
 
     def controller_for(self, goal: int) -> Slot:
         return self.goal_laws[goal].controller if self.goal_laws else self.controller

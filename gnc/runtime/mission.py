@@ -14,7 +14,7 @@ from gnc.events import EventLog
 from gnc.messages import BY_ROW, Command, Estimate, Peers, RelativeSetpoint, Setpoint
 from gnc.navigation.merging import merged
 from gnc.numerics.arrays import NEVER_NS, Integers
-from gnc.runtime.computer import Channel, FlightConfig, Slot
+from gnc.runtime.computer import COMMANDED, Channel, FlightConfig, Slot
 from gnc.runtime.contracts import Contract
 from gnc.runtime.phases import Phase, phases_of, timelines_of
 from gnc.runtime.wiring import build, check_controller, check_goals, setpoints_of
@@ -51,7 +51,7 @@ class PhasedSetpoint(Setpoint):
         return self.of(estimate, self.phases, parts)
 
 
-class _Relay(Component):
+class _OnePerPhase(Component):
     """A component for each phase, each of which runs at its own period while its phase lasts."""
 
     def __init__(
@@ -115,7 +115,7 @@ class _Relay(Component):
         pass
 
 
-class _PhasedGuidance(_Relay, Guidance):
+class _PhasedGuidance(_OnePerPhase, Guidance):
     def __init__(self, config: FlightConfig, log: EventLog) -> None:
         super().__init__(config, log, config.guidance)
         self._parts: dict[int, Setpoint] = {}
@@ -146,20 +146,18 @@ class _PhasedGuidance(_Relay, Guidance):
                 yield PhasedSetpoint.of(nominal, self._phases, {k: setpoint})
 
 
-class _PhasedController(_Relay, Controller):
+class _PhasedController(_OnePerPhase, Controller):
     setpoints = (PhasedSetpoint,)
 
     def __init__(self, config: FlightConfig, log: EventLog, stand_in: Slot | None) -> None:
         self._standing_in, self._timelines = stand_in is not None, timelines_of(config.context)
         super().__init__(config, log, stand_in or config.controller, stand_in is not None)
-        goals, goal_laws = config.context.goals, config.goal_laws
-        labels = [
-            f"{goal.kind}, by {laws.controller.component.name}"
-            for goal, laws in zip(goals, goal_laws, strict=True)
+        self._starts_ns = [goal.start_ns for goal in config.context.goals]
+        self.labels = config.phase_labels()
+        self._label_numbers = [
+            self.labels.index(name if name in self.labels else COMMANDED)
+            for name in config.phase_names()
         ]
-        self._starts_ns = [goal.start_ns for goal in goals]
-        self.labels = tuple(dict.fromkeys(labels))
-        self._label_numbers = [self.labels.index(label) for label in labels]
         vars(self)["channels"] = {"phase": "Phase", **self.channels}
         Component.__init__(self, self.params, self.context, self.period_ns, self.log)
 

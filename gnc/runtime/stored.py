@@ -36,7 +36,7 @@ _NEWER_KEYS = {
     Knowledge: ("of",),
     Monitor: ("latch",),
 }
-_NEWER_PARTS = ("sky", "track", "goal_laws", "forces", "seed")
+_NEWER_PARTS = ("sky", "track", "goal_laws", "first_labels", "forces", "seed")
 _STORED_KEYS = {"goal_laws": "crews", "injected_faults": "sabotage"}
 """The fields that the protocol knows by other names."""
 _Nanoseconds = Annotated[int, Field(ge=1000, le=to_ns(LONGEST_S))]

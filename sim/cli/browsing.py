@@ -21,7 +21,8 @@ _TRIAL_RUNS = {
     "sensor": "halo-formation-realistic "
     """--set "spacecraft[0].sensors=[{kind='relative-position', noise='1 m'}, """
     """{kind='NAME', noise='1 cm'}]\"""",
-    "force": """halo-formation-realistic --set "environment.perturbations=['srp', 'NAME']\"""",
+    "force": """halo-formation-realistic --set "environment.perturbations=['NAME']" """
+    '--set "spacecraft[0].area=1 m^2"',
     "metric": "halo-formation",
 }
 """For each role, the arguments of `gnc run` that put a new plugin to work."""

@@ -162,11 +162,13 @@ def _plain(value: Any) -> Any:
 def _refusal(forces: Sequence[Force], error: Exception) -> str:
     """The most specific line of numba's long report, with its place in the user's file."""
     lines = [line.strip() for line in str(error).split("\n") if line.strip()]
-    general = ("Failed in", "During", "File ", "Pass ")
-    reason = next((line for line in lines if not line.startswith(general)), type(error).__name__)
-    place = next((line for line in lines if line.startswith("File ")), "").removesuffix(":")
+    # Each call in the chain repeats this heading, and the innermost cause follows the last of them.
+    headings = [k for k, line in enumerate(lines[:-1]) if "Failed in nopython mode" in line]
+    cause = lines[headings[-1] + 1 :] if headings else lines or [type(error).__name__]
+    reason = cause[0].partition(" for signature")[0]
+    place = next((line for line in cause if line.startswith("File ")), "").removesuffix(":")
     names = " or ".join(repr(force.name) for force in forces)
     return (
         f"the force {names} cannot be compiled: {reason[:200]} ({place}); use only numbers, "
-        "`math`, `Vector` and plain functions in it, and return three numbers"
+        "`math`, `Vector` and plain functions in it, and return a `Vector` on every path"
     )

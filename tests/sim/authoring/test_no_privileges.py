@@ -133,6 +133,7 @@ def test_a_force_that_cannot_be_compiled_is_refused_by_name():
     forced = {"model": "two-body", "perturbations": ["uncompilable"]}
     message = refusal(leo(environment=forced), plugins=[Uncompilable])
     assert "'uncompilable' cannot be compiled" in message
+    assert "loads" in message
 
 
 class Broken(gnc.Metric):

@@ -122,3 +122,11 @@ def test_commands_cross_a_link_and_are_recorded_and_replayed(tmp_path):
     assert linked.metrics == sim.run(document).metrics
     replayed = gnc_command("replay", linked.folder)
     assert replayed.exit_code == 0, replayed.output
+
+
+def test_a_commanded_phase_has_a_label_of_its_own(tmp_path):
+    later = BACK | {"window": ["700 s", "900 s"], "controller": "tracking"}
+    result = sim.run(mission(ABORT, goal=[OUT, later]), tmp_path / "run")
+    labels = next(own["labels"] for own in result.summary["series"] if "phase" in own["name"])
+    shown = [labels[int(value)] for value in result.column("controller.phase")[[0, -1], 0]]
+    assert shown == ["state, by impulsive-planner", "as commanded"]
