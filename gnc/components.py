@@ -33,7 +33,7 @@ from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, to_ns
 from gnc.planning.preview import PlanPreview, PreviewRequest
 
 
-class Heard(NamedTuple):
+class ReceivedPayload(NamedTuple):
     """What a component on another computer has shared."""
 
     time_ns: int
@@ -45,7 +45,7 @@ class Heard(NamedTuple):
 class Crosslink:
     """A component's own traffic with the components of its role on the other computers."""
 
-    heard: dict[str, Heard] = field(default_factory=dict)
+    heard: dict[str, ReceivedPayload] = field(default_factory=dict)
     """The latest from each computer, by the name of that computer's first spacecraft."""
     outgoing: Array | None = None
 
@@ -87,6 +87,9 @@ class Component:
         self.wake_ns = NEVER_NS
         """Set this to get one more cycle at a time off the regular grid."""
         self.crosslink = Crosslink()
+        self.predecessor: Self | None = None
+        """During `resume` after a command: the one of its class that flew its spacecraft before."""
+        self._started_ns = 0
         self.published = np.full((len(self.channels), len(context.spacecraft)), np.nan)
         self._channel_rows = {name: row for row, name in enumerate(self.channels)}
 
@@ -103,7 +106,7 @@ class Component:
         if not self.stochastic or self.context.seed is None:
             raise SetupError("it draws from `random`, so its class needs `stochastic = True`")
         label = " ".join([self.role, *self.context.spacecraft]).encode()
-        return np.random.default_rng([self.context.seed, zlib.crc32(label)])
+        return np.random.default_rng([self.context.seed, zlib.crc32(label), self._started_ns])
 
     def reset(self) -> None:
         """Set up all state that changes in flight. Raise SetupError to refuse the scenario."""
@@ -115,6 +118,14 @@ class Component:
         self.published[:] = np.nan
         vars(self).pop("random", None)
         self.reset()
+
+    @final
+    def start_in_flight(self, estimate: Estimate) -> None:
+        """Call `resume`, with a random stream that does not repeat an earlier one."""
+        self._started_ns = estimate.time_ns
+        vars(self).pop("random", None)
+        self.resume(estimate)
+        self.predecessor = None
 
     def resume(self, estimate: Estimate) -> None:
         """Start in mid-flight, from the best estimate there is.
@@ -140,6 +151,8 @@ class Component:
 
 
 class Navigator(Component, ABC):
+    """A navigator estimates the state from measurements."""
+
     role = "navigator"
     reads: ClassVar[type[Measurement] | type[Readings]] = Measurement
     """Readings, for a navigator of spacecraft with real sensors."""
@@ -163,6 +176,8 @@ class Navigator(Component, ABC):
 
 
 class Guidance(Component, ABC):
+    """Guidance turns the goals into what is wanted at each time."""
+
     role = "guidance"
     goals: ClassVar[tuple[str, ...]] = ()
     """The kinds of goal that it reads."""
@@ -220,6 +235,8 @@ def _own_criterion(context: Context, truth: Model, assignment: Assignment) -> Cr
 
 
 class Controller(Component, ABC):
+    """A controller works out the thrust that brings the estimate to the setpoint."""
+
     role = "controller"
     setpoints: ClassVar[tuple[type[Setpoint], ...]] = (RelativeSetpoint,)
     """The setpoints that it can fly."""
@@ -263,12 +280,12 @@ class Controller(Component, ABC):
         return False
 
     @classmethod
-    def setting_at_fault(cls, params: Any, verdict: Mapping[str, Any]) -> str | None:
+    def certain_cause(cls, params: Any, verdict: Mapping[str, Any]) -> str | None:
         """Words on a setting of its own that surely explains a missed goal."""
         return None
 
     @classmethod
-    def setting_in_doubt(cls, params: Any, verdict: Mapping[str, Any]) -> str | None:
+    def possible_cause(cls, params: Any, verdict: Mapping[str, Any]) -> str | None:
         """Words on one that may explain it, for when nothing else does."""
         return None
 

@@ -51,7 +51,7 @@ class Goal(Params):
     role: ClassVar[str] = "goal"
     guidance: ClassVar[str] = "aims"
     """The guidance that a scenario gets when it names none."""
-    outlasts_a_command: ClassVar[bool] = True
+    kept_as_history: ClassVar[bool] = True
     """Whether it stays in the queue once a command has replaced it, for later goals to build on."""
 
     kind: str
@@ -71,7 +71,7 @@ class Goal(Params):
         """How far its spacecraft are from it, in the unit of its tolerance.
 
         It is shaped (instants, its spacecraft) or (instants,), and is not judged where it is NaN.
-        None stands for the distance from `aim`.
+        Without an override, the miss is the distance from `aim`.
         """
         return None
 
@@ -83,8 +83,11 @@ class Goal(Params):
         try:
             return np.broadcast_to(states, shape)
         except ValueError:
-            message = f"its `aim` has the shape {states.shape}, but it is for {count} spacecraft"
-            raise SetupError(message, "spacecraft") from None
+            raise SetupError(
+                f"the `aim` of the {self.kind} goal has the shape {states.shape}, and needs "
+                f"(times, spacecraft, 6), which is {shape} here",
+                "goal",
+            ) from None
 
     @property
     def due_ns(self) -> int:
@@ -241,7 +244,7 @@ class ModesGoal(_Tolerant):
     """Be on a natural motion by the end of the window."""
 
     guidance = "targets"
-    outlasts_a_command = False
+    kept_as_history = False
 
     kind: Literal["modes"] = "modes"
     window_s: Window
@@ -265,7 +268,7 @@ class StateGoal(_Tolerant):
     """Be at a relative state at the end of the window."""
 
     guidance = "targets"
-    outlasts_a_command = False
+    kept_as_history = False
 
     kind: Literal["state"] = "state"
     window_s: Window
@@ -277,7 +280,7 @@ class RelativeOrbitGoal(_Tolerant):
     """Reach mean relative orbital elements by the end of the window, and keep them."""
 
     guidance = "targets"
-    outlasts_a_command = False
+    kept_as_history = False
 
     kind: Literal["relative-orbit"] = "relative-orbit"
     window_s: Window
@@ -301,7 +304,7 @@ class LineGoal(_Tolerant):
     """Stay on a line from the reference throughout the window, and fly free outside it."""
 
     guidance = "targets"
-    outlasts_a_command = False
+    kept_as_history = False
 
     kind: Literal["line"] = "line"
     towards: Literal["sun"] | None = None
@@ -320,8 +323,13 @@ class LineGoal(_Tolerant):
         return to_ns(self.start_s or 0.0)
 
     def starting_at(self, time_s: float) -> Self:
-        start_s = max(self.start_s or 0.0, time_s)
-        return super().starting_at(time_s).model_copy(update={"start_s": start_s})
+        start_s, (opens_s, closes_s) = max(self.start_s or 0.0, time_s), self.window_s
+        if not self.repeat_s:
+            return super().starting_at(time_s).model_copy(update={"start_s": start_s})
+        # Cutting the first window short would cut every repeat, so the next whole one is first.
+        later_s = self.repeat_s * max(0, math.ceil((time_s - opens_s) / self.repeat_s))
+        window_s = opens_s + later_s, closes_s + later_s
+        return self.model_copy(update={"start_s": start_s, "window_s": window_s})
 
     @model_validator(mode="after")
     def _one_line(self) -> Self:

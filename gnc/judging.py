@@ -98,6 +98,7 @@ class Criterion:
     judges_velocity: bool = False
     speed_tolerance_mps: float | None = None
     least_speed_tolerance_mps: float = math.inf
+    """The floor of a speed tolerance that is worked out from the flight. Infinity passes any."""
     wanted: Callable[[Array], Array] | None = None
     """From times to the wanted positions, (times, rows, 3), where thrust must keep it to them."""
     windows_ns: Integers | None = None

@@ -23,6 +23,7 @@ class Albedo(gnc.Force):
     albedo: float = Field(default=0.3, ge=0, le=1)
     """The share of sunlight that the Earth reflects. It gives off the rest evenly, as heat."""
     reflectivity: float = Field(default=1.3, ge=0, le=3)
+    """The spacecraft's coefficient: 1 for a black sphere, and about 1.3 for a typical one."""
 
     def acceleration(self, time_s, craft):
         distance = norm(craft.position_m)

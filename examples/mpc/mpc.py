@@ -4,8 +4,10 @@
 
 In each cycle it solves this for each spacecraft, and fires the first burn:
 
-    minimize    sum |dv_k| + weight * sum |x_k - wanted_k|^2
+    minimize    sum |dv_k| / max_burn + sum |x_k - wanted_k|^2 / error_scale^2
     subject to  x_(k+1) = A_k x_k + B_k dv_k,   |dv_k| <= max_burn
+
+A velocity error counts as the distance that it covers in one cycle.
 """
 
 import cvxpy as cp
@@ -24,7 +26,7 @@ class Mpc(gnc.Controller):
         horizon: int = Field(default=20, ge=2, le=200)
         """How many cycles it looks ahead."""
         max_burn_mps: float = Field(default=0.05, gt=0)
-        slack_m: float = Field(default=20.0, gt=0)
+        error_scale_m: float = Field(default=20.0, gt=0)
         """An error of this size for one cycle costs as much as the largest burn."""
 
     def reset(self):
@@ -38,7 +40,7 @@ class Mpc(gnc.Controller):
         motion = [
             states[k + 1] == a @ states[k] + a[:, 3:] @ self.burns[k] for k, a in enumerate(self.a)
         ]
-        errors = (states[1:] - self.wanted) * self.units[0] / own.slack_m
+        errors = (states[1:] - self.wanted) * self.units[0] / own.error_scale_m
         cost = cp.sum(sizes) + cp.sum_squares(errors)
         self.problem = cp.Problem(cp.Minimize(cost), [states[0] == self.start, sizes <= 1, *motion])
 

@@ -24,12 +24,18 @@ class SigmaPoint(gnc.Navigator):
     def reset(self):
         if any(sheet.delay_s or sheet.bias_sigma for _, _, sheet in self.context.sensors):
             raise gnc.SetupError("it does not allow for a sensor's delay or bias")
-        self.resume(self.context.own_start())
+        self.estimate, self.propagator = (
+            self.context.own_start(),
+            gnc.Propagator(self.context.model),
+        )
+        sigmas = np.ravel([vehicle.knowledge.sigmas() for vehicle in self.context.vehicles])
+        if not sigmas.all():
+            raise gnc.SetupError("it needs a `knowledge` of each position and velocity")
+        self.covariance = np.diag(sigmas**2)
 
     def resume(self, estimate):
-        self.estimate, self.propagator = estimate, gnc.Propagator(self.context.model)
-        sigmas = [vehicle.knowledge.sigmas() for vehicle in self.context.vehicles]
-        self.covariance = np.diag(np.maximum(np.ravel(sigmas), 1e-9) ** 2)
+        """After an outage it carries its own last estimate on, so that its covariance grows."""
+        self.predict(estimate.time_ns)
 
     def commanded(self, command):
         self.propagator.expect(command)
@@ -49,7 +55,9 @@ class SigmaPoint(gnc.Navigator):
         carried = [self.propagator.carry(point, time_ns) for point in self.points()[1]]
         states = np.array([point.relative.ravel() for point in carried])
         noise = np.kron([[span**3 / 3, span**2 / 2], [span**2 / 2, span]], np.eye(3))
-        noise = self.params.process_noise_m2_per_s3 * np.kron(np.eye(len(states) // 12), noise)
+        noise = self.params.process_noise_m2_per_s3 * np.kron(
+            np.eye(len(self.context.spacecraft)), noise
+        )
         self.covariance = np.cov(states.T, bias=True) + noise
         self.estimate = self.like(carried[0], states.mean(axis=0))
 

@@ -64,7 +64,7 @@ class Equations(NamedTuple):
 
     def stride_s(self, time_s: float, fleet: Array, loads: Loads) -> float:
         """The longest step that cannot pass over a force unseen."""
-        return self.forces.longest_step_s(time_s, fleet, loads)
+        return min(self.forces.longest_step_s(time_s, fleet, loads), self.plugins.step_limit_s)
 
     def contact(self, old_s: float, old: Array, new_s: float, new: Array) -> tuple[int, int]:
         """A row and a body that this step may have brought together, or (-1, -1).

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from gnc.astro.fleet import Fleet
 from gnc.components import Guidance
 from gnc.goals import Goal, Idle
 from gnc.guidance.nominal import nominal_at
@@ -35,15 +36,24 @@ class Aims(Guidance):
         return RelativeSetpoint.along(estimate, partial(self._wanted, goals, estimate))
 
     def preview(self) -> Iterator[RelativeSetpoint]:
+        # With several times at once, a shape that fits only one time is refused before the run.
+        context = self.context
+        times_s = np.linspace(0.0, min(self.period_ns, context.duration_ns) / NS_PER_S, 2)
+        for goal in self._goals:
+            count = len(goal.rows(context.fleet))
+            goal.aimed(context.model, times_s, context.model.reference(times_s), count)
         for time_ns in sorted({0, *self._starts_ns}):
             yield self.step(nominal_at(self.context, time_ns))
 
     def _wanted(self, goals: list[Goal], estimate: Estimate, time_ns: int) -> Array:
-        """Later ones of `goals` overrule earlier. A spacecraft with none is wanted where it is."""
+        """Later ones of `goals` overrule earlier. A spacecraft with none is wanted on its coast."""
         context, time_s = self.context, time_ns / NS_PER_S
         reference = context.model.reference(time_s, estimate.reference, estimate.time_s)
         states = np.zeros((len(context.fleet), 6))
-        states[context.rows, :] = estimate.relative
+        if not {row for goal in goals for row in goal.rows(context.fleet)} >= set(context.rows):
+            coast = Fleet(context.model, estimate.time_ns, estimate.reference, estimate.relative)
+            coast.advance(time_ns)
+            states[context.rows, :] = coast.relative
         for goal in goals:
             rows = goal.rows(context.fleet)
             states[rows] = goal.aimed(

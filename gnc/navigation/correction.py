@@ -14,11 +14,11 @@ from gnc.sensors.built_in import kernel_code
 from gnc.sensors.observations import (
     BEARING,
     IN_PYTHON,
-    curvature_error,
-    is_curved,
+    is_nonlinear,
+    linearization_error,
+    measurement_axis,
     observe,
-    slopes,
-    telling_part,
+    partials,
 )
 
 _SMOOTHING, _LARGEST_SURPRISE = 0.1, 30.0
@@ -96,11 +96,11 @@ def correct(
         sensor = sensing.sensors[index]
         r, v = seen_state(sensor, rows, sensing.hidden)
         sigma = sensor["noise"]
-        if is_curved(sensor["kind"]):
+        if is_nonlinear(sensor["kind"]):
             if r == ZERO:
                 continue
             spreads = _spreads(sensor, root, r)
-            sigma = max(sigma, _UNDERWEIGHT * curvature_error(sensor["kind"], r, v, spreads))
+            sigma = max(sigma, _UNDERWEIGHT * linearization_error(sensor["kind"], r, v, spreads))
         for i in range(3 if widening[0] else 0):
             add_error(root, 6 * sensor["row"], widening[0] * unit_vector(i), ZERO)
             add_error(root, 6 * sensor["row"], ZERO, widening[1] * unit_vector(i))
@@ -165,11 +165,11 @@ def _linearize(
     if sensor["is_fix"] and first_bias > 6 * count:
         other, sign = count, 1.0
     for m, row in enumerate(seen):
-        part = telling_part(kind, expected, m)
+        part = measurement_axis(kind, expected, m)
         if kind == IN_PYTHON:
             by_r, by_v, by_bias = vector_at(linearized[m], 1), vector_at(linearized[m], 4), part
         else:
-            by_r, by_v, by_bias = slopes(kind, r, v, part)
+            by_r, by_v, by_bias = partials(kind, r, v, part)
         residual = dot(part, value - expected) + behind
         parts[RESIDUALS, m] = parts[_WHITENED, m] = residual
         parts[SLOPES, m] = math.sqrt(dot(by_r, by_r) + dot(by_v, by_v))

@@ -82,6 +82,8 @@ def sealer(
 
 def _as_doubles(value: Any, shape: tuple[int | None, ...]) -> Array:
     array, by_row = np.asarray(value), shape[0] is None
+    if by_row and array.shape == (0,):  # an empty list has no rows
+        array = array.reshape([each or 0 for each in shape])
     if array.dtype.kind not in "fiu":
         raise ValueError(f"must hold real numbers, not {array.dtype.name}")
     if array.ndim != len(shape) or array.shape[by_row:] != shape[by_row:]:
@@ -93,7 +95,7 @@ def _as_doubles(value: Any, shape: tuple[int | None, ...]) -> Array:
 def seal_integers(value: Any) -> Integers:
     if type(value) is not ndarray or value.dtype is not _INTEGER or value.ndim != 1:
         value = np.asarray(value)
-        if value.dtype.kind not in "iu" or value.ndim != 1:
+        if (value.size and value.dtype.kind not in "iu") or value.ndim != 1:
             raise ValueError("must be one integer of nanoseconds per spacecraft")
         value = value.astype(_INTEGER)
     return ndarray(len(value), _INTEGER, value.tobytes())

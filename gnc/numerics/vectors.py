@@ -22,6 +22,13 @@ class Vector(NamedTuple):
     def __sub__(self, other: Vector3) -> "Vector":
         return Vector(self[0] - other[0], self[1] - other[1], self[2] - other[2])
 
+    # Without these two, a plain tuple plus a Vector would be six numbers.
+    def __radd__(self, other: Vector3) -> "Vector":
+        return self + other
+
+    def __rsub__(self, other: Vector3) -> "Vector":
+        return -(self - other)
+
     def __neg__(self) -> "Vector":
         return Vector(-self[0], -self[1], -self[2])
 

@@ -1,4 +1,4 @@
-"""The seam between the world and the flight side."""
+"""The interface between the simulator and the flight software."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ COMMANDED = "as commanded"
 
 
 @dataclass(frozen=True)
-class Slot:
+class ComponentConfig:
     """A component's class with its settings."""
 
     component: Any
@@ -30,17 +30,17 @@ class Slot:
 class GoalLaws:
     """The guidance and the controller that fly one goal."""
 
-    guidance: Slot
-    controller: Slot
+    guidance: ComponentConfig
+    controller: ComponentConfig
 
 
 @dataclass(frozen=True)
 class FlightConfig:
     context: Context
-    navigator: Slot
-    guidance: Slot
-    controller: Slot
-    fallback: Slot | None = None
+    navigator: ComponentConfig
+    guidance: ComponentConfig
+    controller: ComponentConfig
+    fallback: ComponentConfig | None = None
     protection: Protection | None = None
     injected_faults: tuple[tuple[str, int, int], ...] = ()
     """A role, and the span of nanoseconds in which its component is made to throw."""
@@ -59,7 +59,7 @@ class FlightConfig:
         """What the values of the channel `phase` stand for."""
         return self.first_labels or (*dict.fromkeys(self.phase_names()), COMMANDED)
 
-    def controller_for(self, goal: int) -> Slot:
+    def controller_for(self, goal: int) -> ComponentConfig:
         return self.goal_laws[goal].controller if self.goal_laws else self.controller
 
 
@@ -71,7 +71,7 @@ class GroundCommand:
     """The event that accepts or rejects it repeats this."""
     action: Literal["goal", "set", "abort"]
     goal: Goal | None = None
-    controller: Slot | None = None
+    controller: ComponentConfig | None = None
     """What flies the goal, in place of the configuration's own controller."""
     tuned: str | None = None
     """The name of the controller that `parameters` are for."""

@@ -63,7 +63,7 @@ class Executive:
         control = self._control = Control(laws, navigation.failures)
         self._protecting = Protecting(laws, supervisor, navigation, control) if supervisor else None
         actuation = Actuation(modulator, navigation, control, self._protecting)
-        uplink = Uplink(config, find or Registry().find, log, actuation, self._load)
+        uplink = Uplink(config, laws, find or Registry().find, log, actuation, self._load)
         in_order = uplink, self._guiding, control, self._protecting, actuation, sharing
         self._after_navigation: list[Task] = [task for task in in_order if task is not None]
         self._sharing = sharing
@@ -93,16 +93,17 @@ class Executive:
             laws.guidance,
             laws.controller,
         )
-        board = self.state.outputs.telemetry.channels
-        board.fill(np.nan)
+        values = self.state.outputs.telemetry.channels
+        values.fill(np.nan)
         self._copies = [
-            (component.published[own_rows], board[rows])
+            (component.published[own_rows], values[rows])
             for component in self._components
             for own_rows, rows in _matching_rows(channels_of(component), self.channels)
         ]
         for component in self._components if self._sharing else ():
             assert self._sharing is not None
-            component.crosslink = self._sharing.crosslinks[component.role]
+            crosslink = self._sharing.crosslinks[component.role]
+            crosslink.outgoing, component.crosslink = component.crosslink.outgoing, crosslink
         self._show(self.state.estimate, self.state.setpoint)
 
     def estimate(self, inputs: Inputs) -> Estimate:
@@ -122,6 +123,7 @@ class Executive:
             task.run(state)
         self._show(state.estimate, state.setpoint)
         navigator, guidance, controller = self._components
+        # Comparing identities is the quickest way to see that none has set a time.
         asleep = controller.wake_ns is guidance.wake_ns is navigator.wake_ns is NEVER_NS
         self._wake_ns = NEVER_NS if asleep else self._next_wake_ns(state.time_ns)
         state.outputs.next_time_ns = min(

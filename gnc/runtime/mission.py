@@ -14,7 +14,7 @@ from gnc.events import EventLog
 from gnc.messages import BY_ROW, Command, Estimate, Peers, RelativeSetpoint, Setpoint
 from gnc.navigation.merging import merged
 from gnc.numerics.arrays import NEVER_NS, Integers
-from gnc.runtime.computer import COMMANDED, Channel, FlightConfig, Slot
+from gnc.runtime.computer import COMMANDED, Channel, ComponentConfig, FlightConfig
 from gnc.runtime.contracts import Contract
 from gnc.runtime.phases import Phase, phases_of, timelines_of
 from gnc.runtime.wiring import build, check_controller, check_goals, setpoints_of
@@ -55,7 +55,7 @@ class _OnePerPhase(Component):
     """A component for each phase, each of which runs at its own period while its phase lasts."""
 
     def __init__(
-        self, config: FlightConfig, log: EventLog, slot: Slot, stand_in: bool = False
+        self, config: FlightConfig, log: EventLog, slot: ComponentConfig, stand_in: bool = False
     ) -> None:
         self._phases = phases_of(config)
         slots = [slot if stand_in else getattr(each.laws, self.role) for each in self._phases]
@@ -74,6 +74,10 @@ class _OnePerPhase(Component):
         super().__init__(slot.params, config.context, slot.period_ns, log.logger("mission"))
         self._due_ns: dict[int, int] = {}
         """When each member that has begun is next due."""
+
+    def at_work(self, time_ns: int) -> list[Component]:
+        pairs = zip(self._phases, self._members, strict=True)
+        return [member for phase, member in pairs if phase.holds(time_ns)]
 
     def _context_of(self, phase: Phase) -> Context:
         return phase.guidance_context if self.role == "guidance" else phase.context
@@ -98,7 +102,7 @@ class _OnePerPhase(Component):
                 vars(self)["name"], own = member.name, _narrowed(estimate, phase)  # for any failure
                 if k not in self._due_ns:
                     member.crosslink = self.crosslink
-                    member.resume(own)
+                    member.start_in_flight(own)
                     self._announce(phase, member)
                 self._due_ns[k] = member.next_tick_ns(now)
                 if member.wake_ns <= now:
@@ -149,7 +153,9 @@ class _PhasedGuidance(_OnePerPhase, Guidance):
 class _PhasedController(_OnePerPhase, Controller):
     setpoints = (PhasedSetpoint,)
 
-    def __init__(self, config: FlightConfig, log: EventLog, stand_in: Slot | None) -> None:
+    def __init__(
+        self, config: FlightConfig, log: EventLog, stand_in: ComponentConfig | None
+    ) -> None:
         self._standing_in, self._timelines = stand_in is not None, timelines_of(config.context)
         super().__init__(config, log, stand_in or config.controller, stand_in is not None)
         self._starts_ns = [goal.start_ns for goal in config.context.goals]
@@ -237,7 +243,9 @@ def guidance_of(config: FlightConfig, log: EventLog) -> Guidance:
     return guidance
 
 
-def controller_of(config: FlightConfig, log: EventLog, fallback: Slot | None = None) -> Controller:
+def controller_of(
+    config: FlightConfig, log: EventLog, fallback: ComponentConfig | None = None
+) -> Controller:
     if config.goal_laws:
         return _PhasedController(config, log, fallback)
     controller: Controller = build(
@@ -263,3 +271,17 @@ def channels_of(component: Component) -> Iterator[Channel]:
         if isinstance(component, _PhasedController) and name == "phase":
             channel = channel._replace(group="Phases", labels=component.labels)
         yield channel
+
+
+def hand_over(old: Component, new: Component, time_ns: int) -> None:
+    """Introduce each new component that flies now to the old one whose work it continues."""
+    for own in _at_work(new, time_ns):
+        names = set(own.context.spacecraft)
+        before = (each for each in _at_work(old, time_ns) if type(each) is type(own))
+        own.predecessor = next(
+            (each for each in before if names <= {*each.context.spacecraft}), None
+        )
+
+
+def _at_work(component: Component, time_ns: int) -> list[Component]:
+    return component.at_work(time_ns) if isinstance(component, _OnePerPhase) else [component]

@@ -20,6 +20,7 @@ from gnc.runtime.plugins import Plugin, Registry
 
 FORMAT = 1
 # A call that is early by up to this share of the time since the last one counts as on time.
+# That is far more than a clock's jitter, and too little to mistake one cycle for the next.
 _EARLY_SHARE = 0.25
 
 CommandReader = Callable[[Mapping[str, Any], int], GroundCommand]
@@ -52,6 +53,10 @@ class FlightSoftware:
             if whole["format"] > FORMAT:
                 raise SetupError("a newer release wrote it; upgrade formation-gnc")
             return cls(stored.read_config(whole["configuration"], find), find)
+        except json.JSONDecodeError:
+            raise SetupError(
+                "this configuration cannot be used: give its JSON text itself"
+            ) from None
         except (ValueError, LookupError, TypeError, RecursionError) as error:
             raise SetupError(f"this configuration cannot be used: {stored.reason(error)}") from None
 
@@ -116,7 +121,7 @@ class FlightSoftware:
         measurement: Measurement | Readings,
         *,
         delivered_mps: ArrayLike | None = None,
-        heard: Iterable[Shared] = (),
+        heard: Shared | Iterable[Shared | None] = (),
     ) -> Command | None:
         """How to thrust, or None to coast. Raises FlightError if a component fails.
 
@@ -124,6 +129,9 @@ class FlightSoftware:
         protection needs. `heard` is what other computers have `shared`.
         """
         self._check(measurement, delivered_mps)
+        messages = (
+            [heard] if isinstance(heard, Shared) else [own for own in heard if own is not None]
+        )
         model, called_ns, earlier_ns = self.context.model, measurement.time_ns, self._called_ns
         self._called_ns = called_ns
         early_ns = self.next_time_ns - called_ns
@@ -133,7 +141,9 @@ class FlightSoftware:
             measurement = carried_to(model, measurement, self._stepped_ns + 1)
         count, commands, self._uplinked = len(self.context.spacecraft), self._uplinked, []
         delivered = np.zeros(count) if delivered_mps is None else np.array(delivered_mps, float)
-        cycle = self._executive.step(Inputs(measurement, delivered, tuple(heard), tuple(commands)))
+        cycle = self._executive.step(
+            Inputs(measurement, delivered, tuple(messages), tuple(commands))
+        )
         self._stepped_ns, self.next_time_ns = measurement.time_ns, cycle.next_time_ns
         if cycle.command is None or cycle.command.time_ns == called_ns:
             return cycle.command
@@ -152,7 +162,10 @@ class FlightSoftware:
             if not set(given.sensors.tolist()) <= set(range(len(context.sensors))):
                 raise ValueError(f"a reading names a sensor beyond its {len(context.sensors)}")
         elif (given.frame, len(given.relative)) != (context.model.frame, count):
-            raise ValueError(f"it needs {count} row(s) in the {context.model.frame} frame")
+            raise ValueError(
+                f"it needs a row for each of {', '.join(context.spacecraft)} in the "
+                f"{context.model.frame} frame, not {len(given.relative)} in the {given.frame} frame"
+            )
         if delivered_mps is None and protection and (protection.thrust or protection.budget):
             raise ValueError("its protection watches the thrust, so give `delivered_mps` too")
         if delivered_mps is not None and np.shape(delivered_mps) != (count,):

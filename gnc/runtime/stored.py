@@ -23,7 +23,7 @@ from gnc.messages import Estimate
 from gnc.numerics.arrays import to_ns
 from gnc.params import Find, StoredSyntax
 from gnc.quantities import LONGEST_S
-from gnc.runtime.computer import FlightConfig, GoalLaws, GroundCommand, Slot
+from gnc.runtime.computer import ComponentConfig, FlightConfig, GoalLaws, GroundCommand
 from gnc.runtime.contracts import diagnose
 from gnc.runtime.protection.settings import Monitor, Protection
 from gnc.runtime.stored_model import SentModel, Strict, packed
@@ -68,15 +68,15 @@ class _Context(Strict):
         return self
 
 
-class _Slot(Strict):
+class _ComponentConfig(Strict):
     name: str = Field(max_length=64)
     params: dict[str, Any]
     period_ns: _Nanoseconds
 
-    def built(self, role: str, find: Find) -> Slot:
+    def built(self, role: str, find: Find) -> ComponentConfig:
         cls = find(role, self.name)
         try:
-            return Slot(cls, cls.Params.model_validate(self.params), self.period_ns)
+            return ComponentConfig(cls, cls.Params.model_validate(self.params), self.period_ns)
         except ValidationError as error:
             raise SetupError(
                 f"the {role} {self.name!r} does not take these settings: {diagnose(error)[0]}"
@@ -84,16 +84,16 @@ class _Slot(Strict):
 
 
 class _GoalLaws(Strict):
-    guidance: _Slot
-    controller: _Slot
+    guidance: _ComponentConfig
+    controller: _ComponentConfig
 
 
 class _Config(Strict):
     context: _Context
-    navigator: _Slot
-    guidance: _Slot
-    controller: _Slot
-    fallback: _Slot | None
+    navigator: _ComponentConfig
+    guidance: _ComponentConfig
+    controller: _ComponentConfig
+    fallback: _ComponentConfig | None
     protection: Protection | None
     sabotage: tuple[tuple[Literal["navigator", "guidance", "controller"], int, int], ...]
     crews: tuple[_GoalLaws, ...] = ()
@@ -109,7 +109,7 @@ class _Command(Strict):
     number: int
     action: Literal["goal", "set", "abort"]
     goal: AnyGoal | None = None
-    controller: _Slot | None = None
+    controller: _ComponentConfig | None = None
     tuned: str | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     spacecraft: _Names | None = None
@@ -118,11 +118,13 @@ class _Command(Strict):
     def _fits_its_action(self) -> Self:
         if (self.goal is None) == (self.action == "goal"):
             raise ValueError('a `goal` goes with do = "goal", and only with that')
+        if self.spacecraft and self.action != "abort":
+            raise ValueError('`spacecraft` goes only with do = "abort"')
         return self
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Slot):
+    if isinstance(value, ComponentConfig):
         name, period_ns = value.component.name, value.period_ns
         return {"name": name, "params": _settings(value), "period_ns": period_ns}
     if isinstance(value, Force):
@@ -146,7 +148,7 @@ def _is_new_and_default(table: BaseModel, name: str) -> bool:
     return name in newer and getattr(table, name) == type(table).model_fields[name].default
 
 
-def _settings(slot: Slot) -> Any:
+def _settings(slot: ComponentConfig) -> Any:
     try:
         written = slot.params.model_dump(mode="json", round_trip=True)
         if type(slot.params).model_validate(written) == slot.params:
@@ -208,4 +210,6 @@ def read_plain_command(
     try:
         return read_command(data, find)
     except ValidationError as error:
-        raise SetupError(f"this command is not valid: {reason(error)}") from None
+        problem = reason(error).removeprefix("_Command.")
+        advice = "here it takes SI numbers under their fields' names, such as `window_s`"
+        raise SetupError(f"this command is not valid: {problem}; {advice}") from None

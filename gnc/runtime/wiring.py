@@ -10,14 +10,14 @@ from gnc.errors import InjectedError, SetupError
 from gnc.events import EventLog
 from gnc.goals import Goal
 from gnc.messages import Setpoint
-from gnc.runtime.computer import Slot
+from gnc.runtime.computer import ComponentConfig
 from gnc.runtime.contracts import Contract, diagnose, whose_fault
 from gnc.runtime.plugins import Registry
 
 CRASHED = "failed before the run"
 
 
-def build(slot: Slot, context: Context, log: EventLog, place: str = "") -> Any:
+def build(slot: ComponentConfig, context: Context, log: EventLog, place: str = "") -> Any:
     cls, environment = slot.component, context.model.dynamics.environment
     with setting_up(cls, place):
         if environment not in cls.environments:

@@ -13,13 +13,14 @@ from gnc.params import Params
 
 # Central differences step by this share of the position or the velocity, which keeps ten digits.
 _STEP_SHARE = 1e-5
-# They step by at least these, in m and m/s, so that a state of zero has a derivative too.
-_LEAST_STEPS = 1e-4, 1e-7
+# They step by at least these, so that a state of zero has a derivative too.
+_LEAST_STEP_M = 1e-4
+_LEAST_STEP_MPS = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Sight:
-    """What one sensor has before it at one time. Vectors are in the absolute frame's axes."""
+    """The state that a sensor measures at one time. Vectors are in the absolute frame's axes."""
 
     time_s: float
     position_m: Array
@@ -62,7 +63,7 @@ class Sensor(Params):
         They are central differences, unless a subclass knows better.
         """
         columns = []
-        for name, least in zip(("position_m", "velocity_mps"), _LEAST_STEPS, strict=True):
+        for name, least in (("position_m", _LEAST_STEP_M), ("velocity_mps", _LEAST_STEP_MPS)):
             own = getattr(sight, name)
             step = max(least, _STEP_SHARE * float(np.linalg.norm(own)))
             for nudge in step * np.eye(3):

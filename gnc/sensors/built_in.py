@@ -20,11 +20,11 @@ class _Compiled(Sensor):
 
     def partials(self, sight: Sight) -> Array:
         parts = map(unit_vector, range(self.size))
-        rows = (observations.slopes(self.code, *_state(sight), part) for part in parts)
+        rows = (observations.partials(self.code, *_state(sight), part) for part in parts)
         return np.array([[*by_r, *by_v] for by_r, by_v, _ in rows])
 
     def sees(self, sight: Sight) -> bool:
-        return bool(sight.position_m.any()) or not observations.is_curved(self.code)
+        return bool(sight.position_m.any()) or not observations.is_nonlinear(self.code)
 
 
 def _state(sight: Sight) -> tuple[Vector, Vector]:

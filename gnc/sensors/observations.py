@@ -16,14 +16,14 @@ IN_PYTHON = -1
 
 
 @inlined
-def is_curved(kind: int) -> bool:
+def is_nonlinear(kind: int) -> bool:
     return kind >= RANGE
 
 
 @in_place
 def observe(kind: int, r: Vector, v: Vector, bias: Vector) -> Vector:
     """The value. A range or its rate is the first of the three."""
-    if not is_curved(kind):
+    if not is_nonlinear(kind):
         return (v if kind == VELOCITY else r) + bias
     line = 1.0 / norm(r) * r
     if kind == BEARING:
@@ -32,9 +32,9 @@ def observe(kind: int, r: Vector, v: Vector, bias: Vector) -> Vector:
 
 
 @in_place
-def slopes(kind: int, r: Vector, v: Vector, part: Vector) -> tuple[Vector, Vector, Vector]:
+def partials(kind: int, r: Vector, v: Vector, part: Vector) -> tuple[Vector, Vector, Vector]:
     """The derivatives of the value's part along a unit vector: by r, by v and by the bias."""
-    if not is_curved(kind):
+    if not is_nonlinear(kind):
         return (ZERO, part, part) if kind == VELOCITY else (part, ZERO, part)
     distance = norm(r)
     line = 1.0 / distance * r
@@ -46,7 +46,7 @@ def slopes(kind: int, r: Vector, v: Vector, part: Vector) -> tuple[Vector, Vecto
 
 
 @inlined
-def telling_part(kind: int, value: Vector, k: int) -> Vector:
+def measurement_axis(kind: int, value: Vector, k: int) -> Vector:
     """The direction of a value's k-th freedom. Only those across a bearing say anything."""
     if kind != BEARING:
         return unit_vector(k)
@@ -56,8 +56,10 @@ def telling_part(kind: int, value: Vector, k: int) -> Vector:
 
 
 @inlined
-def curvature_error(kind: int, r: Vector, v: Vector, spreads: tuple[float, float, float]) -> float:
-    """About how much `slopes` misses. `spreads` are the standard deviations of r along the line
+def linearization_error(
+    kind: int, r: Vector, v: Vector, spreads: tuple[float, float, float]
+) -> float:
+    """About how much `partials` misses. `spreads` are the standard deviations of r along the line
     and across it, and of v across it."""
     distance, (along, across, drift) = norm(r), spreads
     if kind == RANGE:

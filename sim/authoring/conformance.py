@@ -74,8 +74,9 @@ def _check(component: type[Component], scenario: Scenario) -> None:
     calls: dict[int, list[tuple[tuple[Any, ...], Any]]] = {}
 
     def step(self: Component, *inputs: Any) -> Any:
+        heard = dict(self.crosslink.heard)
         output = component.step(self, *inputs)  # type: ignore[attr-defined]
-        calls.setdefault(id(self), []).append((inputs, _outcome(self, output)))
+        calls.setdefault(id(self), []).append((inputs, (heard, _outcome(self, output))))
         return output
 
     def commanded(self: Component, command: Any) -> None:
@@ -88,7 +89,8 @@ def _check(component: type[Component], scenario: Scenario) -> None:
         slot,
         component=type(component.__name__, (component,), {"step": step, "commanded": commanded}),
     )
-    trials.flown(replace(scenario, computers=(replace(first, **{component.role: spy}), *others)))
+    spied = replace(first, **{component.role: spy})
+    trials.flown(replace(scenario, computers=(spied, *others), commands=()))
     where = trials.described(scenario)
 
     fresh: Any = component(slot.params, first.context, slot.period_ns)
@@ -100,7 +102,9 @@ def _check(component: type[Component], scenario: Scenario) -> None:
         for inputs, outcome in max(calls.values(), key=len):
             if outcome is None:
                 fresh.commanded(*inputs)
-            elif _outcome(fresh, fresh.step(*inputs)) != outcome:
+                continue
+            fresh.crosslink.heard, expected = outcome
+            if _outcome(fresh, fresh.step(*inputs)) != expected:
                 raise ConformanceError(
                     f"{component.name!r} {fault} (t = {inputs[0].time_s:g} s, {where})"
                 )

@@ -25,6 +25,8 @@ def wire(
 
 
 class Network:
+    """Several flight computers, joined by a crosslink, which the loop treats as one."""
+
     def __init__(self, scenario: Scenario, interfaces: list[ComputerInterface]) -> None:
         self._scenario, self._interfaces = scenario, interfaces
         self._order = np.argsort(np.concatenate([each.context.rows for each in scenario.computers]))

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any
 
 from gnc.events import Event
-from gnc.goals import OrbitGoal
+from gnc.goals import Goal, OrbitGoal
 from gnc.numerics.arrays import NS_PER_S, to_ns
-from gnc.runtime.computer import Slot
+from gnc.runtime.computer import ComponentConfig
 from sim.flight.fault_blame import ORDINARY_ERROR, could_explain
 from sim.results.formatting import quantity
 from sim.scenario.document import resolve
@@ -236,9 +236,9 @@ class Causes:
             untold = self._untold(verdict)
             return f"the plan was flown open loop, since `replan` is false{errors}{untold}"
         slot = self._slot(verdict)
-        return slot.component.setting_at_fault(slot.params, verdict) or self._navigation(verdict)
+        return slot.component.certain_cause(slot.params, verdict) or self._navigation(verdict)
 
-    def _slot(self, verdict: Verdict) -> Slot:
+    def _slot(self, verdict: Verdict) -> ComponentConfig:
         return self._scenario.flight.controller_for(verdict["goal"])
 
     def _is_open_loop(self, verdict: Verdict) -> bool:
@@ -270,11 +270,20 @@ class Causes:
         if verdict["unit"] == "m/s":
             advice = "check the thrust, or `tolerance.velocity`"
             return f"it was in place but moving wrongly; {advice}{untold}"
+        goal = self._scenario.flight.context.goals[verdict["goal"]]
+        if (
+            goal.guidance == Goal.guidance
+            and goal.due_ns == goal.start_ns
+            and not verdict["arrived"]
+        ):
+            return (
+                "it was due before it could get there; give the goal a later `start`, or a `window`"
+            )
         if untold:
             return f"{name!r} {failing}{untold}"
         if not verdict["arrived"] and (verdict["closing"] or verdict["kind"] == "orbit"):
             return "it was still on its way; give it more time, or more thrust"
-        if doubt := slot.component.setting_in_doubt(slot.params, verdict):
+        if doubt := slot.component.possible_cause(slot.params, verdict):
             return str(doubt)
         if self._unmodelled_forces:
             return f"{self._unmodelled_forces}, or the controller falls short"

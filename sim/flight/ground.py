@@ -13,6 +13,8 @@ from sim.scenario.loaded import Scenario
 
 
 class Ground:
+    """Holds commands until their times, and follows what the computers make of them."""
+
     def __init__(self, scenario: Scenario, recorder: Recorder) -> None:
         self._scenario, self._recorder = scenario, recorder
         self._waiting: dict[int, list[GroundCommand]] = defaultdict(list)

@@ -32,7 +32,7 @@ Progress = Callable[[float], None] | None
 """It hears the share of the run that has been flown."""
 
 
-class _Pacer:
+class _StepLimiter:
     """Adds instants where the cycles are too far apart to show the motion."""
 
     def __init__(self, model: Model, motion: Motion) -> None:
@@ -71,7 +71,7 @@ class Loop:
         recorder.follow(self.truth)
         self.avionics = wire(scenario, computers, self.truth)
         self._ground = Ground(scenario, recorder)
-        self._pacer = _Pacer(scenario.model, self.truth.motion)
+        self._limiter = _StepLimiter(scenario.model, self.truth.motion)
         self._end_ns, self._sample_ns = scenario.flight.context.duration_ns, 0
         self._edges_ns = [self._end_ns]
         """A heap of the instants that are recorded both before and after their impulses."""
@@ -124,7 +124,12 @@ class Loop:
 
     def _fly(self, progress: Progress, until_ns: int) -> bool:
         """Returns whether it has reached the end."""
-        avionics, truth, pacer, edges_ns = self.avionics, self.truth, self._pacer, self._edges_ns
+        avionics, truth, limiter, edges_ns = (
+            self.avionics,
+            self.truth,
+            self._limiter,
+            self._edges_ns,
+        )
         end_ns, sample_period_ns = self._end_ns, self._scenario.sample_period_ns
         period_ns, sample_ns = to_ns(self._scenario.file.flight.period_s), self._sample_ns
         now = report_ns = self.time_ns
@@ -151,8 +156,8 @@ class Loop:
                 truth.thrusters.fire()
                 raise FlightError(self._stopped())
             due_ns = min(avionics.next_time_ns, edges_ns[0], now - now % period_ns + period_ns)
-            if due_ns > pacer.known_until_ns and due_ns - now > pacer.always_brief_ns:
-                due_ns = pacer.next_instant_ns(due_ns)
+            if due_ns > limiter.known_until_ns and due_ns - now > limiter.always_brief_ns:
+                due_ns = limiter.next_instant_ns(due_ns)
             if sample_ns < due_ns:
                 for time_ns, record in truth.records_at(range(sample_ns, due_ns, sample_period_ns)):
                     self._recorder.add_sample(time_ns, record, avionics.observe(time_ns))

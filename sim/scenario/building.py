@@ -5,7 +5,7 @@ from dataclasses import replace
 from gnc.astro.model import Model
 from gnc.context import Context
 from gnc.numerics.arrays import Array, Vector3, to_ns
-from gnc.runtime.computer import FlightConfig, Slot
+from gnc.runtime.computer import ComponentConfig, FlightConfig
 from gnc.runtime.criteria import criteria_of
 from gnc.runtime.executive import Executive
 from gnc.runtime.mission import preview
@@ -64,7 +64,7 @@ def build(
         config = flight.flight_config(file, chosen, _brief_flight_side(nominal, onboard))
         config = flight.with_goal_laws(config, file, named, registry)
     validator.raise_problems()
-    config = _seeded(config, file)
+    config = _seeded(config, file, registry)
     config, start = _place_fleet(nominal, true, config, validator)
     computers = split(config, file, validator)
     check_faults(true.file, true.fleet, len(computers), validator)
@@ -165,12 +165,14 @@ def _brief_flight_side(nominal: Description, onboard: Model) -> Context:
     )
 
 
-def _seeded(config: FlightConfig, file: ScenarioFile) -> FlightConfig:
+def _seeded(config: FlightConfig, file: ScenarioFile, registry: Registry) -> FlightConfig:
     """Only components that draw are given a seed, and it says nothing of the world's own."""
     goal_laws = (slot for laws in config.goal_laws for slot in (laws.guidance, laws.controller))
     slots = (config.navigator, config.guidance, config.controller, config.fallback, *goal_laws)
+    # A command may bring in any plugin that was passed, or one that the scenario's commands name.
+    classes = [*(slot.component for slot in slots if slot), *registry.given.values()]
     commanding = any(each.goal and each.goal.controller for each in file.command)
-    if not (commanding or any(slot and slot.component.stochastic for slot in slots)):
+    if not (commanding or any(getattr(cls, "stochastic", False) for cls in classes)):
         return config
     seed = int(stream(file.seed, "flight side").integers(1, 2**53))
     return replace(config, context=replace(config.context, seed=seed))
@@ -206,7 +208,7 @@ def _place_fleet(
 
 def _coasting(config: FlightConfig, registry: Registry) -> FlightConfig:
     none = registry.find("controller", "none")
-    coast = Slot(none, none.Params(), config.controller.period_ns)
+    coast = ComponentConfig(none, none.Params(), config.controller.period_ns)
     goal_laws = tuple(replace(laws, controller=coast) for laws in config.goal_laws)
     return replace(config, controller=coast, goal_laws=goal_laws)
 

@@ -9,7 +9,7 @@ from gnc.events import EventLog
 from gnc.numerics.arrays import to_ns
 from gnc.params import split_unit
 from gnc.runtime.commands import after_command, after_rejection
-from gnc.runtime.computer import FlightConfig, GroundCommand, Slot
+from gnc.runtime.computer import ComponentConfig, FlightConfig, GroundCommand
 from gnc.runtime.laws import laws_of
 from sim.basics.errors import quote, suggest
 from sim.scenario.document import Document
@@ -109,7 +109,7 @@ class CommandReader:
         values = params.model_dump(mode="json", round_trip=True, include=names) if params else {}
         return replace(command, tuned=slot.component.name, parameters=values)
 
-    def _tuned(self, table: CommandTable, place: str, validator: Validator) -> Slot:
+    def _tuned(self, table: CommandTable, place: str, validator: Validator) -> ComponentConfig:
         """The controller that is named; or else the first that has all of those parameters."""
         slots = [self.flight.controller, *(laws.controller for laws in self.flight.goal_laws)]
         names = [slot.component.name for slot in slots]
@@ -121,6 +121,10 @@ class CommandReader:
             return next(having, slots[0])
         if table.controller.lower() in names:
             return slots[names.index(table.controller.lower())]
+        if table.controller.lower() in validator.registry.names("controller"):
+            # An earlier command may bring it in. If none has, the computer rejects this one.
+            cls = validator.registry.find("controller", table.controller)
+            return replace(slots[0], component=cls, params=cls.Params.model_construct())
         advice = suggest(table.controller, names)
         validator.add(f"{place}controller", f"{quote(table.controller)} is not flying; {advice}")
         return slots[0]

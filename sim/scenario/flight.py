@@ -13,7 +13,7 @@ from gnc.errors import SetupError
 from gnc.goals import AnyGoal, LineGoal
 from gnc.numerics.arrays import NS_PER_S, to_ns
 from gnc.params import Params, split_unit
-from gnc.runtime.computer import FlightConfig, GoalLaws, Slot
+from gnc.runtime.computer import ComponentConfig, FlightConfig, GoalLaws
 from gnc.runtime.plugins import (
     DEFAULT_FILTER,
     DEFAULT_GUIDANCE,
@@ -169,7 +169,7 @@ def flight_config(file: ScenarioFile, chosen: Chosen, context: Context) -> Fligh
     protection, slots = file.flight.protection, {}
     for slot, (cls, params) in chosen.items():
         own_period_s = getattr(getattr(file.flight, cls.role), "period_s", None)
-        slots[slot] = Slot(cls, params, to_ns(own_period_s or file.flight.period_s))
+        slots[slot] = ComponentConfig(cls, params, to_ns(own_period_s or file.flight.period_s))
     if protection and protection.fallback and protection.fallback.period_s:
         raise SetupError(
             "a fallback runs at the controller's period; remove this",
@@ -184,7 +184,7 @@ def flight_config(file: ScenarioFile, chosen: Chosen, context: Context) -> Fligh
 
 def goal_controllers(
     document: Document, file: ScenarioFile, chosen: Chosen, validator: Validator
-) -> list[Slot | None]:
+) -> list[ComponentConfig | None]:
     """For each goal, the controller that it names; or None, if `flight.controller` flies it."""
     main, places = chosen["controller"][0], (f"goal[{k}].controller" for k in itertools.count())
     return [
@@ -197,7 +197,7 @@ def goal_controllers(
 
 def named_controller(
     name: str, place: str, main: type, document: Document, file: ScenarioFile, validator: Validator
-) -> Slot | None:
+) -> ComponentConfig | None:
     """A controller or a preset. It is None if it is `flight.controller` itself, or is at fault."""
     presets = _presets(document)
     preset = name.lower() in presets
@@ -210,12 +210,15 @@ def named_controller(
                 params = validator.validate(
                     cls.Params, _parameters(cls, table, document, file), place
                 )
-                return Slot(cls, params, to_ns(choice.period_s or file.flight.period_s))
+                return ComponentConfig(cls, params, to_ns(choice.period_s or file.flight.period_s))
     return None
 
 
 def with_goal_laws(
-    config: FlightConfig, file: ScenarioFile, named: Sequence[Slot | None], registry: Registry
+    config: FlightConfig,
+    file: ScenarioFile,
+    named: Sequence[ComponentConfig | None],
+    registry: Registry,
 ) -> FlightConfig:
     """With components for each goal, if goals name their own or need different guidance."""
     goals = file.goal
@@ -228,7 +231,7 @@ def with_goal_laws(
         guidance = config.guidance
         if not reads(goal):
             cls = registry.find("guidance", goal.guidance)
-            guidance = Slot(cls, cls.Params(), guidance.period_ns)
+            guidance = ComponentConfig(cls, cls.Params(), guidance.period_ns)
         goal_laws.append(GoalLaws(guidance, controller or config.controller))
     if all(laws == goal_laws[0] for laws in goal_laws):
         return replace(config, guidance=goal_laws[0].guidance, controller=goal_laws[0].controller)

@@ -1,9 +1,12 @@
 """The scenario format as a JSON Schema, for editors. `gnc check` is the stricter of the two."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from gnc.astro.elements import WrittenElements
+from gnc.goals import GOALS
 from gnc.params import split_unit
+from gnc.sensors.built_in import SENSORS
 from sim.scenario.environment import EnvironmentTable
 from sim.scenario.reference import Reference
 from sim.scenario.schema import ScenarioFile
@@ -27,8 +30,20 @@ def scenario_schema() -> dict[str, Any]:
         if name in _SHORTHANDS:
             schema["$defs"][name] = {"anyOf": [_SHORTHANDS[name], table]}
     schema["$defs"]["Reference"]["properties"]["period"]["type"] = ["string", "number"]
+    _allow_plugins(schema["properties"]["goal"], GOALS)
+    _allow_plugins(schema["$defs"]["Spacecraft"]["properties"]["sensors"], SENSORS)
+    for model in ("TwoBody", "Hill", "Cr3bp", "Ephemeris"):
+        forces = schema["$defs"][model]["properties"]["perturbations"]
+        forces["items"] = {"anyOf": [forces["items"], {"type": "string"}]}  # a plugin's name
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return head | _as_written(schema)
+
+
+def _allow_plugins(tables: dict[str, Any], built_in: Iterable[str]) -> None:
+    """A table of any other `kind` is a plugin's, whose keys an editor cannot know."""
+    other = {"kind": {"not": {"enum": sorted(built_in)}}}
+    plugins = {"type": "object", "properties": other, "required": ["kind"]}
+    tables["items"] = {"anyOf": [tables["items"], plugins]}
 
 
 def _as_written(table: dict[str, Any]) -> dict[str, Any]:

@@ -45,6 +45,8 @@ def load(
     scenario's campaign. Raises InputError.
     """
     plugins = as_plugins(plugins)
+    if isinstance(controller, Controller):
+        raise InputError("controller", "give the class itself, and not an instance of it")
     if isinstance(controller, type):
         plugins, controller = (*plugins, controller), controller_name(controller)
     name, validator, document = _open(scenario, overrides, seed, controller, plugins)

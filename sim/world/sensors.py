@@ -18,7 +18,7 @@ from gnc.numerics.vectors import ZERO, Vector, norm, put, vector_at
 from gnc.runtime.plugins import explain
 from gnc.sensors.base import Sensor, Sight
 from gnc.sensors.built_in import kernel_code
-from gnc.sensors.observations import BEARING, IN_PYTHON, is_curved, observe
+from gnc.sensors.observations import BEARING, IN_PYTHON, is_nonlinear, observe
 from sim.basics.randomness import stream
 from sim.scenario.faults import Fault, SensorTable
 from sim.scenario.loaded import Scenario
@@ -179,7 +179,7 @@ def _sample(bench: _Bench, draws: Draws, waiting: int, now: int, states: Array) 
         # Drawn even when the reading is lost, so that an outage changes no later draw.
         noise = own["noise"] * vector_at(draws.draw(k), 0)
         (r, v), bias = _seen_state(bench, states, own), vector_at(bench.biases[k], 0)
-        if own["silent"] or (is_curved(own["kind"]) and r == ZERO):
+        if own["silent"] or (is_nonlinear(own["kind"]) and r == ZERO):
             continue
         if own["kind"] == IN_PYTHON:
             value = vector_at(bench.plugin_readings[k], 0) + bias

@@ -4,6 +4,7 @@ It is compiled alone, and the integrator calls it by its address. So adding a fo
 that force, and never the integrator again.
 """
 
+import math
 from collections import namedtuple
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -41,7 +42,8 @@ class Particle(NamedTuple):
 class Force(Params):
     """A force that a scenario can list in `perturbations`. Its fields are its settings.
 
-    numba compiles its methods, so they may use numbers, `math`, `Vector` and plain functions.
+    numba compiles `acceleration` and `gradient`, so they may use only numbers, `math`, `Vector`
+    and plain functions.
     """
 
     role: ClassVar[str] = "force"
@@ -50,6 +52,10 @@ class Force(Params):
     def acceleration(self, time_s: float, craft: Particle) -> Vector:
         """In m/s^2, in the absolute frame's axes."""
         raise NotImplementedError
+
+    def longest_step_s(self) -> float:
+        """The longest step that the integrator may take. A brief force must give its own length."""
+        return math.inf
 
     def gradient(self, time_s: float, position_m: Vector) -> tuple[Vector, Vector, Vector]:
         """The derivatives of each part of the acceleration by position, for a filter's covariance.
@@ -65,13 +71,17 @@ class PluginForces(NamedTuple):
 
     acceleration_address: int = 0
     gradient_address: int = 0
+    step_limit_s: float = math.inf
 
     @classmethod
     def of(cls, forces: tuple[Force, ...]) -> "PluginForces":
         if not forces:
             return cls()
         acceleration, gradient = _compiled(forces)
-        return cls(acceleration.address, gradient.address)
+        longest_s = min(float(force.longest_step_s()) for force in forces)
+        if not longest_s > 0.0:
+            raise SetupError("a force's `longest_step_s` must be positive", "perturbations")
+        return cls(acceleration.address, gradient.address, longest_s)
 
     def accelerate_in(
         self,
@@ -88,7 +98,7 @@ class PluginForces(NamedTuple):
         whereabouts, reference = sunlight.sun.whereabouts(time_s), ZERO
         for n in range(len(fleet)):
             own, area = ZERO, loads.area_m2_per_kg[n]
-            if area >= 0.0:
+            if area >= 0.0:  # a negative one marks a stored reference, which no force moves
                 r, v = absolute(fleet, n, 0), absolute(fleet, n, 3)
                 light = sunlight.sun.light_at(time_s, whereabouts, r)
                 craft = Particle(

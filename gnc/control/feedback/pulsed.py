@@ -58,12 +58,22 @@ class PulsedFeedback(Controller):
         self._leg: Leg | None = None
         self._laws: list[FeedbackLaw] = []
         self._paid_until_s = 0.0
+        self._continuing = False
         self._ramps: Ramps | None = None
         model, count = self.context.model, len(self.context.spacecraft)
         self._pulses = Pulses(np.zeros((count, 3)), np.zeros((count, 3)), np.zeros((2, count)))
         self._readouts = self._pulses.readouts[THRUST], self._pulses.readouts[ENERGY]
         self._fire_pulse = unchecked(fire_pulse, model.dynamics.sky is None)
         self._equations, self._manoeuvres = model.dynamics.equations, model.origin.manoeuvres
+
+    def resume(self, estimate: Estimate) -> None:
+        """Carry on where a predecessor left off, so that no thrust is lost or given twice."""
+        self.restart()
+        if (before := self.predecessor) is not None and before._laws:
+            rows = tuple(map(before.context.spacecraft.index, self.context.spacecraft))
+            self._continuing, self._paid_until_s = True, before._paid_until_s
+            self._leg = before._leg and before._leg.serving(rows)
+            self._ramps = before._ramps if len(rows) == len(before.context.spacecraft) else None
 
     def check(self, setpoint: FormationSetpoint | HoldSetpoint) -> None:
         for law in self.laws(getattr(setpoint, "leg", None)):
@@ -93,7 +103,9 @@ class PulsedFeedback(Controller):
         impulses = self.switch(self._leg, leg, state, time_s)
         if self._ramps is not None:
             impulses = impulses - self._ramps.offsets(time_s)[:, 3:]
-        self._leg, self._laws, self._paid_until_s = leg, self.laws(leg), time_s
+        if not self._continuing:
+            self._paid_until_s = time_s
+        self._leg, self._laws, self._continuing = leg, self.laws(leg), False
         self._ramps = self._ramps_for(leg, impulses, estimate)
         if self._ramps is None:
             self._pulses.delta_v[:] += impulses

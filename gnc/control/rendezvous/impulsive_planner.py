@@ -47,7 +47,7 @@ class ImpulsivePlanner(Controller):
         return not params.replan
 
     @classmethod
-    def setting_at_fault(cls, params: PilotParams, verdict: Mapping[str, Any]) -> str | None:
+    def certain_cause(cls, params: PilotParams, verdict: Mapping[str, Any]) -> str | None:
         if verdict["arrived"] and not params.keep_station:
             return "it arrived, and then drifted, since `keep_station` is false"
         if verdict["unit"] != "m":
@@ -63,7 +63,7 @@ class ImpulsivePlanner(Controller):
         return None
 
     @classmethod
-    def setting_in_doubt(cls, params: PilotParams, verdict: Mapping[str, Any]) -> str | None:
+    def possible_cause(cls, params: PilotParams, verdict: Mapping[str, Any]) -> str | None:
         if verdict["arrived"] and params.passive_safety:
             return (
                 "the burns that would hold it closely are not passively safe there; move the goal "
@@ -84,6 +84,13 @@ class ImpulsivePlanner(Controller):
         schedule, sky = self.params.schedule, context.model.dynamics.sky
         if schedule and not schedule.eclipse and not (context.model.sun or sky):
             raise SetupError("there are no eclipses here; remove this", "schedule.eclipse")
+
+    def resume(self, estimate: Estimate) -> None:
+        """It plans afresh, but the burns so far still count against its schedule."""
+        self.restart()
+        if (before := self.predecessor) is not None:
+            rows = [before.context.spacecraft.index(name) for name in self.context.spacecraft]
+            self._fired_s = [list(before._fired_s[row]) for row in rows]
 
     def step(self, estimate: Estimate, setpoint: TargetSetpoint) -> Command | None:
         now, last_ns, count = estimate.time_ns, self.context.duration_ns - 1, len(self._models)

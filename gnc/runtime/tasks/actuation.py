@@ -4,7 +4,7 @@ import numpy as np
 
 from gnc.hardware import Valves
 from gnc.messages import Command, Estimate
-from gnc.numerics.arrays import Mask
+from gnc.numerics.arrays import Mask, norms
 from gnc.runtime.modulator import Modulator
 from gnc.runtime.protection.supervisor import Mode
 from gnc.runtime.tasks.base import FlightState, Task
@@ -17,6 +17,8 @@ _NO_THRUST_MPS = 1e-100
 
 
 class Actuation(Task):
+    """The last task to touch the command. It also holds the valves shut after an abort."""
+
     def __init__(
         self,
         modulator: Modulator | None,
@@ -32,6 +34,8 @@ class Actuation(Task):
     def run(self, state: FlightState) -> None:
         command = state.request
         if self._shut is not None:
+            if state.inputs.override is not None:  # the ground may fly an escape by hand
+                self.open(norms(state.inputs.override.delta_v_mps) > 0.0)
             command = self._with_valves_shut(state, self._shut)
         if command is not None and self._modulator is not None:
             pulsing = self._protection or self._control.component

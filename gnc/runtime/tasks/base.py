@@ -64,6 +64,6 @@ class Failures:
             if now < self.down_until_ns[component]:
                 return False
             del self.down_until_ns[component]
-            component.resume(self._estimate_at(now))
+            component.start_in_flight(self._estimate_at(now))
             self._log.info("component_restarted", component=component.name)
         return True

@@ -54,7 +54,7 @@ class Navigation(Task):
     def _estimate(self, state: FlightState) -> Estimate:
         navigator, failures, now = self.component, self.failures, state.time_ns
         measurement = state.inputs.measurement
-        if type(measurement) is Readings:  # none may be lost between the navigator's cycles
+        if type(measurement) is Readings:  # kept until the navigator's own next cycle
             self._unread.append(measurement)
         if now >= self.due_ns or state.woken:
             self.due_ns = now - now % navigator.period_ns + navigator.period_ns

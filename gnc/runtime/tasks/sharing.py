@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnc.components import ROLES, Crosslink, Heard
+from gnc.components import ROLES, Crosslink, ReceivedPayload
 from gnc.context import Context
 from gnc.messages import Peers, Shared
 from gnc.runtime.computer import Inputs
@@ -22,7 +22,7 @@ class Sharing(Task):
         for message in inputs.heard:
             for role, values in (message.payloads or {}).items():
                 sender = self._fleet[message.rows.item(0)]
-                self.crosslinks[role].heard[sender] = Heard(message.time_ns, values)
+                self.crosslinks[role].heard[sender] = ReceivedPayload(message.time_ns, values)
         return self._neighbours.at(inputs.measurement.time_ns)
 
     def run(self, state: FlightState) -> None:

@@ -11,6 +11,7 @@ from gnc.params import Find
 from gnc.runtime.commands import after_command, after_rejection
 from gnc.runtime.computer import FlightConfig, GroundCommand
 from gnc.runtime.laws import Laws, laws_of
+from gnc.runtime.mission import hand_over
 from gnc.runtime.tasks.actuation import Actuation
 from gnc.runtime.tasks.base import FlightState, Task
 from gnc.runtime.wiring import setting_up
@@ -25,12 +26,14 @@ class Uplink(Task):
     def __init__(
         self,
         config: FlightConfig,
+        laws: Laws,
         find: Find,
         events: EventLog,
         actuation: Actuation,
         load: Callable[[Laws], None],
     ) -> None:
         self._config, self._find, self._actuation, self._load = config, find, actuation, load
+        self._laws = laws
         self._events, self._log = events, events.logger("uplink")
 
     def run(self, state: FlightState) -> None:
@@ -55,9 +58,12 @@ class Uplink(Task):
         config = after_command(self._config, command, state.time_ns, self._find)
         if rows.any():
             laws = laws_of(config, self._events)
-            for component in (laws.guidance, laws.controller):
-                with setting_up(type(component)):
-                    component.resume(state.estimate)
+            olds = self._laws.guidance, self._laws.controller
+            for old, new in zip(olds, (laws.guidance, laws.controller), strict=True):
+                hand_over(old, new, state.time_ns)
+                with setting_up(type(new)):
+                    new.start_in_flight(state.estimate)
+            self._laws = laws
             self._load(laws)
             state.woken = True
             if command.action == "abort":

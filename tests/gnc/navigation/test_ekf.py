@@ -10,7 +10,7 @@ from benchmarks.consistency import CASES, consistency
 from gnc.navigation.square_root import Root, absorb, add_error, whiten
 from gnc.numerics.vectors import Vector
 from gnc.sensors.built_in import SENSORS
-from gnc.sensors.observations import observe, slopes, telling_part
+from gnc.sensors.observations import measurement_axis, observe, partials
 from tests.support import CIRCLE, halo, leo, metric, refusal
 
 KNOWLEDGE = {"position": "5 m", "velocity": "5 mm/s"}
@@ -40,11 +40,11 @@ def test_sensor_models_and_their_derivatives(name):
     expected = known.get(name, [3, 0, 4])
     assert_allclose(value(state)[: len(expected)], expected)
     freedoms = SENSORS[name].size - (name == "bearing")
-    parts = np.array([telling_part(kind, Vector(*value(state)), k) for k in range(freedoms)])
+    parts = np.array([measurement_axis(kind, Vector(*value(state)), k) for k in range(freedoms)])
     assert_allclose(parts @ parts.T, np.eye(len(parts)), atol=1e-15)
     numeric = np.array([value(state + step) - value(state) for step in 1e-6 * np.eye(9)]) / 1e-6
     found = [
-        np.ravel(slopes(kind, Vector(*state[:3]), Vector(*state[3:6]), Vector(*p))) for p in parts
+        np.ravel(partials(kind, Vector(*state[:3]), Vector(*state[3:6]), Vector(*p))) for p in parts
     ]
     assert_allclose(parts.T @ found, numeric.T, atol=1e-6)
 

@@ -179,3 +179,19 @@ def test_a_plugin_file_imports_its_neighbour_afresh():
         Path("gains.py").write_text(f"PUSH = {push}")
         result = sim.run(leo(controller="law"), plugins=["law.py"])
         assert result.metrics["alpha"]["delta_v_mps"] == pytest.approx(10 * push)
+
+
+def test_a_command_does_not_replay_the_random_stream():
+    retune = {"at": "50 s", "do": "set", "parameters": {"size": "1 mm/s"}}
+    burns = sim.run(leo(command=[retune]), controller=Dither).burns
+    sizes = np.linalg.norm([burns[f"dv_{axis}_mps"] for axis in "xyz"], axis=0)
+    assert len(set(sizes.round(12))) == len(sizes) == 20
+
+
+def test_no_command_changes_a_safety_rule():
+    text = sim.load(document(HOP)).flight_software().configuration()
+    flight = gnc.FlightSoftware.from_configuration(text)
+    flight.send({"do": "set", "parameters": {"keep_out_m": 1.0}})
+    flown_by_scipy(flight)
+    rejected = [each for each in flight.events() if each["event"] == "command_rejected"]
+    assert "safety rule" in rejected[0]["message"]

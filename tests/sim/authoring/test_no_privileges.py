@@ -157,5 +157,28 @@ def test_a_metric_or_a_goal_that_raises_is_named_and_never_passes():
         (leo({"kind": "unjudgeable"}, format=2), Unjudgeable),
     ):
         result = sim.run(document, plugins=[cls])
-        assert result.status == "failed"
-        assert "IndexError" in result.summary["unmeasured"][0]
+        assert result.status != "passed"
+        assert "IndexError" in (result.summary["abort_reason"] or result.summary["unmeasured"][0])
+
+
+class Vent(gnc.Force):
+    name = "vent"
+
+    def acceleration(self, time_s, craft):
+        venting = 9005.0 <= time_s < 9007.0 and craft.area_m2_per_kg > 0
+        return Vector(0.0, 0.0, 0.01 * venting)
+
+    def longest_step_s(self):
+        return 1.0
+
+
+def test_a_brief_force_is_not_stepped_over():
+    craft = [{"name": "a", "mass": "1 kg", "area": "1 m^2"}]
+    forced = {"model": "two-body", "perturbations": ["vent"]}
+    with sim.Simulation(
+        leo(environment=forced, duration="3 h", spacecraft=craft), plugins=[Vent]
+    ) as flight:
+        flight.run_until(9010)
+        assert (flight.truth.absolute[0] - flight.truth.reference)[5] == pytest.approx(
+            0.02, rel=1e-3
+        )

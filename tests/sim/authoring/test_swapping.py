@@ -24,6 +24,7 @@ BUILT_IN = [
 
 
 @pytest.mark.parametrize(("role", "name"), BUILT_IN)
+@pytest.mark.slow
 def test_every_built_in_conforms(role, name):
     sim.check_component(Registry().find(role, name))
 

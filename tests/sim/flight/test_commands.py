@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+import gnc
 import sim
-from tests.support import gnc_command, leo, metric, refusal
+from tests.support import ROOT, gnc_command, leo, metric, refusal
 
 OUT = {"kind": "state", "window": ["0 s", "600 s"], "position": "[0, 400, 0] m"}
 BACK = {"kind": "state", "window": ["310 s", "900 s"], "position": "[0, -200, 0] m"}
@@ -130,3 +131,61 @@ def test_a_commanded_phase_has_a_label_of_its_own(tmp_path):
     labels = next(own["labels"] for own in result.summary["series"] if "phase" in own["name"])
     shown = [labels[int(value)] for value in result.column("controller.phase")[[0, -1], 0]]
     assert shown == ["state, by impulsive-planner", "as commanded"]
+
+
+def test_an_abort_withdraws_a_goal_that_the_rest_cannot_fly():
+    folder = ROOT / "examples/tetrahedron"
+    changes = {"goal.0.start": "1000 s", "duration": "2000 s", "require": []}
+    changes["command"] = [ABORT | {"spacecraft": ["probe-2"]}]
+    result = sim.run(
+        folder / "scenario.toml", overrides=changes, plugins=[folder / "tetrahedron.py"]
+    )
+    assert answers(result) == [(205, "accepted")]
+    spent_mps = result.column("delta_v_mps")
+    assert (spent_mps[-1] - spent_mps[result.time_s >= 600][0] < 0.01 * spent_mps[-1]).all()
+    assert not any(each["reached"] for each in result.goals)
+
+
+def test_a_controller_that_a_command_brought_can_be_tuned():
+    tune = SLOWER | {"at": "400 s", "controller": "tracking"}
+    result = sim.run(
+        mission(tune | {"at": "9 s"}, TURN | {"goal": BACK | {"controller": "tracking"}}, tune)
+    )
+    assert [answer for _, answer in answers(result)] == ["rejected", "accepted", "accepted"]
+
+
+def test_a_repeating_goal_that_comes_late_starts_with_its_next_whole_window():
+    line = {"kind": "line", "direction": [0, 1, 0], "distance": "200 m", "repeat": "400 s"}
+    command = {"at": "190 s", "do": "goal", "goal": line | {"window": ["100 s", "200 s"]}}
+    result = sim.run(mission(command, controller="tracking"))
+    judged_s = result.time_s[np.isfinite(result.column("goal_error_m")[:, 0])]
+    judged_s = judged_s[judged_s > 200]
+    assert (judged_s.min(), judged_s[judged_s < 800].max()) == pytest.approx((500, 600), abs=10)
+
+
+NO_CHANGE = {"do": "set", "parameters": {"allow_indefinite": False}}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "command"),
+    [
+        ("halo-formation", NO_CHANGE | {"at": "40 d"}),
+        ("halo-formation", NO_CHANGE | {"at": "40.01 d"}),
+        ("halo-formation", {"at": "40 d", "do": "abort", "spacecraft": ["collector-2"]}),
+        ("halo-reorientation", NO_CHANGE | {"at": "45 d"}),
+    ],
+)
+def test_a_command_does_not_disturb_what_it_leaves_alone(scenario, command):
+    short = {"duration": "80 d", "require": []}
+    plain, commanded = (
+        sim.run(scenario, overrides=short | own) for own in ({}, {"command": [command]})
+    )
+    assert answers(commanded)[0][1] == "accepted"
+    assert commanded.relative[-1, 0, :3] == pytest.approx(plain.relative[-1, 0, :3], abs=0.02)
+
+
+def test_an_escape_can_be_flown_by_hand_after_an_abort():
+    flight = sim.Simulation(mission(ABORT))
+    flight.run_until(300)
+    flight.step(gnc.Command.pulse(flight.estimate, [[0.5, 0, 0]]))
+    assert flight.finish().burns["time_s"][-1] == 300
