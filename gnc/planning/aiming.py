@@ -10,9 +10,9 @@ from functools import cached_property
 
 from gnc.errors import ConvergenceError
 from gnc.numerics.arrays import NS_PER_S, Array
+from gnc.planning.constraints.path_constraints import NO_CONSTRAINTS, PathConstraints
 from gnc.planning.limits import Limits
 from gnc.planning.linearization import linearized
-from gnc.planning.paths.hazards import NO_HAZARDS, Hazards
 from gnc.planning.plan import Plan
 from gnc.planning.planner import Planner
 from gnc.planning.shooting import Shooting
@@ -31,7 +31,7 @@ class Aim(Shooting):
     slots_s: Array | None = None
     weakest: float = 0.0
     """Of its transfers. With it, the plan ends only near the goal."""
-    hazards: Hazards = NO_HAZARDS
+    constraints: PathConstraints = NO_CONSTRAINTS
 
     def plan(self) -> Plan:
         """The cheapest found. Raises PlanError, or ConvergenceError."""
@@ -73,7 +73,7 @@ class Aim(Shooting):
             self.departure.engine,
             self.worth_mps,
             self.slots_s,
-            self.hazards,
+            self.constraints,
         )
 
     def _arriving(self, plan: Plan, laps: int | None, fresh_starts: int) -> Plan:
@@ -140,7 +140,7 @@ class Aim(Shooting):
         if nudged and plan.local and nudged.delta_v_mps <= burns.cost + 3 * self.worth_mps:
             return nudged
         if plan.local:
-            planner = replace(planner, hazards=self.hazards.settled())
+            planner = replace(planner, constraints=self.constraints.settled())
         elif nudged and (good := self._proven(planner, nudged._burns, plan, _GOOD_ENOUGH)):
             return good
         try:

@@ -10,10 +10,10 @@ from gnc.astro.model import Model
 from gnc.astro.modes import Modes
 from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.planning.aiming import Aim
+from gnc.planning.constraints.corridor_entry import Approach
+from gnc.planning.constraints.dispersion import Dispersion
 from gnc.planning.limits import Limits
 from gnc.planning.modal import modal_transfer
-from gnc.planning.paths.doubt import Doubt
-from gnc.planning.paths.passage import Approach
 from gnc.planning.plan import Plan
 from gnc.planning.planner import Planner
 from gnc.planning.scaled import Scaled
@@ -69,16 +69,16 @@ def plan_burns(
     )
     flown = model or modes.model
     here = Departure(flown, time_s, flown.reference(time_s), start)
-    hazards = Approach(here, target, end_s, limits, Doubt()).hazards()
+    constraints = Approach(here, target, end_s, limits, Dispersion()).constraints()
     if model is not None:
-        return Aim(here, target, end_s, limits, hazards=hazards).plan()
+        return Aim(here, target, end_s, limits, constraints=constraints).plan()
     transfer = modal_transfer(target, end_s, time_s, start, modes.model, modes.model.start)
     left = (
         Burns(earlier.times_s, earlier.burns_mps).where(earlier.times_s >= time_s)
         if earlier
         else NO_BURNS
     )
-    return Planner(transfer, start_ns / NS_PER_S, limits, hazards=hazards).solve(left)
+    return Planner(transfer, start_ns / NS_PER_S, limits, constraints=constraints).solve(left)
 
 
 def best_two_burns(transfer: Transfer, times_s: Array) -> tuple[float, Array] | None:

@@ -1,4 +1,4 @@
-"""The one loop that meets every rule on a path: survey it, draw walls about it, and solve.
+"""The one loop that meets every rule on a path: survey it, draw half-spaces about it, and solve.
 
 The rules are not convex, so the optimum is local, and several first guesses are tried.
 """
@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gnc.numerics.arrays import Array, norms
+from gnc.planning.constraints.half_spaces import NEAREST, NO_HALF_SPACES, HalfSpaces, Survey
+from gnc.planning.constraints.path_constraints import Rules
 from gnc.planning.grid import BurnGrid
-from gnc.planning.paths.hazards import Rules
-from gnc.planning.paths.walls import NEAREST, NO_WALLS, Survey, Walls
 from gnc.planning.primal import least_delta_v
 from gnc.planning.scaled import Scaled
 from gnc.planning.transfer import Burns, PlanError
@@ -21,7 +21,7 @@ _FIRST_NODES, _MOST_NODES, _NEW_NODES, _MOST_ROUNDS = 24, 80, 8, 20
 _SETTLED, _STUCK, _PATIENCE = 4e-3, 1.0, 2  # of the cost, twice; and rounds that gain nothing
 _SCOUTING_ROUNDS, _FOLLOWED = 4, 3
 _HOPELESS, _PROMISING = 2.5, 1.2  # times the best so far
-_ABSURD = 60.0  # times the free plan and a detour of the hazard's size
+_ABSURD = 60.0  # times the free plan and a detour of the obstacle's size
 _ADVICE = {
     "keep_out": "no path round the sphere was found; shrink it, or widen the window",
     "separation": "no path clear of the others was found; shorten it, or widen the window",
@@ -98,7 +98,7 @@ class Avoiding:
         """One round shows which way round a sphere is likely cheapest. Drifts take a few more."""
         assert self.rules is not None
         guesses = self.rules.guesses(through.times(self.scaled.unit_mps), times_s)
-        tries = filter(None, (self.solved(times_s, walls) for walls in guesses))
+        tries = filter(None, (self.solved(times_s, half_spaces) for half_spaces in guesses))
         ways = {round(each.value, 4): each.burns for each in tries}
         scouted, rest = list[Burns](), list[Burns]()
         for way in (ways[value] for value in sorted(ways)):
@@ -111,25 +111,31 @@ class Avoiding:
         scouted = sorted({round(way.cost, 3): way for way in scouted}.values(), key=_cost)
         near = [way for way in scouted[:_FOLLOWED] if way.cost < _PROMISING * scouted[0].cost]
         followed = (self.clear_of(times_s, way, searching=True) for way in near or rest[:_FOLLOWED])
-        size_m = max(walls.sizes_m.max(initial=0.0) for walls in guesses)
+        size_m = max(half_spaces.sizes_m.max(initial=0.0) for half_spaces in guesses)
         detour = size_m * self.scaled.transfer.rate_radps / self.scaled.unit_mps
         found_ways = [*near, *itertools.islice(filter(None, followed), len(near) or 1)]
         return [way for way in found_ways if way.cost < _ABSURD * (through.cost + detour)]
 
     def solved(
-        self, times_s: Array, walls: Walls, along: Array | None = None, searching: bool = False
+        self,
+        times_s: Array,
+        half_spaces: HalfSpaces,
+        along: Array | None = None,
+        searching: bool = False,
     ) -> Solved | None:
         """The least delta-v at these times. None means that the burns' size limits forbid it."""
         scaled, transfer = self.scaled, self.scaled.transfer
         least = None if along is None else (along, self.smallest)
-        found = least_delta_v(scaled, times_s, self.largest(times_s), least, walls)
+        found = least_delta_v(scaled, times_s, self.largest(times_s), least, half_spaces)
         if found is None:
             return None
         promising = np.zeros(0)
         if searching and self.largest_mps is None:
             nodes, pressed = self.grid.times_s, found.pressures > 1e-6 * transfer.rate_radps
-            on_walls = transfer.response(walls.times_s[pressed], walls.rows[pressed], nodes)
-            pushes = np.tensordot(found.pressures[pressed], on_walls, 1)
+            on_half_spaces = transfer.response(
+                half_spaces.times_s[pressed], half_spaces.rows[pressed], nodes
+            )
+            pushes = np.tensordot(found.pressures[pressed], on_half_spaces, 1)
             primer = norms(found.eta @ scaled.on_grid + pushes)
             rising = np.append(True, primer[1:] > primer[:-1])
             peaks = np.flatnonzero(rising & np.append(~rising[1:], True) & (primer > 1 + _SETTLED))
@@ -146,33 +152,35 @@ class Avoiding:
         searching: bool = False,
         eager: bool = False,
     ) -> Burns | None:
-        """Redraw the walls about each new path until it is clear and stops getting cheaper; or if
+        """Linearize about each new path until it is clear and stops getting cheaper; or if
         `eager`, until it is clear."""
         if self.rules is None:
-            found = self.solved(times_s, NO_WALLS, along)
+            found = self.solved(times_s, NO_HALF_SPACES, along)
             return found.burns if found else None
-        best, standing, survey, idle = None, NO_WALLS, self.survey(burns), 0
+        best, standing, survey, idle = None, NO_HALF_SPACES, self.survey(burns), 0
         for _ in range(rounds):
-            walls = standing.plus(survey.walls(times_s, NEAREST))
+            half_spaces = standing.plus(survey.half_spaces(times_s, NEAREST))
             try:
-                found = self.solved(times_s, walls, along, searching)
+                found = self.solved(times_s, half_spaces, along, searching)
             except PlanError:
                 break
             if found is None:
                 break
             if found.value > (1.0 + _STUCK) * found.burns.cost and rounds == _SCOUTING_ROUNDS:
-                idle += 1  # its walls disagree
+                idle += 1  # its half-spaces disagree
             if best is not None:
                 idle = idle + 1 if found.burns.cost > best.cost * (1.0 - _SETTLED) else 0
             burns, times_s = found.burns, self._with_nodes(times_s, found.promising_s)
-            survey, standing = self.survey(burns), NO_WALLS
+            survey, standing = self.survey(burns), NO_HALF_SPACES
             if survey.slack >= 0.0:
                 best = burns if best is None or burns.cost < best.cost else best
                 if eager or (idle and not found.promising_s.size):
                     break
-            else:  # the walls that it leans on stop the next path from swinging back
-                slacks = walls.slacks_m(self.scaled.transfer, burns.times(self.scaled.unit_mps))
-                standing = walls.where(np.abs(slacks / walls.sizes_m - 0.009) < 0.01)
+            else:  # the half-spaces that it leans on stop the next path from swinging back
+                slacks = half_spaces.slacks_m(
+                    self.scaled.transfer, burns.times(self.scaled.unit_mps)
+                )
+                standing = half_spaces.where(np.abs(slacks / half_spaces.sizes_m - 0.009) < 0.01)
             if idle >= _PATIENCE:
                 break
         return best

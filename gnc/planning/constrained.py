@@ -10,8 +10,8 @@ import numpy as np
 from gnc.numerics.arrays import Array, Integers, apply, norms
 from gnc.planning.avoiding import Avoiding
 from gnc.planning.burns import made_exact, merged
+from gnc.planning.constraints.half_spaces import NO_HALF_SPACES
 from gnc.planning.grid import BurnGrid
-from gnc.planning.paths.walls import NO_WALLS
 from gnc.planning.transfer import Burns, PlanError
 
 _NEGLIGIBLE = 1e-5  # of the cost
@@ -45,7 +45,7 @@ class Constrained(Avoiding):
             self.rules.refuse_the_impossible(free.times(self.scaled.unit_mps))
         burns = free
         if self.largest_mps is not None:
-            if (capped := self.solved(self.grid.times_s, NO_WALLS)) is None:
+            if (capped := self.solved(self.grid.times_s, NO_HALF_SPACES)) is None:
                 return None
             burns = capped.burns
         if not self._clear(burns):

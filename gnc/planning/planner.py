@@ -9,11 +9,11 @@ import numpy as np
 from gnc.numerics.arrays import NS_PER_S, Array, norms
 from gnc.planning.burns import made_exact, thinned, tidied
 from gnc.planning.constrained import Constrained
+from gnc.planning.constraints.path_constraints import NO_CONSTRAINTS, PathConstraints, Rules
 from gnc.planning.dual import primer_peaks, solve_dual
 from gnc.planning.engine import IDEAL, Engine
 from gnc.planning.grid import BurnGrid, Intervals, allowed_intervals, even_nodes, only_allowed
 from gnc.planning.limits import Limits
-from gnc.planning.paths.hazards import NO_HAZARDS, Hazards, Rules
 from gnc.planning.plan import Plan
 from gnc.planning.primal import least_multiple
 from gnc.planning.scaled import Scaled
@@ -36,10 +36,10 @@ class Planner:
     """A burn that saves less than this is left out."""
     slots_s: Array | None = None
     """The only times at which it may burn."""
-    hazards: Hazards = NO_HAZARDS
+    constraints: PathConstraints = NO_CONSTRAINTS
 
     def optimum(self, hint_s: Array = NO_BURNS.times_s) -> Plan:
-        """With impulses of any size, and no hazard. Earlier burn times make the search quicker."""
+        """With impulses of any size, and no obstacle. Earlier burn times speed the search."""
         scaled, transfer = self._on_grid, self.transfer
         size_m = transfer.size_m(transfer.path(NO_BURNS, np.array([transfer.time_s])))
         if (
@@ -50,7 +50,7 @@ class Planner:
         return Plan._of(scaled, burns.times(scaled.unit_mps), eta, self.engine, None)
 
     def solve(self, earlier: Burns = NO_BURNS, optimum: Plan | None = None) -> Plan:
-        """Under every limit. `earlier` burns keep the same way round each hazard."""
+        """Under every limit. `earlier` burns keep the same way round each obstacle."""
         optimum = optimum or self.optimum(earlier.times_s)
         free, limited = optimum._burns, self._limited(self._on_grid, self._grid)
         if not len(free.times_s):
@@ -119,7 +119,7 @@ class Planner:
 
     @cached_property
     def _rules(self) -> Rules | None:
-        return self.hazards.rules(self.transfer, self._grid.times_s[0], self.engine)
+        return self.constraints.rules(self.transfer, self._grid.times_s[0], self.engine)
 
     @cached_property
     def _on_grid(self) -> Scaled:
@@ -160,7 +160,7 @@ class Planner:
         return burns, optimum.eta
 
     def _limited(self, scaled: Scaled, grid: BurnGrid, largest: Array | None = None) -> Constrained:
-        rules = self.hazards.rules(self.transfer, grid.times_s[0], self.engine)
+        rules = self.constraints.rules(self.transfer, grid.times_s[0], self.engine)
         # What the thrusters cannot fire is carried into a later burn, if the plan is corrected.
         least = max(
             self.limits.min_burn_mps or 0.0, 0.0 if self.worth_mps else self.engine.least_mps

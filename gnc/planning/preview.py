@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.params import Params
+from gnc.planning.constraints.path_constraints import CorridorEntry
 from gnc.planning.limits import Limits
-from gnc.planning.paths.hazards import Passage
 from gnc.planning.plan import Plan
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
@@ -21,7 +21,7 @@ class Leg:
     target: Target
     departure: Departure
     plan: Plan
-    passage: Passage
+    entry: CorridorEntry
     warning: str | None
 
     @property
@@ -69,5 +69,5 @@ class PlanPreview(Protocol):
     def of(self, row: int) -> list[Leg]:
         """That spacecraft's plans, in order of time. Raises NoPlanError."""
 
-    def doubts(self, legs: list[Leg]) -> dict[int, str]:
+    def warnings(self, legs: list[Leg]) -> dict[int, str]:
         """By goal, why those plans will not meet it after all."""

@@ -5,22 +5,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gnc.numerics.arrays import Array, norms
-from gnc.planning.paths.walls import Walls
+from gnc.planning.constraints.half_spaces import HalfSpaces
 from gnc.planning.scaled import Scaled
 from gnc.planning.solvers import InfeasibleError, solve_checked
 from gnc.planning.transfer import NO_BURNS
 
 _INSIDE = 1e-6  # solved this far inside each size limit, so that rounding cannot cross it
-_BREACH_PRICE, _MANY_WALLS = 100.0, 80
+_BREACH_PRICE, _MANY_HALF_SPACES = 100.0, 80
 
 
 class Primal(NamedTuple):
     burns: Array
     eta: Array
     pressures: Array
-    """The walls' multipliers."""
+    """The half-spaces' multipliers."""
     value: float
-    """The cost, and the price of any walls that it breaks."""
+    """The cost, and the price of any half-spaces that it breaks."""
 
 
 def least_delta_v(
@@ -28,10 +28,10 @@ def least_delta_v(
     times_s: Array,
     largest: Array | None,
     least: tuple[Array, float] | None,
-    walls: Walls,
+    half_spaces: HalfSpaces,
 ) -> Primal | None:
     """None if it cannot be done. `least` gives directions, and each burn's least part along its
-    own. Walls may be broken at a high price, so those that disagree still lead somewhere."""
+    own. Half-spaces may be broken at a high price, so those that disagree still lead somewhere."""
     import cvxpy as cp
 
     control, count = scaled.control(times_s), len(times_s)
@@ -44,12 +44,12 @@ def least_delta_v(
     if least is not None:
         along, size = least
         rules.append(cp.sum(cp.multiply(along.T, burns), axis=0) >= size * (1.0 + _INSIDE) + 1e-8)
-    if len(walls.rows):
-        chain, sums = _Chain.of(scaled, times_s, walls), cp.Variable(6 * (count + 1))
-        breaches = cp.Variable(len(walls.rows), nonneg=True)
+    if len(half_spaces.rows):
+        chain, sums = _Chain.of(scaled, times_s, half_spaces), cp.Variable(6 * (count + 1))
+        breaches = cp.Variable(len(half_spaces.rows), nonneg=True)
         rules.append(chain.steps @ sums == chain.kicks @ flat)
-        rules.append(chain.rows @ sums - chain.doubts @ sizes + breaches >= chain.floors)
-        # An early burn has much leverage, but a wall may have to be met by a late one.
+        rules.append(chain.rows @ sums - chain.dispersions @ sizes + breaches >= chain.floors)
+        # An early burn has much leverage, but a half-space may have to be met by a late one.
         leverage = np.clip(chain.sizes * scaled.transfer.rate_radps, 1.0, 100.0)
         cost += _BREACH_PRICE * leverage @ breaches
     problem = cp.Problem(cp.Minimize(cost), rules)
@@ -58,29 +58,31 @@ def least_delta_v(
         found = np.reshape(flat.value, (count, 3))
         if np.linalg.norm(scaled.residual(control, found)) > 1e-6:
             return None
-        pressures = np.ravel(rules[-1].dual_value) / chain.sizes if len(walls.rows) else np.zeros(0)
+        pressures = (
+            np.ravel(rules[-1].dual_value) / chain.sizes if len(half_spaces.rows) else np.zeros(0)
+        )
         return Primal(found, -np.ravel(goal.dual_value), pressures, float(problem.value))
 
     try:
-        return solve_checked(problem, answer, large=len(walls.rows) > _MANY_WALLS)
+        return solve_checked(problem, answer, large=len(half_spaces.rows) > _MANY_HALF_SPACES)
     except InfeasibleError:
         return None
 
 
 class _Chain(NamedTuple):
-    """The walls, in terms of what the burns so far add to the constants. Written in the burns
+    """The half-spaces, in terms of what the burns so far add to the constants. Written in the burns
     themselves they would be dense, and ten times as slow to solve."""
 
     steps: Any
     kicks: Any
     rows: Any
-    doubts: Any
+    dispersions: Any
     floors: Array
     sizes: Array
-    """What each wall was divided by."""
+    """What each half-space was divided by."""
 
     @classmethod
-    def of(cls, scaled: Scaled, times_s: Array, walls: Walls) -> "_Chain":
+    def of(cls, scaled: Scaled, times_s: Array, half_spaces: HalfSpaces) -> "_Chain":
         from scipy.sparse import csr_array
 
         def sparse(values: Array, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
@@ -112,15 +114,23 @@ class _Chain(NamedTuple):
         columns = np.arange(3 * count).reshape(count, 1, 3)
         kicks = sparse(effects, own[..., None], columns, (index.size, 3 * count))
 
-        largest = norms(transfer.response(walls.times_s, walls.rows, times_s)).max(axis=1)
-        sizes = np.maximum(largest, 0.05 / transfer.rate_radps)[:, None]
-        done, each = np.searchsorted(times_s, walls.times_s, side="right"), np.arange(len(sizes))
-        rows = sparse(
-            walls.rows * units[done] / sizes, each[:, None], index[done], (len(sizes), index.size)
+        largest = norms(transfer.response(half_spaces.times_s, half_spaces.rows, times_s)).max(
+            axis=1
         )
-        floors = -walls.slacks_m(transfer, NO_BURNS) / sizes[:, 0] / (scaled.unit_mps or 1.0)
-        doubts = csr_array(walls.doubts(transfer, times_s) / sizes)
-        return cls(steps, kicks, rows, doubts, floors, sizes[:, 0])
+        sizes = np.maximum(largest, 0.05 / transfer.rate_radps)[:, None]
+        done, each = (
+            np.searchsorted(times_s, half_spaces.times_s, side="right"),
+            np.arange(len(sizes)),
+        )
+        rows = sparse(
+            half_spaces.rows * units[done] / sizes,
+            each[:, None],
+            index[done],
+            (len(sizes), index.size),
+        )
+        floors = -half_spaces.slacks_m(transfer, NO_BURNS) / sizes[:, 0] / (scaled.unit_mps or 1.0)
+        dispersions = csr_array(half_spaces.dispersions(transfer, times_s) / sizes)
+        return cls(steps, kicks, rows, dispersions, floors, sizes[:, 0])
 
 
 def least_multiple(scaled: Scaled, largest: Array) -> float:

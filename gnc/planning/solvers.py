@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from gnc.planning.transfer import PlanError
 
 SOLVERS = ("ECOS", "CLARABEL")
-# With many walls, this takes half of ECOS's time.
+# With many half-spaces, this takes half of ECOS's time.
 _QUICK = "CLARABEL", {"direct_solve_method": "qdldl", "iterative_refinement_enable": False}
 _ECOS_INTERRUPTED = -4
 _INTERRUPTIBLE = "formation-gnc"  # the name by which cvxpy knows `_solve`

@@ -8,10 +8,10 @@ import numpy as np
 
 from gnc.goals import hold_points_m
 from gnc.numerics.arrays import Array, norms
+from gnc.planning.constraints.dispersion import Dispersion
+from gnc.planning.constraints.passive_safety import Passive
+from gnc.planning.constraints.scan import scan
 from gnc.planning.limits import PassiveSafety
-from gnc.planning.paths.doubt import Doubt
-from gnc.planning.paths.passive import Passive
-from gnc.planning.paths.scan import scan
 from gnc.planning.preview import Leg
 from gnc.planning.trajectory import STEP_RAD
 from sim.observers.settings import SafetyTable
@@ -29,7 +29,7 @@ def closest_drift_m(leg: Leg, horizon_s: float) -> float | None:
     """Outside the corridor, with no margin. None if it is in the corridor throughout."""
     transfer = leg.plan._transfer
     whole = transfer.time_s, transfer.end_s
-    span_s = leg.passage.outside(*whole) if leg.passage.mouth_m < math.inf else whole
+    span_s = leg.entry.outside(*whole) if leg.entry.mouth_m < math.inf else whole
     if span_s[0] >= span_s[1]:
         return None
     rule = _rule(leg, horizon_s, span_s)
@@ -48,7 +48,7 @@ def planned_scene(scenario: Scenario, legs: Sequence[Leg]) -> Scene:
 
 def _rule(leg: Leg, horizon_s: float, span_s: tuple[float, float]) -> Passive:
     safety = PassiveSafety(radius_m=1.0, horizon_s=horizon_s)
-    return Passive(leg.plan._transfer, safety, span_s, Doubt(), leg.departure.engine)
+    return Passive(leg.plan._transfer, safety, span_s, Dispersion(), leg.departure.engine)
 
 
 def _track(name: str, legs: Sequence[Leg]) -> Track:

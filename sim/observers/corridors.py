@@ -6,10 +6,10 @@ from typing import TypeVar, cast
 import numpy as np
 
 from gnc.numerics.arrays import NS_PER_S, Array, Mask, norms
+from gnc.planning.constraints.corridor import APEX, angles_rad, in_mouth
+from gnc.planning.constraints.corridor_entry import MOUTH
+from gnc.planning.constraints.half_spaces import directions
 from gnc.planning.limits import Corridor
-from gnc.planning.paths.corridor import APEX, angles_rad, in_mouth
-from gnc.planning.paths.passage import MOUTH
-from gnc.planning.paths.walls import directions
 from sim.observers.base import Block
 from sim.observers.search import Least, least_on_path
 from sim.observers.tracking import DISTANCE_SCALE_M, least_ranges, ranges_of

@@ -10,8 +10,8 @@ from scipy.spatial import ConvexHull
 
 from gnc.numerics.arrays import Array, norms, unit
 from gnc.numerics.hermite import Hermite
+from gnc.planning.constraints.corridor import in_cone
 from gnc.planning.limits import Corridor
-from gnc.planning.paths.corridor import in_cone
 from sim.report.charts import GREY, INK, Chart, Line, axis, colour, label, plot
 from sim.report.motion import RELATIVE_AXES
 from sim.report.page import Section

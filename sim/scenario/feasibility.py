@@ -51,7 +51,7 @@ def check_feasibility(flight: FlightConfig, start: Array, validator: Validator) 
             legs = itineraries.of(row)
             spent_mps[row] = sum(leg.plan.delta_v_mps for leg in legs)
             found |= {
-                (goal, context.fleet[row]): why for goal, why in itineraries.doubts(legs).items()
+                (goal, context.fleet[row]): why for goal, why in itineraries.warnings(legs).items()
             }
         except NoPlanError as error:
             if error.singular:

@@ -17,6 +17,8 @@ _FINAL_APPROACH = 1 / 3  # of an orbit, or of a shorter window: nothing can wait
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """The predicted miss of a transfer, and what it would cost to remove."""
+
     transfer: Transfer
     """From the present estimate."""
     target: Target

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gnc.components import Controller
+from gnc.control.rendezvous.constraint_builder import ConstraintBuilder, Knowledge
 from gnc.control.rendezvous.itinerary import Itineraries
-from gnc.control.rendezvous.lookout import Knowledge, Lookout
-from gnc.control.rendezvous.pilot import Pilot
-from gnc.control.rendezvous.proving import Proving
-from gnc.control.rendezvous.routes import Router
-from gnc.control.rendezvous.settings import PilotParams
+from gnc.control.rendezvous.problem_builder import ProblemBuilder
+from gnc.control.rendezvous.sequencer import ManeuverSequencer
+from gnc.control.rendezvous.settings import PlannerParams
+from gnc.control.rendezvous.thrust_check import ThrustCheck
 from gnc.control.rendezvous.traffic import Intent
 from gnc.errors import SetupError
 from gnc.events import describe_time
@@ -36,18 +36,18 @@ class ImpulsivePlanner(Controller):
     safety_rules = ("keep_out", "separation", "passive_safety", "corridor")
     channels = {"predicted_miss_m": "Predicted miss", "planned_mps": "Delta-v still planned"}
 
-    Params = PilotParams  # type: ignore[assignment]
+    Params = PlannerParams  # type: ignore[assignment]
 
     @classmethod
     def preview_plans(cls, request: PreviewRequest) -> Itineraries:
         return Itineraries(request)
 
     @classmethod
-    def is_open_loop(cls, params: PilotParams) -> bool:
+    def is_open_loop(cls, params: PlannerParams) -> bool:
         return not params.replan
 
     @classmethod
-    def certain_cause(cls, params: PilotParams, verdict: Mapping[str, Any]) -> str | None:
+    def certain_cause(cls, params: PlannerParams, verdict: Mapping[str, Any]) -> str | None:
         if verdict["arrived"] and not params.keep_station:
             return "it arrived, and then drifted, since `keep_station` is false"
         if verdict["unit"] != "m":
@@ -63,7 +63,7 @@ class ImpulsivePlanner(Controller):
         return None
 
     @classmethod
-    def possible_cause(cls, params: PilotParams, verdict: Mapping[str, Any]) -> str | None:
+    def possible_cause(cls, params: PlannerParams, verdict: Mapping[str, Any]) -> str | None:
         if verdict["arrived"] and params.passive_safety:
             return (
                 "the burns that would hold it closely are not passively safe there; move the goal "
@@ -76,10 +76,10 @@ class ImpulsivePlanner(Controller):
     def reset(self) -> None:
         context = self.context
         self._models = [context.model.for_rows([row]) for row in range(len(context.spacecraft))]
-        self._pilots: dict[int, Pilot] = {}
+        self._sequencers: dict[int, ManeuverSequencer] = {}
         self._fired_s: list[list[float]] = [[] for _ in context.spacecraft]
         self._knowledge = [Knowledge() for _ in context.spacecraft]
-        self._provings = [Proving(self.period_s) for _ in context.spacecraft]
+        self._thrust_checks = [ThrustCheck(self.period_s) for _ in context.spacecraft]
         self._intents: dict[int, Intent | None] = {}
         schedule, sky = self.params.schedule, context.model.dynamics.sky
         if schedule and not schedule.eclipse and not (context.model.sun or sky):
@@ -96,8 +96,8 @@ class ImpulsivePlanner(Controller):
         now, last_ns, count = estimate.time_ns, self.context.duration_ns - 1, len(self._models)
         due_ns = now + (now == last_ns)  # the run's end has no cycle, so the one before stands in
         goals = ((row, target) for row, target in enumerate(setpoint.targets) if target)
-        for row in [row for row in self._pilots if setpoint.targets[row] is None]:
-            del self._pilots[row]  # its goal has lapsed
+        for row in [row for row in self._sequencers if setpoint.targets[row] is None]:
+            del self._sequencers[row]  # its goal has lapsed
         due = [(row, target) for row, target in goals if self._is_due(row, target, due_ns)]
         if not due:
             return None
@@ -106,11 +106,11 @@ class ImpulsivePlanner(Controller):
         delta_v, times = np.zeros((count, 3)), np.full(count, due_ns)
         for row, target in due:
             delta_v[row], times[row] = self._fly(row, target, estimate, due_ns)
-        wake_ns = min(pilot.wake_ns for pilot in self._pilots.values())
+        wake_ns = min(sequencer.wake_ns for sequencer in self._sequencers.values())
         self.wake_ns = last_ns if wake_ns == last_ns + 1 else max(wake_ns, now + 1)
-        pilots = [self._pilots.get(row) for row in range(count)]
-        self.publish("predicted_miss_m", [each.miss_m if each else np.nan for each in pilots])
-        self.publish("planned_mps", [each.planned_mps if each else 0.0 for each in pilots])
+        sequencers = [self._sequencers.get(row) for row in range(count)]
+        self.publish("predicted_miss_m", [each.miss_m if each else np.nan for each in sequencers])
+        self.publish("planned_mps", [each.planned_mps if each else 0.0 for each in sequencers])
         if not delta_v.any():
             return None
         for row in np.flatnonzero(delta_v.any(axis=1)).tolist():
@@ -119,7 +119,7 @@ class ImpulsivePlanner(Controller):
 
     def _note_the_undecided(self, estimate: Estimate, setpoint: TargetSetpoint) -> None:
         for row, target in enumerate(setpoint.targets):
-            if row not in self._pilots or self._pilots[row].target is not target:
+            if row not in self._sequencers or self._sequencers[row].target is not target:
                 self._intents[row] = Intent.undecided(self._departure(estimate, row), target)
 
     def _traffic(self, own: int) -> dict[str, Intent]:
@@ -127,8 +127,8 @@ class ImpulsivePlanner(Controller):
         return {names[row]: each for row, each in self._intents.items() if each and row != own}
 
     def _is_due(self, row: int, target: Target, now_ns: int) -> bool:
-        pilot = self._pilots.get(row)
-        return pilot is None or pilot.target is not target or pilot.is_due(now_ns)
+        sequencer = self._sequencers.get(row)
+        return sequencer is None or sequencer.target is not target or sequencer.is_due(now_ns)
 
     def _fly(self, row: int, target: Target, estimate: Estimate, now_ns: int) -> tuple[Array, int]:
         """The delta-v that starts now, and the time of its middle.
@@ -138,23 +138,29 @@ class ImpulsivePlanner(Controller):
         here, total = self._departure(estimate, row), np.zeros(3)
         spread = None if estimate.covariance is None else estimate.covariance[row]
         while True:
-            pilot = self._pilots.get(row)
-            if pilot is None or (pilot.target is not target and not pilot.is_burning(now_ns)):
+            sequencer = self._sequencers.get(row)
+            if sequencer is None or (
+                sequencer.target is not target and not sequencer.is_burning(now_ns)
+            ):
                 vehicle = self.context.vehicles[row]
                 known = self._knowledge[row], partial(self._traffic, row)
-                lookout = Lookout(self.params, vehicle, *known)
-                router = Router.towards(target, here, lookout, self._fired_s[row])
+                constraint_builder = ConstraintBuilder(self.params, vehicle, *known)
+                problems = ProblemBuilder.towards(
+                    target, here, constraint_builder, self._fired_s[row]
+                )
                 log = self.log.bind(spacecraft=self.context.spacecraft[row])
                 free_ns = (
-                    pilot.busy_until_ns if pilot and pilot.busy_until_ns > now_ns + 1 else now_ns
+                    sequencer.busy_until_ns
+                    if sequencer and sequencer.busy_until_ns > now_ns + 1
+                    else now_ns
                 )
-                pilot = self._pilots[row] = Pilot(
-                    router, target, log, self.period_s, free_ns, self._provings[row]
+                sequencer = self._sequencers[row] = ManeuverSequencer(
+                    problems, target, log, self.period_s, free_ns, self._thrust_checks[row]
                 )
-            burn = pilot.step(now_ns, here, spread) if pilot.is_due(now_ns) else None
-            self._intents[row] = pilot.intent or self._intents.get(row)
+            burn = sequencer.step(now_ns, here, spread) if sequencer.is_due(now_ns) else None
+            self._intents[row] = sequencer.intent or self._intents.get(row)
             if burn is None:
-                if pilot.target is target:
+                if sequencer.target is target:
                     return total, now_ns
             elif burn.end_ns > burn.start_ns:
                 return total + burn.delta_v_mps, now_ns + (burn.end_ns - burn.start_ns) // 2

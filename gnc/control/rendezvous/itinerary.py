@@ -8,10 +8,10 @@ from dataclasses import replace
 from functools import cache, partial
 
 from gnc.context import Context
-from gnc.control.rendezvous.lookout import Lookout
-from gnc.control.rendezvous.pilot import is_there
-from gnc.control.rendezvous.routes import Router
-from gnc.control.rendezvous.settings import PilotParams
+from gnc.control.rendezvous.constraint_builder import ConstraintBuilder
+from gnc.control.rendezvous.problem_builder import ProblemBuilder
+from gnc.control.rendezvous.sequencer import is_there
+from gnc.control.rendezvous.settings import PlannerParams
 from gnc.control.rendezvous.traffic import Intent
 from gnc.errors import ConvergenceError, SetupError
 from gnc.events import describe_time
@@ -20,9 +20,9 @@ from gnc.guidance.targets import TargetGoal, target_lists
 from gnc.hardware import engine_of
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S
 from gnc.params import Params
-from gnc.planning.paths.doubt import Doubt
-from gnc.planning.paths.hazards import Passage
-from gnc.planning.paths.passage import Approach
+from gnc.planning.constraints.corridor_entry import Approach
+from gnc.planning.constraints.dispersion import Dispersion
+from gnc.planning.constraints.path_constraints import CorridorEntry
 from gnc.planning.preview import Leg, NoPlanError, PreviewRequest
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
@@ -39,7 +39,7 @@ class Itineraries:
         self._params = [_first_planners([own]) for own in request.params_by_goal]
         self.limits = _first_planners([request.params, *request.params_by_goal])
 
-    def doubts(self, legs: list[Leg]) -> dict[int, str]:
+    def warnings(self, legs: list[Leg]) -> dict[int, str]:
         """Off a circular orbit, a point that is safe on arrival may not be so for long."""
         ends_s = [*(leg.window_s[0] for leg in legs[1:]), self._context.duration_ns / NS_PER_S]
         found = {}
@@ -48,7 +48,7 @@ class Itineraries:
             held = params.keep_station and leg.target.held and until_s > end_s
             in_corridor = params.corridor and leg.target.distance_m < params.corridor.range_m
             if held and params.passive_safety and not in_corridor:
-                approach = Approach(leg.departure, leg.target, end_s, params, Doubt())
+                approach = Approach(leg.departure, leg.target, end_s, params, Dispersion())
                 if (when_s := approach.unsafe_hold_s(until_s)) is not None:
                     when = describe_time(round(when_s))
                     found[leg.target.goal] = (
@@ -72,9 +72,11 @@ class Itineraries:
                 state = before.states_at(time_s, state, end_s, reference)
             before, engine = target, engine_of(vehicle, mass_kg)
             here = Departure(model, time_s, reference_at(model, time_s), state, engine)
-            lookout = Lookout(params, vehicle, traffic=cache(partial(self._traffic, row, time_s)))
+            constraint_builder = ConstraintBuilder(
+                params, vehicle, traffic=cache(partial(self._traffic, row, time_s))
+            )
             try:
-                leg = self._leg(context.spacecraft[row], target, here, lookout)
+                leg = self._leg(context.spacecraft[row], target, here, constraint_builder)
             except (SetupError, ConvergenceError) as error:
                 raise NoPlanError(error, target.goal, context.spacecraft[row]) from None
             if leg is not None:
@@ -96,23 +98,34 @@ class Itineraries:
             if seen[target.goal] <= 2:
                 yield target
 
-    def _leg(self, name: str, target: Target, here: Departure, lookout: Lookout) -> Leg | None:
+    def _leg(
+        self, name: str, target: Target, here: Departure, constraint_builder: ConstraintBuilder
+    ) -> Leg | None:
         if target.end_ns <= target.start_ns:
             return None
-        params, end_s = lookout.params, target.end_ns / NS_PER_S
+        params, end_s = constraint_builder.params, target.end_ns / NS_PER_S
         if params.passive_safety or params.corridor:
-            lookout.for_plan(here, target, end_s, afresh=True, forgiving=False)
+            constraint_builder.for_plan(here, target, end_s, afresh=True, forgiving=False)
             if self._quick:
                 without = ("passive_safety", "corridor", *["keep_out_m"] * bool(params.corridor))
-                lookout = replace(
-                    lookout, params=params.model_copy(update=dict.fromkeys(without)), passage=None
+                constraint_builder = replace(
+                    constraint_builder,
+                    params=params.model_copy(update=dict.fromkeys(without)),
+                    entry=None,
                 )
-        router = Router.towards(target, here, lookout, [])
-        if is_there(router, target, here):
+        problems = ProblemBuilder.towards(target, here, constraint_builder, [])
+        if is_there(problems, target, here):
             return None
-        plan = router.first(here, target)
-        lookout = router.lookout
-        return Leg(name, target, here, plan, lookout.passage or Passage(), lookout.lengthened)
+        plan = problems.first(here, target)
+        constraint_builder = problems.constraint_builder
+        return Leg(
+            name,
+            target,
+            here,
+            plan,
+            constraint_builder.entry or CorridorEntry(),
+            constraint_builder.lengthened,
+        )
 
     def _traffic(self, own: int, time_s: float) -> dict[str, Intent]:
         """Where the others are bound at that time, as far as that is known yet."""
@@ -130,6 +143,6 @@ class Itineraries:
         return {context.spacecraft[row]: intent for row, intent in found.items()}
 
 
-def _first_planners(settings: list[Params]) -> PilotParams:
+def _first_planners(settings: list[Params]) -> PlannerParams:
     """The first that are a planner's, or else the defaults."""
-    return next((own for own in settings if isinstance(own, PilotParams)), PilotParams())
+    return next((own for own in settings if isinstance(own, PlannerParams)), PlannerParams())

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from gnc.hardware import Vehicle
 from gnc.numerics.arrays import Array, norms
+from gnc.planning.constraints.corridor import APEX, angles_rad
 from gnc.planning.limits import Corridor
-from gnc.planning.paths.corridor import APEX, angles_rad
 
 LEAST_MARGIN = 0.02  # of a separation, or of a cone
 _MOST_MARGIN = 0.4  # of a cone, or of a speed
@@ -27,6 +27,8 @@ FIRST, CORRECTION, CHECK = Use(1.0, 1.0), Use(1.0, 0.6), Use(0.5, 0.3)
 
 @dataclass(frozen=True, eq=False)
 class Margins:
+    """The margins that one spacecraft's thruster and sensor errors call for."""
+
     vehicle: Vehicle
     use: Use
 

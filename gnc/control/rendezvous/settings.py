@@ -20,7 +20,9 @@ class Schedule(Params):
     """Whether it may burn in shadow."""
 
 
-class PilotParams(Limits):
+class PlannerParams(Limits):
+    """The keys of `impulsive-planner`."""
+
     reaim: bool = True
     """Aim each goal's plan through the on-board nonlinear model."""
     replan: bool = True
@@ -45,5 +47,5 @@ class PilotParams(Limits):
     """The least distance between the spacecraft that it plans for."""
 
     @property
-    def has_hazards(self) -> bool:
+    def has_path_constraints(self) -> bool:
         return bool(self.keep_out_m or self.passive_safety or self.corridor or self.separation_m)

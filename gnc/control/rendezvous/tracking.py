@@ -8,8 +8,8 @@ from pydantic import Field
 import gnc.params
 from gnc.components import Controller
 from gnc.control.rendezvous.impulsive_planner import ImpulsivePlanner
-from gnc.control.rendezvous.servo import Servo
-from gnc.control.rendezvous.settings import PilotParams
+from gnc.control.rendezvous.settings import PlannerParams
+from gnc.control.rendezvous.tracking_law import TrackingLaw
 from gnc.errors import SetupError
 from gnc.guidance.targets import TargetSetpoint
 from gnc.messages import Command, Estimate, RelativeSetpoint
@@ -45,8 +45,8 @@ class Tracking(Controller):
         self._response_s = self.params.response_s or _RESPONSE_PERIODS * self.period_s
         if self._response_s < _LEAST_RESPONSE_PERIODS * self.period_s:
             raise SetupError(f"must be {_LEAST_RESPONSE_PERIODS:g} periods or more", "response")
-        self._servo = Servo(context, self._response_s)
-        settings = PilotParams(keep_out_m=self.params.keep_out_m, keep_station=False)
+        self._law = TrackingLaw(context, self._response_s)
+        settings = PlannerParams(keep_out_m=self.params.keep_out_m, keep_station=False)
         self._planner = ImpulsivePlanner(settings, context, self.period_ns, self.log)
         self._planner.restart()
         self._approaches: dict[Target, Target] = {}
@@ -72,10 +72,10 @@ class Tracking(Controller):
         held = None
         if now >= self._paid_until_ns:
             self._holding, end_ns = holding, min(end_ns, self.context.duration_ns)
-            thrust = self._servo.thrust(estimate, setpoint, holding, end_ns)
+            thrust = self._law.thrust(estimate, setpoint, holding, end_ns)
             self.publish("acceleration_mps2", np.where(holding, norms(thrust), np.nan))
             self.publish(
-                "disturbance_mps2", np.where(holding, norms(self._servo.disturbance_mps2), np.nan)
+                "disturbance_mps2", np.where(holding, norms(self._law.disturbance_mps2), np.nan)
             )
             if holding.any():
                 span_s, self._paid_until_ns = (end_ns - now) / NS_PER_S, end_ns

@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 
 from gnc.astro import Dynamics, Elements, Model, modes_of
 from gnc.planning import Corridor, Limits, PassiveSafety, PlanError, plan_burns
+from gnc.planning.constraints.scan import Losses, scan
 from gnc.planning.drifts import Drifts
-from gnc.planning.paths.scan import Losses, scan
 from tests.support import circular_plant, lengths
 
 MODEL = Model.from_elements(Dynamics.two_body("earth"), Elements(a_m=6878e3))

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 import gnc
 import sim
 from gnc.astro import Dynamics, modes_of
-from gnc.control.rendezvous.routes import Router
+from gnc.control.rendezvous.problem_builder import ProblemBuilder
 from gnc.planning import PlanError
 from tests.support import gnc_command, lengths, leo, metric, refusal
 
@@ -141,7 +141,7 @@ def test_a_failed_solve_keeps_the_last_valid_plan_and_is_not_repeated_every_cycl
         tries.append(arguments)
         raise PlanError("the solvers are away")
 
-    monkeypatch.setattr(Router, "corrected", away)
+    monkeypatch.setattr(ProblemBuilder, "corrected", away)
     overrides = J2 | {"flight.model.perturbations": []} | planner(threshold="1 mm", review="10 s")
     result = sim.run(TABLE_1, overrides=overrides)
     assert metric(result, "delta_v_mps") == pytest.approx(2.7486, abs=1e-3)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnc.control.rendezvous.course import Burn
-from gnc.control.rendezvous.guard import Guard
-from gnc.control.rendezvous.roster import DAY_S
-from gnc.control.rendezvous.routes import Router
+from gnc.control.rendezvous.burn_windows import DAY_S
+from gnc.control.rendezvous.maneuver_plan import Burn
+from gnc.control.rendezvous.passive_filter import PassiveSafetyFilter
+from gnc.control.rendezvous.problem_builder import ProblemBuilder
 from gnc.errors import ConvergenceError
 from gnc.numerics.arrays import NS_PER_S, Array, Mask, apply, norms, to_ns
 from gnc.planning.linearization import PathBasis
@@ -29,6 +29,8 @@ _HOP_ENDS = np.linspace(0.0, 1.0, 65)[1:] ** 1.5
 
 
 class Hop(NamedTuple):
+    """One burn that brings a spacecraft back to a held point."""
+
     delta_v_mps: Array
     """To start now, in the relative frame's axes. Zero is a wait."""
     until_s: float
@@ -37,8 +39,10 @@ class Hop(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
-    router: Router
+class StationKeeping:
+    """One review of station keeping about a point or a natural motion."""
+
+    problems: ProblemBuilder
     target: Target
     here: Departure
     covariance: Array | None
@@ -51,7 +55,7 @@ class Watch:
     def horizon_s(self) -> float:
         left_s = max(self.target.until_ns / NS_PER_S - self.here.time_s, self.period_s)
         return self.within_reach(
-            min(self.router.params.horizon_s or self.here.model.period_s, left_s)
+            min(self.problems.params.horizon_s or self.here.model.period_s, left_s)
         )
 
     def within_reach(self, span_s: float) -> float:
@@ -63,7 +67,7 @@ class Watch:
         noise_m = 0.0 if spread is None else math.sqrt(np.trace(spread[:3, :3]))
         bit_m = here.engine.least_mps / here.rate_radps
         default_m = max(self.target.tolerance_m / 2, 4.0 * noise_m, 0.1 * bit_m)
-        return self.router.params.deadband_m or default_m
+        return self.problems.params.deadband_m or default_m
 
     @property
     def worst_m(self) -> float:
@@ -72,7 +76,7 @@ class Watch:
     @cached_property
     def exit_s(self) -> float:
         """When it will first be out of bounds beyond doubt; infinite if not within the horizon."""
-        noise_m = 0.0 if self.router.params.deadband_m else 4.0 * self._spreads_m
+        noise_m = 0.0 if self.problems.params.deadband_m else 4.0 * self._spreads_m
         out = self._errors_m > np.maximum(self._bound_m, noise_m)
         return self._first_s(out | self._intruding(self._path.times_s, self._path.relative[:, :3]))
 
@@ -118,7 +122,7 @@ class Watch:
                 return plan
         assert hop is not None
         too_small = norms(hop.delta_v_mps) < max(
-            self.here.engine.least_mps, self.router.params.min_burn_mps or 0.0
+            self.here.engine.least_mps, self.problems.params.min_burn_mps or 0.0
         )
         if too_small or self.exit_s - now_s > 0.5 * (hop.until_s - now_s):
             return self._wait()
@@ -132,7 +136,7 @@ class Watch:
         for share in reversed(horizons):
             try:
                 end_s = self.here.time_s + self.within_reach(share * self.horizon_s)
-                plans.append(self.router.keeping(self.here, self.target, end_s, worth_mps))
+                plans.append(self.problems.keeping(self.here, self.target, end_s, worth_mps))
             except (PlanError, ConvergenceError) as error:
                 errors.append(error)
                 continue
@@ -143,10 +147,10 @@ class Watch:
         return min(plans, key=self.swing_m) if insist else None
 
     def _is_safe(self, hop: Hop) -> bool:
-        lookout, here = self.router.lookout, self.here
-        safety = self.router.params.passive_safety
+        constraint_builder, here = self.problems.constraint_builder, self.here
+        safety = self.problems.params.passive_safety
         burn = Burn.starting(to_ns(here.time_s), hop.delta_v_mps, here.engine)
-        return safety is None or Guard(lookout, safety).allows(here, burn)
+        return safety is None or PassiveSafetyFilter(constraint_builder, safety).allows(here, burn)
 
     def _wait(self) -> Hop:
         return Hop(np.zeros(3), self.here.time_s + self.patience_s)
@@ -183,7 +187,9 @@ class Watch:
         return own.burn_edges_s[own.burn_edges_s > self.here.time_s + 1e-6] if own else np.zeros(0)
 
     def _intruding(self, times_s: Array, positions: Array) -> Mask:
-        return self.router.lookout.intruding(self.here, self.target, times_s, positions)
+        return self.problems.constraint_builder.intruding(
+            self.here, self.target, times_s, positions
+        )
 
     def _transitions(self, times_s: Array) -> Array:
         """From the relative state now to that at each time."""
@@ -208,8 +214,8 @@ class Watch:
 
     def _best_hop(self) -> Hop | None:
         """The longest that stays in bounds, or else that strays about as little as any."""
-        here, params, now_s = self.here, self.router.params, self.here.time_s
-        bans = [*params.no_burn_s, *self.router.roster.bans(here, now_s + self.horizon_s)]
+        here, params, now_s = self.here, self.problems.params, self.here.time_s
+        bans = [*params.no_burn_s, *self.problems.windows.bans(here, now_s + self.horizon_s)]
         bans = [(start, end) for start, end in bans if end > now_s]
         if any(start < now_s for start, _ in bans):
             return None
@@ -244,7 +250,7 @@ class Watch:
         sizes = norms(burns)
         lengths_s = sizes / here.engine.acceleration_mps2
         possible = (lengths_s <= times - now_s) & (sizes <= (params.max_burn_mps or math.inf))
-        per_day = self.router.roster.schedule.per_day
+        per_day = self.problems.windows.schedule.per_day
         shortest_s = min(max(self._shortest_s, DAY_S / per_day if per_day else 0.0), span_s)
         possible &= (times - now_s >= shortest_s) | np.isin(times, edges_s)
         possible &= lengths_s <= phase_s / 2

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from gnc.numerics.arrays import Array, Mask, norms, unit
+from gnc.planning.constraints.half_spaces import HalfSpaces, Side, Survey, directions, fading
 from gnc.planning.limits import Corridor
-from gnc.planning.paths.walls import Side, Survey, Walls, directions, fading
 from gnc.planning.transfer import Burns, Transfer
 
 APEX = 0.01  # of the range: nearer than this, an angle means little
@@ -40,11 +40,11 @@ class Cone:
     mouth_m: float
     """How far along the axis the path may be meanwhile."""
 
-    def guesses(self, burns: Burns, nodes_s: Array) -> list[Walls]:
+    def guesses(self, burns: Burns, nodes_s: Array) -> list[HalfSpaces]:
         return []
 
     def refuse_the_impossible(self, burns: Burns) -> None:
-        """The passage has been checked already."""
+        """The entry has been checked already."""
 
     def survey(self, burns: Burns) -> Survey:
         times = self._with_edges(self._samples_s, burns.times_s)
@@ -58,7 +58,7 @@ class Cone:
         padded = np.concatenate([[math.inf], slacks, [math.inf]])
         tight = (slacks <= padded[:-2]) & (slacks <= padded[2:]) & (slacks < 0.3)
 
-        def walls(nodes_s: Array, side: Side) -> Walls:
+        def half_spaces(nodes_s: Array, side: Side) -> HalfSpaces:
             """A square about the cone all along, which tangents then cut down where it matters."""
             inside = nodes_s[(nodes_s >= self.span_s[0]) & (nodes_s <= self.span_s[1])]
             even = np.union1d(self._samples_s[::6], self._samples_s[-1:])
@@ -68,7 +68,7 @@ class Cone:
             found = self._faces(burns, np.append(np.tile(even, 4), times[tight]), faces, nodes_s)
             return found.plus(*self._ends(burns, even[::2], inside, nodes_s))
 
-        return Survey("corridor", float(least) + 1e-6, walls)
+        return Survey("corridor", float(least) + 1e-6, half_spaces)
 
     def _cone_slacks(self, positions: Array) -> Array:
         """As shares of the cone's width there. At the apex, of its width a little way out."""
@@ -78,19 +78,21 @@ class Cone:
         )
         return np.asarray(room_m / np.maximum(ranges_m, self._apex_m) / math.sin(half_rad))
 
-    def _faces(self, burns: Burns, times_s: Array, outwards: Array, nodes_s: Array) -> Walls:
+    def _faces(self, burns: Burns, times_s: Array, outwards: Array, nodes_s: Array) -> HalfSpaces:
         margins = _MARGIN * fading(self.transfer, times_s, nodes_s)
         halves_rad = (self.corridor.half_angle_rad * (1.0 - margins))[:, None]
         normals = np.sin(halves_rad) * self._axis - np.cos(halves_rad) * outwards
-        return self._walls(burns, times_s, np.hstack([normals, 0.0 * normals]), 0.0)
+        return self._half_spaces(burns, times_s, np.hstack([normals, 0.0 * normals]), 0.0)
 
-    def _ends(self, burns: Burns, even_s: Array, inside_s: Array, nodes_s: Array) -> list[Walls]:
+    def _ends(
+        self, burns: Burns, even_s: Array, inside_s: Array, nodes_s: Array
+    ) -> list[HalfSpaces]:
         """The mouth, and the closing speed."""
         found = []
         if self.mouth_m < math.inf:
             inwards = np.tile(np.append(-self._axis, np.zeros(3)), (len(even_s), 1))
             margins = 0.1 * _MARGIN * fading(self.transfer, even_s, nodes_s)
-            found.append(self._walls(burns, even_s, inwards, -self.mouth_m * (1.0 - margins)))
+            found.append(self._half_spaces(burns, even_s, inwards, -self.mouth_m * (1.0 - margins)))
         if limit_mps := self.corridor.closing_speed_mps:
             times = self._with_edges(even_s, inside_s)
             times = times[(times >= inside_s.min(initial=math.inf)) & (times < self.transfer.end_s)]
@@ -100,20 +102,20 @@ class Cone:
             reach_s = 1.0 / self.transfer.rate_radps  # which makes a speed a length
             floor_m = -(1.0 - _MARGIN) * limit_mps * reach_s
             found.append(
-                self._walls(burns, times, np.hstack([0 * lines, lines * reach_s]), floor_m)
+                self._half_spaces(burns, times, np.hstack([0 * lines, lines * reach_s]), floor_m)
             )
         return found
 
-    def _walls(
+    def _half_spaces(
         self, burns: Burns, times_s: Array, normals: Array, floors_m: Array | float
-    ) -> Walls:
+    ) -> HalfSpaces:
         states, maps = self.transfer.relative(burns, times_s)
         rows, slacks_m = (
             np.einsum("ti,tij->tj", normals, maps),
             np.vecdot(normals, states) - floors_m,
         )
         width_m = self.corridor.range_m * math.sin(self.corridor.half_angle_rad)
-        return Walls.about(self.transfer, burns, times_s, rows, slacks_m, width_m)
+        return HalfSpaces.about(self.transfer, burns, times_s, rows, slacks_m, width_m)
 
     def _with_edges(self, times_s: Array, burns_s: Array) -> Array:
         edges_s = np.append(burns_s, burns_s - _JUST_BEFORE_S)

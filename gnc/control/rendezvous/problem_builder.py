@@ -7,16 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from gnc.control.rendezvous.lookout import Lookout
-from gnc.control.rendezvous.roster import DAY_S, Roster
-from gnc.control.rendezvous.settings import PilotParams, Schedule
+from gnc.control.rendezvous.burn_windows import DAY_S, BurnWindows
+from gnc.control.rendezvous.constraint_builder import ConstraintBuilder
+from gnc.control.rendezvous.settings import PlannerParams, Schedule
 from gnc.errors import ConvergenceError
 from gnc.numerics.arrays import NS_PER_S, Array, norms
 from gnc.planning.aiming import Aim
+from gnc.planning.constraints.path_constraints import PathConstraints
 from gnc.planning.limits import Limits
 from gnc.planning.linearization import linearized
 from gnc.planning.modal import modal_transfer
-from gnc.planning.paths.hazards import Hazards
 from gnc.planning.plan import Plan
 from gnc.planning.planner import Planner
 from gnc.planning.target import Target
@@ -29,28 +29,34 @@ _SHADE_S = 2.0  # an eclipse's ban is a little wider than its shadow
 
 
 @dataclass(frozen=True, eq=False)
-class Router:
-    params: PilotParams
-    lookout: Lookout
-    roster: Roster
+class ProblemBuilder:
+    """Poses each planning problem under a spacecraft's limits and schedule, and solves it."""
+
+    params: PlannerParams
+    constraint_builder: ConstraintBuilder
+    windows: BurnWindows
 
     @classmethod
     def towards(
-        cls, target: Target, here: Departure, lookout: Lookout, fired_s: list[float]
-    ) -> "Router":
+        cls,
+        target: Target,
+        here: Departure,
+        constraint_builder: ConstraintBuilder,
+        fired_s: list[float],
+    ) -> "ProblemBuilder":
         """With the goal's own clearance, as far as the start leaves room, unless one is set."""
-        params = lookout.params
+        params = constraint_builder.params
         clear_m = min(target.clearance_m, float(norms(here.relative[:3])) / 2)
         if not params.keep_out_m and clear_m > 1e-2 * target.clearance_m:
             params = params.model_copy(update={"keep_out_m": clear_m})
-        roster = Roster(params.schedule or Schedule(), fired_s)
-        return cls(params, replace(lookout, params=params), roster)
+        windows = BurnWindows(params.schedule or Schedule(), fired_s)
+        return cls(params, replace(constraint_builder, params=params), windows)
 
     def first(self, here: Departure, target: Target) -> Plan:
         end_s = target.end_ns / NS_PER_S
 
-        def plan(limits: Limits, slots_s: Array | None, hazards: Hazards) -> Plan:
-            aim = Aim(here, target, end_s, limits, 0.0, slots_s, hazards=hazards)
+        def plan(limits: Limits, slots_s: Array | None, constraints: PathConstraints) -> Plan:
+            aim = Aim(here, target, end_s, limits, 0.0, slots_s, constraints=constraints)
             return _aimed(aim, Aim.plan) if self.params.reaim else _linear(aim).solve()
 
         return self._afresh(here, target, end_s, self.params, plan)
@@ -65,22 +71,26 @@ class Router:
     ) -> Plan:
         """A corridor that begins too near the sphere to be entered safely is lengthened."""
         while True:
-            hazards = self.lookout.for_plan(here, target, end_s, True, forgiving=here.time_s > 0)
+            constraints = self.constraint_builder.for_plan(
+                here, target, end_s, True, forgiving=here.time_s > 0
+            )
             try:
-                return self._scheduled(here, end_s, limits, partial(make, hazards=hazards))
+                return self._scheduled(here, end_s, limits, partial(make, constraints=constraints))
             except PlanError as error:
                 blocked = error.key in ("passive_safety", "corridor")
-                if not (blocked and self.lookout.make_room(here, target, end_s)):
+                if not (blocked and self.constraint_builder.make_room(here, target, end_s)):
                     raise
 
     def corrected(
         self, here: Departure, target: Target, plan: Plan, left: Burns, worth_mps: float
     ) -> Plan:
         end_s = plan._transfer.end_s
-        hazards = self.lookout.for_plan(here, target, end_s, afresh=False, forgiving=True).settled()
+        constraints = self.constraint_builder.for_plan(
+            here, target, end_s, afresh=False, forgiving=True
+        ).settled()
 
         def better(limits: Limits, slots_s: Array | None) -> Plan:
-            aim = Aim(here, target, end_s, limits, worth_mps, slots_s, hazards=hazards)
+            aim = Aim(here, target, end_s, limits, worth_mps, slots_s, constraints=constraints)
             if self.params.reaim:
                 return _aimed(aim, lambda aim: aim.corrected(plan, left))
             return _linear(aim).solve(left)
@@ -88,8 +98,10 @@ class Router:
         return self._scheduled(here, end_s, self.params, better)
 
     def keeping(self, here: Departure, target: Target, end_s: float, worth_mps: float) -> Plan:
-        def plan(limits: Limits, slots_s: Array | None, hazards: Hazards) -> Plan:
-            return Aim(here, target, end_s, limits, worth_mps, slots_s, hazards=hazards).plan()
+        def plan(limits: Limits, slots_s: Array | None, constraints: PathConstraints) -> Plan:
+            return Aim(
+                here, target, end_s, limits, worth_mps, slots_s, constraints=constraints
+            ).plan()
 
         return self._afresh(here, target, end_s, self._keeping_limits, plan)
 
@@ -99,10 +111,12 @@ class Router:
         """Small burns within that window, for which the motion about the coast is linear."""
         here, transfer = coast.departure, linearized(coast, target)[0]
         limits, after = self._keeping_limits, (window_s[1], transfer.end_s + 1.0)
-        hazards = self.lookout.for_plan(here, target, transfer.end_s, afresh=True, forgiving=True)
+        constraints = self.constraint_builder.for_plan(
+            here, target, transfer.end_s, afresh=True, forgiving=True
+        )
 
         def plan(limits: Limits, slots_s: Array | None) -> Plan:
-            given = here.engine, worth_mps, slots_s, hazards
+            given = here.engine, worth_mps, slots_s, constraints
             return Planner(transfer, window_s[0], limits, *given).solve()
 
         bans = (*limits.no_burn_s, *[after] * int(window_s[1] < transfer.end_s))
@@ -120,8 +134,11 @@ class Router:
         """Plans again, with fewer times allowed, until its burns fit the schedule."""
         if self.params.schedule is None:
             return make(limits, None)
-        roster, narrowed = self.roster, set[float]()
-        bans, slots_s = [*limits.no_burn_s, *roster.bans(here, end_s)], roster.slots_s(here, end_s)
+        windows, narrowed = self.windows, set[float]()
+        bans, slots_s = (
+            [*limits.no_burn_s, *windows.bans(here, end_s)],
+            windows.slots_s(here, end_s),
+        )
         for _ in range(_MOST_RESCHEDULING):
             try:
                 plan = make(limits.model_copy(update={"no_burn_s": tuple(bans)}), slots_s)
@@ -136,13 +153,13 @@ class Router:
             halves_s = plan.durations_s / 2
             dark = [
                 (start_s, stop_s)
-                for start_s, stop_s in roster.eclipses(here, end_s, partial(_absolute, here, plan))
+                for start_s, stop_s in windows.eclipses(here, end_s, partial(_absolute, here, plan))
                 if (
                     (start_s + _SHADE_S < plan.times_s + halves_s)
                     & (plan.times_s - halves_s < stop_s - _SHADE_S)
                 ).any()
             ]
-            kept_s, crowded = roster.crowding(plan)
+            kept_s, crowded = windows.crowding(plan)
             if not dark and not crowded:
                 return plan
             bans += dark
@@ -174,7 +191,7 @@ def _linear(aim: Aim) -> Planner:
     state = here.time_s, here.relative, here.model, here.reference
     transfer, start_s = modal_transfer(target, aim.end_s, *state), target.start_ns / NS_PER_S
     return Planner(
-        transfer, start_s, aim.limits, here.engine, aim.worth_mps, aim.slots_s, aim.hazards
+        transfer, start_s, aim.limits, here.engine, aim.worth_mps, aim.slots_s, aim.constraints
     )
 
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gnc.control.rendezvous.margins import CHECK, CORRECTION, FIRST, LEAST_MARGIN, Margins, Use
-from gnc.control.rendezvous.settings import PilotParams
+from gnc.control.rendezvous.settings import PlannerParams
 from gnc.control.rendezvous.traffic import Traffic
 from gnc.hardware import Vehicle, engine_of
 from gnc.numerics.arrays import Array, Mask, norms
+from gnc.planning.constraints.corridor import APEX, angles_rad, in_mouth
+from gnc.planning.constraints.corridor_entry import MOUTH, Approach
+from gnc.planning.constraints.dispersion import Dispersion
+from gnc.planning.constraints.path_constraints import NO_CONSTRAINTS, CorridorEntry, PathConstraints
+from gnc.planning.constraints.spheres import Sphere
 from gnc.planning.engine import IDEAL, Engine
-from gnc.planning.paths.corridor import APEX, angles_rad, in_mouth
-from gnc.planning.paths.doubt import Doubt
-from gnc.planning.paths.hazards import NO_HAZARDS, Hazards, Passage
-from gnc.planning.paths.passage import MOUTH, Approach
-from gnc.planning.paths.spheres import Sphere
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import Burns, Transfer
@@ -42,21 +42,23 @@ class Knowledge:
 
 
 @dataclass(eq=False)
-class Lookout:
-    params: PilotParams
+class ConstraintBuilder:
+    """Turns the safety rules into the constraints of one plan, with their margins."""
+
+    params: PlannerParams
     vehicle: Vehicle
     knowledge: Knowledge = field(default_factory=Knowledge)
     traffic: Traffic = dict
-    passage: Passage | None = None
+    entry: CorridorEntry | None = None
     """Of the latest plan that was started afresh."""
     roomy: bool = False
 
     @property
-    def doubt(self) -> Doubt:
+    def dispersion(self) -> Dispersion:
         known, thrusters = self.knowledge, self.vehicle.thrusters
         kinds = {sensor.kind for sensor in self.vehicle.sensors}
         nears = "bearing" in kinds and not kinds & {"position", "relative-position"}
-        return Doubt(
+        return Dispersion(
             known.present,
             known.settled,
             known.settled_at_m * nears,
@@ -68,7 +70,7 @@ class Lookout:
     @property
     def lengthened(self) -> str | None:
         """A warning, if the corridor has had to begin beyond its range."""
-        corridor, mouth_m = self.params.corridor, (self.passage or Passage()).mouth_m
+        corridor, mouth_m = self.params.corridor, (self.entry or CorridorEntry()).mouth_m
         if not (corridor and 1.001 * MOUTH * corridor.range_m < mouth_m < math.inf):
             return None
         return (
@@ -78,44 +80,46 @@ class Lookout:
 
     def for_plan(
         self, here: Departure, target: Target, end_s: float, afresh: bool, forgiving: bool
-    ) -> Hazards:
+    ) -> PathConstraints:
         """If `forgiving`, one that has strayed into a sphere is only kept from going deeper."""
         params = self.params
-        if not params.has_hazards:
-            return NO_HAZARDS
+        if not params.has_path_constraints:
+            return NO_CONSTRAINTS
         if safety := params.passive_safety:
             longer_s = safety.horizon_s + _MORE_TIME * min(here.model.period_s, safety.horizon_s)
             safety = safety.model_copy(
                 update={"sigmas": _MORE_SIGMAS * safety.sigmas, "horizon_s": longer_s}
             )
         limits = params.model_copy(update={"passive_safety": safety})
-        approach = Approach(here, target, end_s, limits, self.doubt, self.roomy)
-        if afresh or self.passage is None:
-            self.passage = approach.passage()
+        approach = Approach(here, target, end_s, limits, self.dispersion, self.roomy)
+        if afresh or self.entry is None:
+            self.entry = approach.entry()
         ends = np.array([here.relative[:3], approach.arrival.relative[:3]])
         use = FIRST if afresh else CORRECTION
-        hazards = self._hazards(ends, np.array([here.time_s, end_s]), use, forgiving)
-        return replace(hazards, safety=safety)
+        constraints = self._constraints(ends, np.array([here.time_s, end_s]), use, forgiving)
+        return replace(constraints, safety=safety)
 
     def make_room(self, here: Departure, target: Target, end_s: float) -> bool:
         """Let the corridor begin farther out, if that would change anything."""
-        before = self.passage
+        before = self.entry
         if self.roomy or before is None or before.mouth_m == math.inf:
             return False
         self.roomy = True
         self.for_plan(here, target, end_s, afresh=True, forgiving=True)
-        return self.passage != before
+        return self.entry != before
 
     def intrudes(self, transfer: Transfer, left: Burns, burning: bool) -> bool:
         """Whether the coming path has used up half of a margin. Drifts and the corridor are
         looked at only up to the burn after this one, since that will be aimed afresh."""
-        if not self.params.has_hazards:
+        if not self.params.has_path_constraints:
             return False
         times = np.array([transfer.time_s, transfer.end_s])
-        hazards = self._hazards(transfer.relative(left, times)[0][:, :3], times, CHECK, True)
+        constraints = self._constraints(
+            transfer.relative(left, times)[0][:, :3], times, CHECK, True
+        )
         lap_s, later_s = transfer.time_s + transfer.basis.period_s, left.times_s[int(burning) :]
-        spheres = replace(hazards, safety=None, corridor=None)
-        rest = replace(hazards, keep_out_m=0.0, ring_m=0.0, others=())
+        spheres = replace(constraints, safety=None, corridor=None)
+        rest = replace(constraints, keep_out_m=0.0, ring_m=0.0, others=())
         for own, end_s in ((spheres, lap_s), (rest, min([lap_s, *(later_s[:1] - 1e-2)]))):
             ahead = transfer.aimless(max(end_s, transfer.time_s + 1e-2))
             rules = own.rules(ahead, transfer.time_s, self._engine(burning))
@@ -152,9 +156,9 @@ class Lookout:
         corridor, position = self.params.corridor, here.relative[:3]
         if corridor is None:
             return False
-        mouth_m = corridor.range_m if self.passage is None else self.passage.mouth_m
-        if self.passage is not None and (
-            mouth_m == math.inf or here.time_s < self.passage.from_s - self._lead_s(here)
+        mouth_m = corridor.range_m if self.entry is None else self.entry.mouth_m
+        if self.entry is not None and (
+            mouth_m == math.inf or here.time_s < self.entry.from_s - self._lead_s(here)
         ):
             return False
         radius_m = self.params.passive_safety.radius_m if self.params.passive_safety else 0.0
@@ -181,12 +185,14 @@ class Lookout:
             for name, intent in self.traffic().items()
         ]
 
-    def _hazards(self, ends: Array, times_s: Array, use: Use, forgiving: bool) -> Hazards:
+    def _constraints(
+        self, ends: Array, times_s: Array, use: Use, forgiving: bool
+    ) -> PathConstraints:
         """`ends` are the path's first and last positions, at those times."""
-        params, passage = self.params, self.passage or Passage()
+        params, entry = self.params, self.entry or CorridorEntry()
         margins = Margins(self.vehicle, use)
-        starts_in = passage.from_s <= times_s[0] < passage.until_s
-        passing = np.array([starts_in, passage.from_s < passage.until_s == math.inf])
+        starts_in = entry.from_s <= times_s[0] < entry.until_s
+        passing = np.array([starts_in, entry.from_s < entry.until_s == math.inf])
         ranges_m = np.where(passing, math.inf, norms(ends))
         most_m = 0.999 * ranges_m[0] if forgiving else math.inf
         others = []
@@ -203,15 +209,17 @@ class Lookout:
             if params.keep_out_m
             else 0.0
         )
-        hazards = Hazards(keep_out_m, params.passive_safety, None, passage, self.doubt, others)
+        constraints = PathConstraints(
+            keep_out_m, params.passive_safety, None, entry, self.dispersion, others
+        )
         if params.corridor is None:
-            return hazards
+            return constraints
         # Once on its way, it may enter a little farther out.
         give = (1.0 - use.corridor) * LEAST_MARGIN / 2
-        mouth_m = max(passage.mouth_m * (1.0 + give), 1.001 * norms(ends[0]) * starts_in)
+        mouth_m = max(entry.mouth_m * (1.0 + give), 1.001 * norms(ends[0]) * starts_in)
         return replace(
-            hazards,
+            constraints,
             corridor=margins.corridor(params.corridor, ends[passing]),
-            passage=passage._replace(mouth_m=float(mouth_m)),
+            entry=entry._replace(mouth_m=float(mouth_m)),
             ring_m=min(margins.ring_m(params.corridor.range_m, ranges_m.min()), most_m),
         )

@@ -8,17 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from gnc.numerics.arrays import Array, Mask, apply, norms
+from gnc.planning.constraints.dispersion import Dispersion, last_burns_s, margins_m
+from gnc.planning.constraints.half_spaces import NEAREST, HalfSpaces, Side, Survey, directions
+from gnc.planning.constraints.scan import Losses, Passes, scan
 from gnc.planning.drifts import Drifts
 from gnc.planning.engine import Engine
 from gnc.planning.limits import PassiveSafety
-from gnc.planning.paths.doubt import Doubt, last_burns_s, margins_m
-from gnc.planning.paths.scan import Losses, Passes, scan
-from gnc.planning.paths.walls import NEAREST, Side, Survey, Walls, directions
 from gnc.planning.transfer import NO_BURNS, Burns, Transfer
 
 KNOWN = 0.5  # of the margin: what is asked of the drift that it is already on
-_MARGIN = 5e-3  # walls stand this far out
-_NEARBY, _MOST_WALLS = 3.0, 500
+_MARGIN = 5e-3  # half-spaces stand this far out
+_NEARBY, _MOST_HALF_SPACES = 3.0, 500
 _INSTANT_S, _AT_ONCE = 1e-3, 2e-3  # and of an orbit
 _LEANS = (1.0, 0.0, 0.0), (-1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, -1.0, 0.0), (0.0, 0.0, 1.0)
 
@@ -29,7 +29,7 @@ class Passive:
     safety: PassiveSafety
     span_s: tuple[float, float]
     """When a loss of thrust must be safe. What comes before the first burn cannot be helped."""
-    doubt: Doubt
+    dispersion: Dispersion
     engine: Engine
 
     @cached_property
@@ -45,15 +45,15 @@ class Passive:
             self.safety.radius_m,
         )
         losses = self.losses(burns)
-        # Even a far pass gets a wall, or the next solve could throw it to the other side.
+        # Even a far pass gets a half-space, or the next solve could throw it to the other side.
         found = scan(self.drifts, losses, self.safety.horizon_s, _NEARBY * radius_m, 1.5)
         radii_m = self._radii_m(losses)
 
-        def walls(nodes_s: Array, side: Side) -> Walls:
-            return self._walls(burns, losses, found, radii_m, nodes_s, side)
+        def half_spaces(nodes_s: Array, side: Side) -> HalfSpaces:
+            return self._half_spaces(burns, losses, found, radii_m, nodes_s, side)
 
         slack = float(((found.least_m - radii_m) / radius_m).min())
-        return Survey("passive_safety", slack + 1e-9, walls)
+        return Survey("passive_safety", slack + 1e-9, half_spaces)
 
     def losses(self, burns: Burns) -> Losses:
         """Each coast; and then each burn, if it lasts and so can be cut short."""
@@ -81,16 +81,16 @@ class Passive:
         )
         return Losses.paired(parts, np.concatenate([coasts_s[1:], [end_s], cuts_s + halves_s]))
 
-    def guesses(self, burns: Burns, nodes_s: Array) -> list[Walls]:
+    def guesses(self, burns: Burns, nodes_s: Array) -> list[HalfSpaces]:
         """Passes pushed out along each axis, which only impulses can thread; then plans of the
         kinds that people fly."""
-        walls, leans = (
-            self.survey(burns).walls,
+        half_spaces, leans = (
+            self.survey(burns).half_spaces,
             _LEANS * (self.engine.acceleration_mps2 == math.inf),
         )
-        return [walls(nodes_s, Side(lean=way)) for way in leans] + self._kinds(burns, nodes_s)
+        return [half_spaces(nodes_s, Side(lean=way)) for way in leans] + self._kinds(burns, nodes_s)
 
-    def _kinds(self, burns: Burns, nodes_s: Array) -> list[Walls]:
+    def _kinds(self, burns: Burns, nodes_s: Array) -> list[HalfSpaces]:
         """Each keeps whole drifts on one side of a plane, which is convex: short of the goal all
         the way; or first above, below, or on parallel e- and i-vectors, whose plane turns."""
         transfer, (start_s, end_s) = self.transfer, self.span_s
@@ -105,7 +105,7 @@ class Passive:
         aimed = Burns(losses_s[::16] - _INSTANT_S, np.zeros((len(losses_s) // 16, 3)))
         spreads = np.repeat(self._spreads(aimed, losses_s[::16])[0], 16, axis=0)
 
-        def planes(normals: Array, wanted: Mask) -> Walls:
+        def planes(normals: Array, wanted: Mask) -> HalfSpaces:
             normals, radii_m = np.broadcast_to(normals, places.shape), self.safety.radius_m
             rows = np.einsum("ti,tij->tj", normals, maps)
             slacks_m = (
@@ -126,7 +126,7 @@ class Passive:
     def _spreads(self, burns: Burns, times_s: Array) -> tuple[Array, Array]:
         untouched = times_s < burns.times_s.min(initial=math.inf)
         squares = (self.safety.sigmas * np.where(untouched, KNOWN, 1.0))[:, None, None] ** 2
-        navigation, fired = self.doubt.spreads(self.transfer, burns, times_s)
+        navigation, fired = self.dispersion.spreads(self.transfer, burns, times_s)
         return squares * navigation, squares * fired
 
     def _radii_m(self, losses: Losses) -> Array:
@@ -139,7 +139,7 @@ class Passive:
                 radii_m[k] = 0.97 * least_m if least_m > 0.9 * radii_m[k] else -math.inf
         return radii_m
 
-    def _walls(
+    def _half_spaces(
         self,
         burns: Burns,
         losses: Losses,
@@ -147,7 +147,7 @@ class Passive:
         radii_m: Array,
         nodes_s: Array,
         side: Side,
-    ) -> Walls:
+    ) -> HalfSpaces:
         """A plane at each pass and beside it, for each end of its loss."""
         size_m, own = self.safety.radius_m, np.repeat(found.losses, 3)
         times_s, normals = found.times_s.ravel(), found.normals.reshape(-1, 3).copy()
@@ -161,13 +161,13 @@ class Passive:
             normals[pushed] = side.out(np.hstack([size_m * normals[pushed], velocities]), size_m)
         # Beside a pass that cuts through, the planes would face the wrong way.
         kept = (~np.repeat(inside, 3) | (np.arange(len(own)) % 3 == 0)) & np.isfinite(radii_m[own])
-        rows, walls = np.einsum("ti,tij->tj", normals, ends[1][1]), []
+        rows, half_spaces = np.einsum("ti,tij->tj", normals, ends[1][1]), []
         navigation = self._spreads(burns, losses.times_s.ravel())[0].reshape(2, -1, 6, 6)
         cut = losses.times_s[0, own] != losses.times_s[1, own]
         for end, wanted in ((0, kept & cut), (1, kept)):
             slacks_m = np.vecdot(normals, ends[end][0]) - margins_m(rows, navigation[end, own])
             from_s = losses.times_s[end, own]
-            # A coast's wall stands at each node along it, or a later burn would seem to mend it.
+            # A coast is constrained at each node along it, or a later burn would seem to mend it.
             until_s = np.where(cut, from_s, np.minimum(losses.until_s[own], times_s) - _INSTANT_S)
             reaches = np.append(nodes_s[1:], math.inf) + self.safety.horizon_s >= times_s[:, None]
             along = (nodes_s > from_s[:, None]) & (nodes_s < until_s[:, None]) & reaches
@@ -179,20 +179,24 @@ class Passive:
             )
             aimed_s = last_burns_s(self.transfer, burns, from_s[which])
             slacks_m = (slacks_m - radii_m[own] * (1.0 + _MARGIN))[which]
-            walls.append(self._about(burns, when_s, aimed_s, rows[which], slacks_m))
-        drawn = walls[0].plus(walls[1])
+            half_spaces.append(self._about(burns, when_s, aimed_s, rows[which], slacks_m))
+        drawn = half_spaces[0].plus(half_spaces[1])
         return drawn.where(
-            np.argsort(drawn.slacks_m(self.transfer, burns), kind="stable")[:_MOST_WALLS]
+            np.argsort(drawn.slacks_m(self.transfer, burns), kind="stable")[:_MOST_HALF_SPACES]
         )
 
     def _about(
         self, burns: Burns, times_s: Array, aimed_s: Array, rows: Array, slacks_m: Array
-    ) -> Walls:
-        """Burn errors add up here, not in squares, so a plan within the walls has its margin."""
-        transfer, doubt = self.transfer, self.doubt
-        error = self.safety.sigmas * max(doubt.magnitude_error, doubt.pointing_error_rad)
-        walls = Walls.about(transfer, burns, times_s, rows, slacks_m, self.safety.radius_m)
-        memory_s = doubt.memory_s(transfer.basis.period_s)
-        return walls._replace(
-            errors=walls.errors + error, aimed_s=aimed_s, memories_s=np.full(len(rows), memory_s)
+    ) -> HalfSpaces:
+        """Burn errors add up here, not in squares, so a feasible plan has its margin."""
+        transfer, dispersion = self.transfer, self.dispersion
+        error = self.safety.sigmas * max(dispersion.magnitude_error, dispersion.pointing_error_rad)
+        half_spaces = HalfSpaces.about(
+            transfer, burns, times_s, rows, slacks_m, self.safety.radius_m
+        )
+        memory_s = dispersion.memory_s(transfer.basis.period_s)
+        return half_spaces._replace(
+            errors=half_spaces.errors + error,
+            aimed_s=aimed_s,
+            memories_s=np.full(len(rows), memory_s),
         )

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from gnc.control.rendezvous.watch import Watch
+from gnc.control.rendezvous.station_keeping import StationKeeping
 from gnc.numerics.arrays import Array, norms, to_ns
 
 MOST_LAPS = 7
@@ -20,37 +20,37 @@ _CHECKS_PER_LAP = 4
 _WEIGHTS = (0.03, 0.1, 0.3, 1.0, 10.0)  # times the orbit's rate
 
 
-def lap_burn(watch: Watch, later_s: Array) -> tuple[Array, float]:
+def lap_burn(keeper: StationKeeping, later_s: Array) -> tuple[Array, float]:
     """The burn to make now, in relative axes, and the worst error that it leaves.
 
     `later_s` are the next slots. The last is only where the look ahead ends.
     """
-    here, period_s = watch.here, watch.here.model.period_s
+    here, period_s = keeper.here, keeper.here.model.period_s
     slots_s = np.append(here.time_s, later_s)
     times_s = np.append(
         np.linspace(slots_s[:-1], slots_s[1:], _CHECKS_PER_LAP, endpoint=False).T, slots_s[-1]
     )
     units = np.append(np.repeat([1.0, math.tau / period_s], 3), 1.0)
-    steps, start = _steps(watch, times_s)
+    steps, start = _steps(keeper, times_s)
     steps, start = steps * units / units[:, None], start / units
     for weight in _WEIGHTS:
         gains, state, errors_m = _gains(steps, weight), start, []
         for gain, step in zip(gains, steps, strict=True):
             state = step @ (state + np.eye(7, 3, -3) @ gain @ state)
             errors_m.append(float(norms(state[:3])))
-        if max(errors_m) <= watch.deadband_m:
+        if max(errors_m) <= keeper.deadband_m:
             break
     return gains[0] @ start * units[3], max(errors_m)
 
 
-def _steps(watch: Watch, times_s: Array) -> tuple[Array, Array]:
+def _steps(keeper: StationKeeping, times_s: Array) -> tuple[Array, Array]:
     """The error, with a 1 after it: its matrices from each time to the next, and its start.
 
     Each piece is flown from the target, so that an unstable coast never gets far.
     """
-    here, model = watch.here, watch.here.model
+    here, model = keeper.here, keeper.here.model
     references = model.reference(times_s, here.reference, here.time_s)
-    wanted = watch.target.states_at(times_s, here.relative, here.time_s, references)
+    wanted = keeper.target.states_at(times_s, here.relative, here.time_s, references)
     maps = model.relative_map(references, times_s)
     offsets = np.linalg.solve(maps, wanted[..., None])[..., 0]
     coasts = model.dynamics.transitions((references + offsets)[:-1], np.diff(times_s), times_s[:-1])

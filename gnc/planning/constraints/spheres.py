@@ -9,7 +9,14 @@ import numpy as np
 
 from gnc.numerics.arrays import Array, Integers, Mask, norms
 from gnc.numerics.hermite import Hermite
-from gnc.planning.paths.walls import Side, Survey, Walls, directions, fading, passes
+from gnc.planning.constraints.half_spaces import (
+    HalfSpaces,
+    Side,
+    Survey,
+    directions,
+    fading,
+    passes,
+)
 from gnc.planning.trajectory import STEP_RAD
 from gnc.planning.transfer import Burns, PlanError, Transfer
 
@@ -39,7 +46,7 @@ class Spheres:
     first_s: float
     """No burn may come before this."""
 
-    def guesses(self, burns: Burns, nodes_s: Array) -> list[Walls]:
+    def guesses(self, burns: Burns, nodes_s: Array) -> list[HalfSpaces]:
         return []
 
     def refuse_the_impossible(self, burns: Burns) -> None:
@@ -77,20 +84,22 @@ class Spheres:
         which, when = passes(curves, times, ranges_m, near(apart, _NEARBY * radii_m), measure)
         closest = measure(which, when) / self._radii_m[which] if which.size else np.zeros(0)
 
-        def walls(nodes_s: Array, side: Side) -> Walls:
+        def half_spaces(nodes_s: Array, side: Side) -> HalfSpaces:
             """Tangent planes along the path. One that cuts through is pushed out at its deepest."""
             sampled = np.flatnonzero((ranges_m > 0.97 * radii_m) & (ranges_m < _NEARBY * radii_m))
             sampled = sampled[:: 1 + len(sampled) // (_MOST_SAMPLED * len({*which.tolist(), 0}))]
             nearest = np.argsort(closest)[: min(_MOST_PASSES, (closest < _NEARBY).sum())]
             own = np.append(curves[sampled], which[nearest])
-            return self._walls(burns, own, np.append(times[sampled], when[nearest]), nodes_s, side)
+            return self._half_spaces(
+                burns, own, np.append(times[sampled], when[nearest]), nodes_s, side
+            )
 
         least = min(closest.min(initial=math.inf), (ranges_m / radii_m).min())
-        return Survey(self.key, float(least) - 1.0 + 1e-9, walls)
+        return Survey(self.key, float(least) - 1.0 + 1e-9, half_spaces)
 
-    def _walls(
+    def _half_spaces(
         self, burns: Burns, which: Integers, times_s: Array, nodes_s: Array, side: Side
-    ) -> Walls:
+    ) -> HalfSpaces:
         transfer, radii_m, size_m = self.transfer, self._radii_m[which], self._radii_m.max()
         states, maps = self._apart(burns, which, times_s)
         normals, inside = directions(states[:, :3]), norms(states[:, :3]) < radii_m * (1.0 - 1e-9)
@@ -98,7 +107,7 @@ class Spheres:
         wanted_m = radii_m * (1.0 + _MARGIN * fading(transfer, times_s, nodes_s))
         rows = np.einsum("ti,tij->tj", normals, maps[:, :3])
         slacks_m = np.vecdot(normals, states[:, :3]) - wanted_m
-        return Walls.about(transfer, burns, times_s, rows, slacks_m, size_m)
+        return HalfSpaces.about(transfer, burns, times_s, rows, slacks_m, size_m)
 
     def _apart(self, burns: Burns, which: Integers, times_s: Array) -> tuple[Array, Array]:
         states, maps = self.transfer.relative(burns, times_s)

@@ -16,7 +16,7 @@ def _none() -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class Dispersion:
     """Covariances of the relative state, and the standard deviations of a burn."""
 
     present: Array = field(default_factory=_none)

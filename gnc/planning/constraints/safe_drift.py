@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from gnc.numerics.arrays import Array, apply
+from gnc.planning.constraints.dispersion import Dispersion
+from gnc.planning.constraints.scan import Losses, scan
 from gnc.planning.limits import PassiveSafety
 from gnc.planning.linearization import aimless
-from gnc.planning.paths.doubt import Doubt
-from gnc.planning.paths.scan import Losses, scan
 from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import Transfer
 
@@ -31,10 +31,12 @@ SHIFTS, KICKS = np.hstack([_WAYS, 0.0 * _WAYS]), np.hstack([0.0 * _WAYS, _WAYS])
 
 
 @dataclass(frozen=True, eq=False)
-class Shelter:
+class SafeDriftSearch:
+    """Finds the least change of a state after which its free drift is safe."""
+
     here: Departure
     safety: PassiveSafety
-    doubt: Doubt
+    dispersion: Dispersion
     """Its `present` covariance is this state's."""
     span_s: float = 1.0
     """For how long from now a loss of thrust must be safe."""
@@ -69,8 +71,8 @@ class Shelter:
     def _clearances_m(self, changes: Array) -> Array:
         basis, now_s, safety = self._transfer.basis, self.here.time_s, self.safety
         inverse = basis.inverse(now_s) @ np.linalg.inv(basis.to_relative(now_s))
-        spreads = np.tile(self.doubt.present, (len(changes), 1, 1))
-        spreads[:, 3:, 3:] += self.doubt.of_burns(changes[:, 3:])
+        spreads = np.tile(self.dispersion.present, (len(changes), 1, 1))
+        spreads[:, 3:, 3:] += self.dispersion.of_burns(changes[:, 3:])
         spreads = safety.sigmas**2 * inverse @ spreads @ inverse.T
         times_s, arcs = np.full(len(changes), now_s), np.zeros(len(changes), np.int64)
         parts = (times_s, arcs, apply(inverse, changes), spreads)

@@ -12,7 +12,7 @@ from gnc.planning.grid import zoom_in
 from gnc.planning.transfer import Burns, Transfer
 
 
-class Walls(NamedTuple):
+class HalfSpaces(NamedTuple):
     """At each time, a row times the constants must be at least its floor, in metres."""
 
     times_s: Array
@@ -24,7 +24,7 @@ class Walls(NamedTuple):
     """The share of a burn's effect on it that is doubted, and so is added to the floor."""
     aimed_s: Array
     memories_s: Array
-    """The doubt of a burn before `aimed_s` fades in this time."""
+    """The dispersion of a burn before `aimed_s` fades in this time."""
 
     @classmethod
     def about(
@@ -35,21 +35,21 @@ class Walls(NamedTuple):
         rows: Array,
         slacks_m: Array,
         size_m: float,
-    ) -> "Walls":
-        """Those that these burns clear by so much, with no doubt."""
+    ) -> "HalfSpaces":
+        """Those that these burns clear by so much, with no dispersion."""
         floors_m, ones = (
             np.vecdot(rows, transfer.constants(burns, times_s)) - slacks_m,
             np.ones(len(rows)),
         )
         return cls(times_s, rows, floors_m, size_m * ones, 0.0 * ones, times_s, ones)
 
-    def plus(self, *others: "Walls") -> "Walls":
-        return Walls(*map(np.concatenate, zip(self, *others, strict=True)))
+    def plus(self, *others: "HalfSpaces") -> "HalfSpaces":
+        return HalfSpaces(*map(np.concatenate, zip(self, *others, strict=True)))
 
-    def where(self, keep: Mask | Integers) -> "Walls":
-        return Walls(*(each[keep] for each in self))
+    def where(self, keep: Mask | Integers) -> "HalfSpaces":
+        return HalfSpaces(*(each[keep] for each in self))
 
-    def doubts(self, transfer: Transfer, burn_times_s: Array) -> Array:
+    def dispersions(self, transfer: Transfer, burn_times_s: Array) -> Array:
         """What each floor rises by, for each m/s of each burn."""
         if not self.errors.any():
             return np.zeros((len(self.rows), len(burn_times_s)))
@@ -60,11 +60,11 @@ class Walls(NamedTuple):
 
     def slacks_m(self, transfer: Transfer, burns: Burns) -> Array:
         present_m = np.vecdot(self.rows, transfer.constants(burns, self.times_s))
-        doubted_m = self.doubts(transfer, burns.times_s) @ norms(burns.vectors)
-        return np.asarray(present_m - doubted_m - self.floors_m)
+        dispersed_m = self.dispersions(transfer, burns.times_s) @ norms(burns.vectors)
+        return np.asarray(present_m - dispersed_m - self.floors_m)
 
 
-NO_WALLS = Walls(np.zeros(0), np.zeros((0, 6)), *np.zeros((5, 0)))
+NO_HALF_SPACES = HalfSpaces(np.zeros(0), np.zeros((0, 6)), *np.zeros((5, 0)))
 
 
 @dataclass(frozen=True)
@@ -100,15 +100,15 @@ class Survey(NamedTuple):
     """Of the limit that it is about."""
     slack: float
     """The least room that the path leaves, as a share of the rule's size. Below 0, it breaks it."""
-    walls: Callable[[Array, Side], Walls]
+    half_spaces: Callable[[Array, Side], HalfSpaces]
     """Drawn about this path, for burns at the given times."""
 
 
 class Rule(Protocol):
     def survey(self, burns: Burns) -> Survey: ...
 
-    def guesses(self, burns: Burns, nodes_s: Array) -> list[Walls]:
-        """Walls that lead to other kinds of plan than going round these burns' hazards."""
+    def guesses(self, burns: Burns, nodes_s: Array) -> list[HalfSpaces]:
+        """Half-spaces that lead to other kinds of plan than going round these burns' obstacles."""
 
     def refuse_the_impossible(self, burns: Burns) -> None:
         """What no burns could change. These meet the goal."""

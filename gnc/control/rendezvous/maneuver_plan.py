@@ -25,7 +25,9 @@ class Burn(NamedTuple):
 
 
 @dataclass
-class Course:
+class ManeuverPlan:
+    """The burns that a spacecraft has yet to fly, and the plan that they came from."""
+
     end_ns: int
     burns: list[Burn] = field(default_factory=list)
     """Those not yet flown, in order."""
@@ -51,7 +53,7 @@ class Course:
 
 
 @dataclass
-class Logbook:
+class PlanLog:
     """Says what was decided, and keeps a solve that fails from being tried at every cycle."""
 
     log: FilteringBoundLogger
@@ -60,7 +62,7 @@ class Logbook:
     """In a row."""
     _noted: str = ""
 
-    def adopt(self, plan: Plan, end_ns: int, reason: str) -> Course:
+    def adopt(self, plan: Plan, end_ns: int, reason: str) -> ManeuverPlan:
         self._noted, self.failures = "", 0
         self.log.info(
             "planned",
@@ -69,7 +71,7 @@ class Logbook:
             delta_v_mps=plan.delta_v_mps,
             lower_bound_mps=plan.lower_bound_mps or None,
         )
-        return Course.of(plan, end_ns)
+        return ManeuverPlan.of(plan, end_ns)
 
     def back_off(self, now_ns: int, wait_s: float) -> None:
         """Each failure in a row doubles the wait."""

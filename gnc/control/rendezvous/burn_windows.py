@@ -17,7 +17,9 @@ _SAMPLES_PER_ORBIT, _LEAST_LAP = 120, 0.7  # of a period, between apsides that c
 
 
 @dataclass(frozen=True, eq=False)
-class Roster:
+class BurnWindows:
+    """The times at which the schedule lets one spacecraft burn."""
+
     schedule: Schedule = field(default_factory=Schedule)
     fired_s: list[float] = field(default_factory=list)
     """When each of its burns so far began."""

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from gnc.numerics.arrays import NS_PER_S, Array, norms, unit
+from gnc.planning.constraints.corridor import angles_rad, in_cone, in_mouth
+from gnc.planning.constraints.dispersion import Dispersion
+from gnc.planning.constraints.path_constraints import CorridorEntry, PathConstraints
+from gnc.planning.constraints.safe_drift import SHIFTS, SafeDriftSearch
 from gnc.planning.limits import Limits
-from gnc.planning.paths.corridor import angles_rad, in_cone, in_mouth
-from gnc.planning.paths.doubt import Doubt
-from gnc.planning.paths.hazards import Hazards, Passage
-from gnc.planning.paths.shelter import SHIFTS, Shelter
 from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import PlanError
@@ -26,19 +26,19 @@ class Approach:
     target: Target
     end_s: float
     limits: Limits
-    doubt: Doubt
+    dispersion: Dispersion
     roomy: bool = False
     """Whether the corridor may begin beyond its range, as far out as a safe stop would be."""
 
-    def hazards(self) -> Hazards:
+    def constraints(self) -> PathConstraints:
         """Raises PlanError for a goal that cannot be safe."""
         limits, corridor = self.limits, self.limits.corridor
-        return Hazards(
+        return PathConstraints(
             limits.keep_out_m or 0.0,
             limits.passive_safety,
             corridor,
-            self.passage(),
-            self.doubt,
+            self.entry(),
+            self.dispersion,
             ring_m=corridor.range_m if corridor else 0.0,
         )
 
@@ -49,13 +49,13 @@ class Approach:
         state = self.target.states_at(self.end_s, here.relative, here.time_s, reference)
         return replace(here, time_s=self.end_s, reference=reference, relative=np.array(state))
 
-    def passage(self) -> Passage:
+    def entry(self) -> CorridorEntry:
         corridor, safety = self.limits.corridor, self.limits.passive_safety
         if corridor is None and safety is None:
-            return Passage()
+            return CorridorEntry()
         start, goal = self.here.relative[:3], self.arrival.relative[:3]
         known = not self.target.free.any()
-        unsafe = bool(safety and known and not self._shelter(self.arrival).is_safe)
+        unsafe = bool(safety and known and not self._search(self.arrival).is_safe)
         if (
             safety
             and norms(start) < safety.radius_m
@@ -70,7 +70,7 @@ class Approach:
         if corridor is None:
             if unsafe:
                 raise self._unsafe_goal()
-            return Passage()
+            return CorridorEntry()
         ring_m = corridor.range_m
         within, aimed = norms(goal) < 0.999 * ring_m, known and bool(in_cone(corridor, goal))
         if within and known and not aimed:
@@ -85,7 +85,7 @@ class Approach:
             raise self._unsafe_goal()
         entered = bool(in_cone(corridor, start))
         exposed = (
-            entered and norms(start) < ring_m and safety and not self._shelter(self.here).is_safe
+            entered and norms(start) < ring_m and safety and not self._search(self.here).is_safe
         )
         mouth_m = math.inf
         if unsafe or exposed:
@@ -94,24 +94,24 @@ class Approach:
         leaves, arrives = bool(in_mouth(corridor, start, edge_m)), aimed and norms(goal) <= edge_m
         if leaves and arrives:
             self._transit_s(float(norms(start) - norms(goal)), 0.0, edge_m)
-            return Passage(-math.inf, math.inf, mouth_m)
+            return CorridorEntry(-math.inf, math.inf, mouth_m)
         entry, (inner, outer) = (
             edge_m * unit(corridor.axis),
             (goal, start) if arrives else (start, goal),
         )
         if not (leaves or arrives):
-            return Passage()
+            return CorridorEntry()
         closing_m = (edge_m - float(norms(inner))) * (1.0 if arrives else -1.0)
         transit_s = self._transit_s(closing_m, float(norms(outer - entry)), edge_m)
         if arrives:
-            return Passage(self.end_s - transit_s, math.inf, mouth_m)
-        return Passage(-math.inf, self._opens_s + transit_s, mouth_m)
+            return CorridorEntry(self.end_s - transit_s, math.inf, mouth_m)
+        return CorridorEntry(-math.inf, self._opens_s + transit_s, mouth_m)
 
     def unsafe_hold_s(self, until_s: float) -> float | None:
         """The first of some times after it arrives, at which the goal's own drift is unsafe."""
         last_s = min(until_s, self.end_s + self.here.model.period_s)
         for time_s in np.linspace(self.end_s, last_s, 13)[1:].tolist():
-            if not self._shelter(replace(self, end_s=time_s).arrival).is_safe:
+            if not self._search(replace(self, end_s=time_s).arrival).is_safe:
                 return float(time_s)
         return None
 
@@ -146,34 +146,36 @@ class Approach:
         shortest_s = max(0.05 * min(window_s, model.period_s), _LEISURE * least_s)
         return min(max(best_s, shortest_s), max(0.8 * window_s, (least_s + window_s) / 2))
 
-    def _shelter(self, place: Departure) -> Shelter:
+    def _search(self, place: Departure) -> SafeDriftSearch:
         assert self.limits.passive_safety is not None
-        settled = self.doubt.settled_at(norms(place.relative[None, :3]))[0]
-        return Shelter(place, self.limits.passive_safety, replace(self.doubt, present=settled))
+        settled = self.dispersion.settled_at(norms(place.relative[None, :3]))[0]
+        return SafeDriftSearch(
+            place, self.limits.passive_safety, replace(self.dispersion, present=settled)
+        )
 
     def _safe_on_the_axis_m(self, least_m: float) -> float:
         """The nearest place on the axis, from that far out, where it could rest with a margin."""
         assert self.limits.corridor is not None
         outwards = np.append(unit(self.limits.corridor.axis), np.zeros(3))
-        shelter = self._shelter(replace(self.arrival, relative=1.02 * least_m * outwards))
-        change = None if shelter.is_safe else shelter.least_change(outwards[None], 0.01 * least_m)
+        search = self._search(replace(self.arrival, relative=1.02 * least_m * outwards))
+        change = None if search.is_safe else search.least_change(outwards[None], 0.01 * least_m)
         return least_m if change is None else 1.02 * least_m + 1.3 * float(norms(change))
 
     def _unsafe_goal(self) -> PlanError:
-        shelter, state = self._shelter(self.arrival), self.arrival.relative
-        radius_m, advice = shelter.safety.radius_m, "shorten the `horizon` or the `radius`"
+        search, state = self._search(self.arrival), self.arrival.relative
+        radius_m, advice = search.safety.radius_m, "shorten the `horizon` or the `radius`"
         if self.target.state is not None:
-            if (shift := shelter.least_change(SHIFTS, 0.01 * radius_m)) is not None:
+            if (shift := search.least_change(SHIFTS, 0.01 * radius_m)) is not None:
                 advice = f"the nearest that is safe is {_position(state[:3], shift[:3], radius_m)}"
-        elif state.any() and (more := shelter.least_change(state[None], 0.01)) is not None:
+        elif state.any() and (more := search.least_change(state[None], 0.01)) is not None:
             factor = math.ceil(100 * (1.0 + norms(more) / norms(state))) / 100
             advice = f"the nearest of its shape that is safe is {factor:g} times as large"
-        margin = f", with a margin of {shelter.safety.sigmas:.2g} sigma," * bool(
-            self.doubt.settled.any()
+        margin = f", with a margin of {search.safety.sigmas:.2g} sigma," * bool(
+            self.dispersion.settled.any()
         )
         return PlanError(
             f"the goal cannot be safe: the drift from it{margin} comes within "
-            f"{max(0.0, shelter.clearance_m):.4g} m of the reference, against a radius of "
+            f"{max(0.0, search.clearance_m):.4g} m of the reference, against a radius of "
             f"{radius_m:.4g} m; {advice}. Only a `corridor` leads nearer",
             "passive_safety",
             singular=True,

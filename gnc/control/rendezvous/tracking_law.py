@@ -22,7 +22,9 @@ _SHORTEST_WALK, _LONGEST_WALK = 0.3, 5.0  # responses
 _INSTANT = 1e-4  # of a response: over less, a difference of positions is mostly rounding
 
 
-class Servo:
+class TrackingLaw:
+    """The feedback with which `tracking` follows its setpoint."""
+
     def __init__(self, context: Context, response_s: float) -> None:
         self._context, self._rate_radps, count = context, 1.0 / response_s, len(context.spacecraft)
         self.disturbance_mps2 = np.zeros((count, 3))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnc.control.rendezvous.course import Burn
+from gnc.control.rendezvous.maneuver_plan import Burn
 from gnc.numerics.arrays import NS_PER_S, Array, norms, to_ns
 from gnc.planning.trajectory import Departure
 
@@ -17,7 +17,9 @@ _NO_EFFECT, _CLEAR = 0.2, 10.0  # of a burn; and times the navigation's error
 
 
 @dataclass(eq=False)
-class Proving:
+class ThrustCheck:
+    """Counts the burns that have had no effect on the estimate."""
+
     period_s: float
     _before: Departure | None = None
     """The state before the burns that are yet to be judged."""
