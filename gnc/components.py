@@ -134,6 +134,10 @@ class Component:
         """
         self.restart()
 
+    def rows_in(self, other: "Component") -> list[int]:
+        """The rows that its spacecraft have in another component, such as its predecessor."""
+        return [other.context.spacecraft.index(name) for name in self.context.spacecraft]
+
     def publish(self, channel: str, values: ArrayLike) -> None:
         """Set a declared channel: one number, or one per spacecraft. It holds until set again."""
         if channel not in self._channel_rows:

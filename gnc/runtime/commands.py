@@ -107,7 +107,8 @@ def _retuned(config: FlightConfig, command: GroundCommand) -> FlightConfig:
         try:
             params = type(slot.params).model_validate(given | dict(command.parameters))
         except ValidationError as error:
-            raise SetupError(diagnose(error)[0]) from None
+            fields = ", ".join(type(slot.params).model_fields)
+            raise SetupError(f"{diagnose(error)[0]}; its fields are {fields}") from None
         return replace(slot, params=params)
 
     goal_laws = tuple(

@@ -44,18 +44,25 @@ class Verdicts(Observer):
             for judge in fresh._judges
             for row in judge.criterion.rows
         }
+        # An abort stops the burns of its own instant, so its spacecraft's goals end just before it.
+        flying = {row for (_, row), end_ns in ends_ns.items() if end_ns > time_ns}
         judges = []
         for judge in self._judges:
             groups, criterion = defaultdict(list), judge.criterion
             for place, row in enumerate(criterion.rows):
-                groups[min(ends_ns.get((criterion.goal, row), time_ns), criterion.until_ns)].append(
-                    place
-                )
-            unchanged = groups.keys() == {criterion.until_ns}
+                if criterion.start_ns > time_ns and (criterion.goal, row) in ends_ns:
+                    continue  # it may build on the new goal, so its fresh criterion replaces it
+                end_ns = ends_ns.get((criterion.goal, row), time_ns - (row not in flying))
+                groups[min(end_ns, criterion.until_ns)].append(place)
+            unchanged = groups == {criterion.until_ns: list(range(len(criterion.rows)))}
             judges += (
                 [judge] if unchanged else [judge.ended_for(own, end) for end, own in groups.items()]
             )
-        judges += [judge for judge in fresh._judges if judge.criterion.goal >= self._goal_count]
+        judges += [
+            judge
+            for judge in fresh._judges
+            if judge.criterion.goal >= self._goal_count or judge.criterion.start_ns > time_ns
+        ]
         self._judges = sorted(judges, key=lambda judge: judge.criterion.start_ns)
         self._goal_count, self.edges_ns = fresh._goal_count, fresh.edges_ns
 

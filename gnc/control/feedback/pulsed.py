@@ -58,7 +58,6 @@ class PulsedFeedback(Controller):
         self._leg: Leg | None = None
         self._laws: list[FeedbackLaw] = []
         self._paid_until_s = 0.0
-        self._continuing = False
         self._ramps: Ramps | None = None
         model, count = self.context.model, len(self.context.spacecraft)
         self._pulses = Pulses(np.zeros((count, 3)), np.zeros((count, 3)), np.zeros((2, count)))
@@ -70,10 +69,10 @@ class PulsedFeedback(Controller):
         """Carry on where a predecessor left off, so that no thrust is lost or given twice."""
         self.restart()
         if (before := self.predecessor) is not None and before._laws:
-            rows = tuple(map(before.context.spacecraft.index, self.context.spacecraft))
-            self._continuing, self._paid_until_s = True, before._paid_until_s
-            self._leg = before._leg and before._leg.serving(rows)
+            rows = tuple(self.rows_in(before))
+            self._paid_until_s = before._paid_until_s
             self._ramps = before._ramps if len(rows) == len(before.context.spacecraft) else None
+            self._choose_laws(before._leg and before._leg.serving(rows), estimate)
 
     def check(self, setpoint: FormationSetpoint | HoldSetpoint) -> None:
         for law in self.laws(getattr(setpoint, "leg", None)):
@@ -97,21 +96,26 @@ class PulsedFeedback(Controller):
     def _begin(self, leg: Leg | None, estimate: Estimate) -> None:
         """Fire the last of the old leg's thrust, and the new one's impulses."""
         time_s, state = estimate.time_s, estimate.relative.copy()
+        if self._laws and _times_ns(leg) == _times_ns(self._leg):  # only guidance is new
+            self._choose_laws(leg, estimate)
+            return
         if self._laws:
             self._fire(estimate, time_s)
         state[:, 3:] += self._pulses.delta_v
         impulses = self.switch(self._leg, leg, state, time_s)
         if self._ramps is not None:
             impulses = impulses - self._ramps.offsets(time_s)[:, 3:]
-        if not self._continuing:
-            self._paid_until_s = time_s
-        self._leg, self._laws, self._continuing = leg, self.laws(leg), False
+        self._paid_until_s = time_s
         self._ramps = self._ramps_for(leg, impulses, estimate)
         if self._ramps is None:
             self._pulses.delta_v[:] += impulses
+        self._choose_laws(leg, estimate)
+
+    def _choose_laws(self, leg: Leg | None, estimate: Estimate) -> None:
+        self._leg, self._laws = leg, self.laws(leg)
         slowest = min(self._laws, key=lambda law: law.slowest_radps)
         self._schedule = Schedule(slowest, self.period_s)
-        size_m = float(norms(state[:, :3]).max())
+        size_m = float(norms(estimate.relative[:, :3]).max())
         self._curved = not slowest.linear and curvature_matters(slowest, size_m)
         self._feeding = self._curved or self.context.model.surfaces is not None
         self._pulses.fed_forward.fill(0.0)
@@ -188,3 +192,7 @@ class PulsedFeedback(Controller):
         if formation.inertial:
             return FeedbackLaw("inertial", self.context.model, formation)
         return FeedbackLaw("position-velocity", self.context.model, formation)
+
+
+def _times_ns(leg: Leg | None) -> tuple[int, int] | None:
+    return (leg.start_ns, leg.until_ns) if leg else None

@@ -80,21 +80,37 @@ class ImpulsivePlanner(Controller):
         self._fired_s: list[list[float]] = [[] for _ in context.spacecraft]
         self._knowledge = [Knowledge() for _ in context.spacecraft]
         self._thrust_checks = [ThrustCheck(self.period_s) for _ in context.spacecraft]
+        self._inherited: list[int] = []
         self._intents: dict[int, Intent | None] = {}
         schedule, sky = self.params.schedule, context.model.dynamics.sky
         if schedule and not schedule.eclipse and not (context.model.sun or sky):
             raise SetupError("there are no eclipses here; remove this", "schedule.eclipse")
 
     def resume(self, estimate: Estimate) -> None:
-        """It plans afresh, but the burns so far still count against its schedule."""
+        """A burn in progress is finished first. A plan is kept unless its goal or a key changes."""
         self.restart()
-        if (before := self.predecessor) is not None:
-            rows = [before.context.spacecraft.index(name) for name in self.context.spacecraft]
-            self._fired_s = [list(before._fired_s[row]) for row in rows]
+        if (before := self.predecessor) is None:
+            return
+        for row, old in enumerate(self.rows_in(before)):
+            self._fired_s[row], self._knowledge[row] = before._fired_s[old], before._knowledge[old]
+            self._thrust_checks[row] = before._thrust_checks[old]
+            self._intents[row] = before._intents.get(old)
+            if old in before._sequencers:
+                self._sequencers[row] = before._sequencers[old]
+        self._inherited = list(self._sequencers) if before.params == self.params else []
+
+    def _keep_inherited_plans(self, setpoint: TargetSetpoint) -> None:
+        """Guidance has been built again too, so a goal that is unchanged has a new target."""
+        while self._inherited:
+            row = self._inherited.pop()
+            sequencer, new = self._sequencers[row], setpoint.targets[row]
+            if new and (new.goal, new.end_ns) == (sequencer.target.goal, sequencer.target.end_ns):
+                sequencer.continue_with(new, partial(self._traffic, row))
 
     def step(self, estimate: Estimate, setpoint: TargetSetpoint) -> Command | None:
         now, last_ns, count = estimate.time_ns, self.context.duration_ns - 1, len(self._models)
         due_ns = now + (now == last_ns)  # the run's end has no cycle, so the one before stands in
+        self._keep_inherited_plans(setpoint)
         goals = ((row, target) for row, target in enumerate(setpoint.targets) if target)
         for row in [row for row in self._sequencers if setpoint.targets[row] is None]:
             del self._sequencers[row]  # its goal has lapsed

@@ -66,6 +66,14 @@ class QuadraticController(Controller):
         self._effort = np.zeros(len(self.context.spacecraft))
         self._paid_until_ns = [0] * len(self._effort)
 
+    def resume(self, estimate: Estimate) -> None:
+        """A pulse that has been commanded already is not given again."""
+        self.restart()
+        if (before := self.predecessor) is not None:
+            rows = self.rows_in(before)
+            self._effort = before._effort[rows]
+            self._paid_until_ns = [before._paid_until_ns[row] for row in rows]
+
     def check(self, setpoint: TargetSetpoint) -> None:
         for target in filter(None, setpoint.targets):
             if target.until_ns != NEVER_NS:

@@ -12,7 +12,7 @@ from gnc.control.rendezvous.passive_filter import LOOKS_PER_ORBIT, PassiveSafety
 from gnc.control.rendezvous.problem_builder import ProblemBuilder
 from gnc.control.rendezvous.station_keeping import StationKeeping
 from gnc.control.rendezvous.thrust_check import ThrustCheck
-from gnc.control.rendezvous.traffic import Intent
+from gnc.control.rendezvous.traffic import Intent, Traffic
 from gnc.errors import ConvergenceError, SetupError
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, norms, to_ns
 from gnc.planning.constraints.corridor import in_cone
@@ -57,6 +57,10 @@ class ManeuverSequencer:
         self._lengthened = ""
         self.intent: Intent | None = None
         """Where the others should expect it, once it has decided."""
+
+    def continue_with(self, target: Target, traffic: Traffic) -> None:
+        """Go on with the same goal, under another controller."""
+        self.target, self._problems.constraint_builder.traffic = target, traffic
 
     @property
     def planned_mps(self) -> float:

@@ -52,6 +52,15 @@ class Tracking(Controller):
         self._approaches: dict[Target, Target] = {}
         self._holding, self._paid_until_ns = np.zeros(count, dtype=bool), 0
 
+    def resume(self, estimate: Estimate) -> None:
+        self.restart()
+        if (before := self.predecessor) is not None:
+            rows = self.rows_in(before)
+            self._holding, self._paid_until_ns = before._holding[rows], before._paid_until_ns
+            self._law.disturbance_mps2 = before._law.disturbance_mps2[rows]
+            self._planner.predecessor = before._planner
+            self._planner.start_in_flight(estimate)
+
     def check(self, setpoint: RelativeSetpoint) -> None:
         model = self.context.model
         times_s = model.origin.survey_times_s()

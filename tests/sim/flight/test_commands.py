@@ -172,7 +172,7 @@ NO_CHANGE = {"do": "set", "parameters": {"allow_indefinite": False}}
         ("halo-formation", NO_CHANGE | {"at": "40 d"}),
         ("halo-formation", NO_CHANGE | {"at": "40.01 d"}),
         ("halo-formation", {"at": "40 d", "do": "abort", "spacecraft": ["collector-2"]}),
-        ("halo-reorientation", NO_CHANGE | {"at": "45 d"}),
+        *(("halo-reorientation", NO_CHANGE | {"at": f"{day} d"}) for day in (36, 45, 56)),
     ],
 )
 def test_a_command_does_not_disturb_what_it_leaves_alone(scenario, command):
@@ -189,3 +189,33 @@ def test_an_escape_can_be_flown_by_hand_after_an_abort():
     flight.run_until(300)
     flight.step(gnc.Command.pulse(flight.estimate, [[0.5, 0, 0]]))
     assert flight.finish().burns["time_s"][-1] == 300
+
+
+@pytest.mark.parametrize("at_s", [10, 33.3, 585, 595])
+@pytest.mark.parametrize("controller", ["impulsive-planner", "tracking", "minimum-energy"])
+def test_an_abort_in_mid_burn_does_not_disturb_another_spacecraft(controller, at_s):
+    weak = {"mass": "100 kg", "thrusters": {"max_thrust": "1 N"}}
+    craft = [{"name": name, "start": {"position": "[0, 200, 0] m"}} | weak for name in "ab"]
+    abort = {"at": f"{at_s} s", "do": "abort", "spacecraft": ["b"]}
+    plain, commanded = (
+        sim.run(mission(*own, controller=controller, spacecraft=craft)) for own in ([], [abort])
+    )
+    assert metric(commanded, "delta_v_mps")[0] == pytest.approx(
+        metric(plain, "delta_v_mps")[0], rel=0.01
+    )
+    assert commanded.relative[-1, 0, :3] == pytest.approx(plain.relative[-1, 0, :3], abs=0.1)
+    assert "plan_failed" not in [each["event"] for each in commanded.events]
+
+
+def test_a_goal_whose_last_burn_an_abort_stops_is_not_reached():
+    (verdict,) = sim.run(mission(ABORT | {"at": "600 s"})).goals
+    assert (verdict["reached"], verdict["withdrawn"]) == (None, True)
+
+
+@pytest.mark.parametrize("at", ["19 d", "20 d"])
+def test_a_queued_slew_is_judged_from_where_a_commanded_one_leaves_it(at):
+    slew = {"kind": "reorient", "start": "20 d", "slew_time": "10 d", "normal": [0, 0, 1]}
+    command = {"at": at, "do": "goal", "goal": slew}
+    result = sim.run("halo-reorientation", overrides={"command": [command]})
+    assert result.status == "passed"
+    assert max(each["miss"] for each in result.goals) < 0.5
