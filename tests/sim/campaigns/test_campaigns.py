@@ -221,3 +221,8 @@ def test_a_case_flown_again_says_what_differs_from_its_campaign(flown):
     assert "another scenario" in warnings(overrides={"flight.period": "5 s"})
     assert "another plugin file" in warnings(plugins=["extra.py"])
     assert "cases are 0 to 23" in warnings(case=24)
+
+
+@pytest.mark.slow
+def test_the_bundled_campaign_passes(tmp_path):
+    assert sim.campaign("halo-formation-realistic", tmp_path / "all", cases=12).status == "passed"
