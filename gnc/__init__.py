@@ -4,7 +4,7 @@ from gnc.astro.forces.plugin import Force, Particle
 from gnc.components import Controller, Guidance, Navigator
 from gnc.context import Context
 from gnc.errors import ConvergenceError, FlightError, SetupError
-from gnc.goals import Goal
+from gnc.goals.base import Goal
 from gnc.guidance.formation import FormationSetpoint
 from gnc.guidance.hold import HoldSetpoint
 from gnc.guidance.orbits import OrbitSetpoint

@@ -17,7 +17,7 @@ from gnc.astro.model import Model
 from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.events import EventLog
-from gnc.goals import Goal
+from gnc.goals.base import Goal
 from gnc.judging import Assignment, Criterion, TrueStates, for_each_spacecraft, in_plugin
 from gnc.loop_design import LoopDesign
 from gnc.messages import (

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gnc.astro.model import Model
 from gnc.astro.modes import Basis, Modes, modes_of
 from gnc.errors import SetupError
-from gnc.goals import Goal
+from gnc.goals.base import Goal
 from gnc.hardware import Knowledge, Propulsion, SensorSheet, Vehicle
 from gnc.messages import Estimate
 from gnc.numerics.arrays import NS_PER_S, Array, to_ns

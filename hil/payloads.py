@@ -27,7 +27,9 @@ TIME = struct.Struct(">q")
 _TIME_AND_FLAGS = struct.Struct(">qB")
 _TIME_AND_COUNT = struct.Struct(">qI")
 _COMMAND, _INERTIAL, _TIMES, _DURATIONS, _VALVES, _SHARED = (1 << bit for bit in range(6))
-_READINGS, _UPLINK = 1, 2
+# These are the bits of the inputs' form.
+_READINGS = 1
+_UPLINK = 2
 # This bit of a shared estimate's count of rows says that payloads follow it.
 _PAYLOADS = 1 << 31
 _DEEPEST_EVENT = 64

@@ -8,7 +8,7 @@ import numpy as np
 
 from gnc.astro.fleet import Fleet
 from gnc.components import Guidance
-from gnc.goals import Goal, Idle
+from gnc.goals.base import Goal, Idle
 from gnc.guidance.nominal import nominal_at
 from gnc.messages import Estimate, RelativeSetpoint, Setpoint
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array

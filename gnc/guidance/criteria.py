@@ -11,7 +11,7 @@ import numpy as np
 
 from gnc.astro.model import Model
 from gnc.astro.relative_elements import ElementMap
-from gnc.goals import FormationGoal, LineGoal, ReorientGoal
+from gnc.goals.built_in import FormationGoal, LineGoal, ReorientGoal
 from gnc.guidance.nominal import reference_at
 from gnc.guidance.timeline import Leg, Timeline
 from gnc.judging import Assignment, Criterion, TrueStates

@@ -25,7 +25,7 @@ from gnc.astro.orbit_geometry import FREEABLE, adapted, phase_rad, wrapped
 from gnc.components import Guidance
 from gnc.context import Context
 from gnc.errors import SetupError
-from gnc.goals import OrbitGoal
+from gnc.goals.built_in import OrbitGoal
 from gnc.guidance.nominal import nominal_at
 from gnc.guidance.timeline import about_goal
 from gnc.judging import Assignment, Criterion

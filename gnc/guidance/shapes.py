@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gnc.astro.model import Model
 from gnc.errors import SetupError
-from gnc.goals import FormationGoal
+from gnc.goals.built_in import FormationGoal
 from gnc.numerics.arrays import Array, Integers, Mask, unit
 from gnc.numerics.compiling import kernel, unchecked, with_kernels
 from gnc.numerics.vectors import ZERO, Vector, cross, put, vector_at

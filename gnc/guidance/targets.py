@@ -16,7 +16,7 @@ from gnc.astro.relative_elements import NAMES, ElementMap
 from gnc.components import Guidance
 from gnc.context import Context
 from gnc.errors import SetupError
-from gnc.goals import LineGoal, ModesGoal, RelativeOrbitGoal, StateGoal
+from gnc.goals.built_in import LineGoal, ModesGoal, RelativeOrbitGoal, StateGoal
 from gnc.guidance.criteria import target_criteria
 from gnc.guidance.nominal import nominal_at
 from gnc.guidance.timeline import about_goal

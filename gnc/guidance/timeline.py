@@ -12,7 +12,7 @@ from gnc.astro.model import Model
 from gnc.context import Context
 from gnc.errors import SetupError
 from gnc.events import describe_time
-from gnc.goals import FormationGoal, ReorientGoal
+from gnc.goals.built_in import FormationGoal, ReorientGoal
 from gnc.guidance.shapes import Formation
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S, Array, Integers, to_ns, unit
 from gnc.quantities import LONGEST_S

@@ -11,7 +11,10 @@ from gnc.planning.solvers import InfeasibleError, solve_checked
 from gnc.planning.transfer import NO_BURNS
 
 _INSIDE = 1e-6  # solved this far inside each size limit, so that rounding cannot cross it
-_BREACH_PRICE, _MANY_HALF_SPACES = 100.0, 80
+# Breaking a half-space costs this many times the burn that would meet it, so it is a last resort.
+_BREACH_PRICE = 100.0
+# With more half-spaces than this, Clarabel is tried first, since it is then the quicker solver.
+_MANY_HALF_SPACES = 80
 
 
 class Primal(NamedTuple):

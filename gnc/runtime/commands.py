@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from gnc.astro.model import Model
 from gnc.control.none import Coast
 from gnc.errors import SetupError
-from gnc.goals import Goal, Idle
+from gnc.goals.base import Goal, Idle
 from gnc.guidance.aims import Aims, NoGuidance
 from gnc.numerics.arrays import NS_PER_S
 from gnc.params import Find, split_unit

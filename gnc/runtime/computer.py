@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from gnc.context import Context
 from gnc.events import Event
-from gnc.goals import Goal
+from gnc.goals.base import Goal
 from gnc.messages import Command, Estimate, Measurement, Readings, Shared
 from gnc.numerics.arrays import Array, Integers
 from gnc.params import Params

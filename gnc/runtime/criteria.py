@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from gnc.astro.model import Model
 from gnc.context import Context
-from gnc.goals import Idle
+from gnc.goals.base import Idle
 from gnc.judging import Assignment, Criterion
 from gnc.numerics.arrays import NEVER_NS
 from gnc.params import Find

@@ -65,11 +65,11 @@ class _OnePerPhase(Component):
         ]
         vars(self)["name"] = "mission"  # other components have this, and `channels`, on their class
         # Those of every goal, so that all computers of a fleet have the same.
-        kinds = [
-            slot if stand_in else getattr(laws, self.role) for laws in config.goal_laws
-        ] + slots
+        of_goals = [slot if stand_in else getattr(laws, self.role) for laws in config.goal_laws]
         vars(self)["channels"] = {
-            name: title for own in kinds for name, title in own.component.channels.items()
+            name: title
+            for own in of_goals + slots
+            for name, title in own.component.channels.items()
         }
         super().__init__(slot.params, config.context, slot.period_ns, log.logger("mission"))
         self._due_ns: dict[int, int] = {}

@@ -6,7 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from gnc.context import Context
-from gnc.goals import FormationGoal, Goal, OrbitGoal
+from gnc.goals.base import Goal
+from gnc.goals.built_in import FormationGoal, OrbitGoal
 from gnc.guidance.formation import FormationGuidance
 from gnc.guidance.orbits import OrbitGuidance
 from gnc.guidance.targets import TargetGuidance

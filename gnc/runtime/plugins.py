@@ -19,7 +19,8 @@ from typing import Any
 from gnc.astro.forces.plugin import Force
 from gnc.components import ROLES, Component
 from gnc.errors import SetupError
-from gnc.goals import GOALS, Goal
+from gnc.goals.base import Goal
+from gnc.goals.built_in import GOALS
 from gnc.guidance.aims import Aims
 from gnc.judging import Metric
 from gnc.params import UNITS, Params, split_unit

@@ -17,7 +17,8 @@ from gnc.astro.sky import Sky
 from gnc.astro.track import Track
 from gnc.context import Context
 from gnc.errors import SetupError
-from gnc.goals import AnyGoal, Goal, OrbitGoal, OrbitTolerance
+from gnc.goals.base import Goal
+from gnc.goals.built_in import AnyGoal, OrbitGoal, OrbitTolerance
 from gnc.hardware import Knowledge, SensorSheet, Thrusters, Vehicle
 from gnc.messages import Estimate
 from gnc.numerics.arrays import to_ns

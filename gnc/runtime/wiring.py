@@ -8,7 +8,7 @@ from gnc.components import Component, Controller
 from gnc.context import Context
 from gnc.errors import InjectedError, SetupError
 from gnc.events import EventLog
-from gnc.goals import Goal
+from gnc.goals.base import Goal
 from gnc.messages import Setpoint
 from gnc.runtime.computer import ComponentConfig
 from gnc.runtime.contracts import Contract, diagnose, whose_fault

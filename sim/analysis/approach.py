@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gnc.goals import hold_points_m
+from gnc.goals.built_in import hold_points_m
 from gnc.numerics.arrays import Array, norms
 from gnc.planning.constraints.dispersion import Dispersion
 from gnc.planning.constraints.passive_safety import Passive

@@ -21,7 +21,9 @@ from sim.observers.imaging import Imaging
 from sim.scenario.load import Source, load_for_analysis
 from sim.scenario.loaded import Scenario
 
-_DEFAULT_LAW, _DEFAULT_SLEW_LAW = "stabilizing-feedback", "reorientation"
+# These are analysed where the scenario's own controller has no linear loop.
+_DEFAULT_LAW = "stabilizing-feedback"
+_DEFAULT_SLEW_LAW = "reorientation"
 
 
 def design(

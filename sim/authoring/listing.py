@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 
 from gnc.components import ROLES
 from gnc.errors import SetupError
-from gnc.goals import Goal
+from gnc.goals.base import Goal
 from gnc.params import Params, choices, split_unit
 from gnc.runtime.plugins import PLUGIN_ROLES, Plugin, Registry
 from sim.scenario.document import bundled_scenarios, read_document

@@ -8,7 +8,7 @@ import numpy as np
 
 from gnc.astro.forces.plugin import Force, Particle
 from gnc.errors import SetupError
-from gnc.goals import Goal
+from gnc.goals.base import Goal
 from gnc.judging import Metric, TrueStates
 from gnc.numerics.arrays import Array, norms
 from gnc.numerics.vectors import Vector, unit_vector

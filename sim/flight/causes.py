@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import Any
 
 from gnc.events import Event
-from gnc.goals import Goal, OrbitGoal
+from gnc.goals.base import Goal
+from gnc.goals.built_in import OrbitGoal
 from gnc.numerics.arrays import NS_PER_S, to_ns
 from gnc.runtime.computer import ComponentConfig
 from sim.flight.fault_blame import ORDINARY_ERROR, could_explain

@@ -18,6 +18,7 @@ from gnc.numerics.arrays import NEVER_NS, NS_PER_S, to_ns
 from gnc.runtime.contracts import Contract
 from gnc.runtime.plugins import Plugin
 from hil import pacing
+from hil.configuration import is_external
 from sim.basics.text import user_path
 from sim.flight.computers import connect, paced, recording
 from sim.flight.links import KeyFile, Links, Urls
@@ -157,7 +158,7 @@ class Simulation:
         self._require_running()
         now = self._loop.time_ns
         if command is not None:
-            if self.scenario.flight.controller.component.external:
+            if is_external(self.scenario.flight):
                 raise ValueError("an outside program's command cannot be overridden")
             if not isinstance(command, Command):
                 raise TypeError("`step` takes a gnc.Command, as gnc.Command.pulse gives")

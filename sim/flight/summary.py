@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gnc.goals import hold_points_m
+from gnc.goals.built_in import hold_points_m
 from gnc.numerics.arrays import NS_PER_S
 from gnc.runtime.computer import FlightConfig
 from sim.basics.errors import our_bug

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gnc.astro.model import Model
 from gnc.context import Context
-from gnc.goals import FormationGoal, OrbitGoal
+from gnc.goals.built_in import FormationGoal, OrbitGoal
 from gnc.guidance.timeline import Timeline
 from gnc.hardware import Vehicle
 from gnc.judging import Criterion, Metric

@@ -7,7 +7,8 @@ import numpy as np
 
 from gnc.astro.model import Model
 from gnc.astro.relative_elements import NAMES, ElementMap
-from gnc.goals import Goal, RelativeOrbitGoal
+from gnc.goals.base import Goal
+from gnc.goals.built_in import RelativeOrbitGoal
 from gnc.numerics.arrays import NS_PER_S, Array
 from gnc.runtime.computer import Channel
 from sim.observers.base import Block, Metric, Observer

@@ -5,7 +5,7 @@ import numpy as np
 from gnc.astro.dynamics import Dynamics
 from gnc.astro.integrals import mean_orbits, size_and_shape, worst_misses
 from gnc.context import Context
-from gnc.goals import OrbitGoal
+from gnc.goals.built_in import OrbitGoal
 from gnc.guidance.orbits import orbit_stages
 from gnc.numerics.arrays import NS_PER_S, Array, norms
 from gnc.runtime.computer import Channel

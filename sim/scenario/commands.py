@@ -11,6 +11,7 @@ from gnc.params import split_unit
 from gnc.runtime.commands import after_command, after_rejection
 from gnc.runtime.computer import ComponentConfig, FlightConfig, GroundCommand
 from gnc.runtime.laws import laws_of
+from hil.configuration import is_external
 from sim.basics.errors import quote, suggest
 from sim.scenario.document import Document
 from sim.scenario.flight import as_setting, named_controller
@@ -70,7 +71,7 @@ class CommandReader:
     def _command(
         self, table: CommandTable, number: int, place: str, validator: Validator
     ) -> GroundCommand:
-        if self.flight.controller.component.external:
+        if is_external(self.flight):
             validator.add(f"{place}do", "an outside program takes no commands; remove this one")
         command = GroundCommand(number, table.do, table.goal, spacecraft=table.spacecraft)
         fleet = self.flight.context.fleet

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, WithJsonSchema, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from gnc.goals import Goal
+from gnc.goals.base import Goal
 from gnc.hardware import SensorSheet
 from gnc.numerics.arrays import NEVER_NS, to_ns
 from gnc.params import Params, ScenarioSyntax, Unreadable, plugin_class, split_unit, validated

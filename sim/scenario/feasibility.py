@@ -9,7 +9,7 @@ import numpy as np
 from gnc.astro.integrals import mean_orbits, size_and_shape
 from gnc.astro.model import Model
 from gnc.context import Context
-from gnc.goals import LineGoal, OrbitGoal, Slot
+from gnc.goals.built_in import LineGoal, OrbitGoal, Slot
 from gnc.guidance.nominal import reference_at
 from gnc.guidance.orbits import Stage, orbit_stages
 from gnc.guidance.targets import target_lists

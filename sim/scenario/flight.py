@@ -10,7 +10,7 @@ from typing import Any
 from gnc.components import ROLES, Component
 from gnc.context import Context
 from gnc.errors import SetupError
-from gnc.goals import AnyGoal, LineGoal
+from gnc.goals.built_in import AnyGoal, LineGoal
 from gnc.numerics.arrays import NS_PER_S, to_ns
 from gnc.params import Params, split_unit
 from gnc.runtime.computer import ComponentConfig, FlightConfig, GoalLaws

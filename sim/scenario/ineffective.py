@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from gnc.goals import FormationGoal, LineGoal, OrbitGoal
+from gnc.goals.built_in import FormationGoal, LineGoal, OrbitGoal
 from gnc.judging import Criterion
 from gnc.messages import Readings
 from gnc.numerics.arrays import NEVER_NS, NS_PER_S

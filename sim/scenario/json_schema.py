@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from gnc.astro.elements import WrittenElements
-from gnc.goals import GOALS
+from gnc.goals.built_in import GOALS
 from gnc.params import split_unit
 from gnc.sensors.built_in import SENSORS
 from sim.scenario.environment import EnvironmentTable

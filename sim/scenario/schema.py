@@ -8,7 +8,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from gnc.astro.elements import ElementDifferences, ElementFrame, Elements
 from gnc.astro.fleet import TOLERANCE
 from gnc.astro.relative_elements import RelativeElements
-from gnc.goals import AnyGoal
+from gnc.goals.built_in import AnyGoal
 from gnc.hardware import Spread, Vehicle
 from gnc.numerics.arrays import Array
 from gnc.params import Params

@@ -12,7 +12,7 @@ from gnc.astro.integrals import Planet, halves
 from gnc.astro.model import Model
 from gnc.astro.orbit_geometry import FREEABLE, adapted, rough_delta_vs, turn_rad
 from gnc.context import Context
-from gnc.goals import OrbitGoal
+from gnc.goals.built_in import OrbitGoal
 from gnc.guidance.drift import led
 from gnc.guidance.orbits import orbit_stages
 from gnc.hardware import engine_of

@@ -22,7 +22,10 @@ from gnc.planning.target import Target
 from gnc.planning.trajectory import Departure
 from gnc.planning.transfer import PlanError, size_m
 
-_REVIEWS_PER_ORBIT, _ELEMENT_REVIEWS_PER_ORBIT = 40, 4
+# Reviews an orbit, or a shorter window. The motion turns only 9 degrees between two of them.
+_REVIEWS_PER_ORBIT = 40
+# Mean elements have no short-period swing, so fewer reviews an orbit follow them.
+_ELEMENT_REVIEWS_PER_ORBIT = 4
 _NO_BURN = 2e-3  # of the deadband, in a lap
 
 

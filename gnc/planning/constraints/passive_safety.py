@@ -18,7 +18,10 @@ from gnc.planning.transfer import NO_BURNS, Burns, Transfer
 
 KNOWN = 0.5  # of the margin: what is asked of the drift that it is already on
 _MARGIN = 5e-3  # half-spaces stand this far out
-_NEARBY, _MOST_HALF_SPACES = 3.0, 500
+# A pass within this many radii is constrained, since the next solve could move it inside.
+_NEARBY = 3.0
+# Only this many half-spaces, the tightest, go into one solve, which bounds its time.
+_MOST_HALF_SPACES = 500
 _INSTANT_S, _AT_ONCE = 1e-3, 2e-3  # and of an orbit
 _LEANS = (1.0, 0.0, 0.0), (-1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, -1.0, 0.0), (0.0, 0.0, 1.0)
 

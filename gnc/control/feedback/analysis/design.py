@@ -19,7 +19,7 @@ from gnc.control.feedback.check import potential_eigenvalues, smallest_definite_
 from gnc.control.feedback.law import FeedbackLaw, orbit_samples
 from gnc.control.feedback.stability import STABLE_GROWTH, pulsed_growth
 from gnc.errors import SetupError
-from gnc.goals import FormationGoal
+from gnc.goals.built_in import FormationGoal
 from gnc.guidance.shapes import Formation
 from gnc.guidance.timeline import legs_flown
 from gnc.loop_design import Forecast, LoopDesign

@@ -1,0 +1,1 @@
+"""Goals: what a scenario asks for, on a timeline."""
